@@ -1,0 +1,48 @@
+"""Sparse Bayesian multidimensional item response theory."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sparsemirt.errors import DataError, SparseMirtWarning
+
+if TYPE_CHECKING:
+    from sparsemirt.api import sample_posterior, sparse_mirt
+    from sparsemirt.data.read import read_responses
+    from sparsemirt.results.compare import compare
+    from sparsemirt.results.fit import Fit, load
+    from sparsemirt.simulation import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DataError",
+    "Fit",
+    "SparseMirtWarning",
+    "compare",
+    "load",
+    "read_responses",
+    "sample_posterior",
+    "simulate",
+    "sparse_mirt",
+]
+
+# Loaded on first use, so that `sparsemirt --help` does not wait for numba and pandas.
+_HOMES = {
+    "Fit": "results.fit",
+    "compare": "results.compare",
+    "load": "results.fit",
+    "read_responses": "data.read",
+    "sample_posterior": "api",
+    "simulate": "simulation",
+    "sparse_mirt": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sparsemirt' has no attribute {name!r}")
+    return getattr(import_module(f"sparsemirt.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Files and frames in; coded responses and a codebook out."""

@@ -1,0 +1,1 @@
+"""Estimators: the EM loop, the search over sparse models, and the Gibbs sampler."""

@@ -1,0 +1,1 @@
+"""The model: responses, parameters, item families and the prior."""

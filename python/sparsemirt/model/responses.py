@@ -1,0 +1,92 @@
+"""Coded responses: the only form of the data that estimators see."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+
+
+class Kind(IntEnum):
+    """What an item's values are. A binary item is an ordinal one with two categories."""
+
+    ORDINAL = 0
+    CONTINUOUS = 1
+    COUNT = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """The observed cells, person by person, as in a compressed sparse row matrix.
+
+    indptr: (N + 1,) int64. Person i owns the cells indptr[i]:indptr[i + 1], which may be none.
+    items: (cells,) uint16, rising within a person.
+    values: (cells,) float32. A category from 0, a standardised measurement, or a count.
+    kinds: (J,) int8, a `Kind` each.
+    ncategories: (J,) int32, and 0 for an item that is not ordinal.
+    weights: (N,) float64, how many persons a row stands for.
+    """
+
+    indptr: Array
+    items: Array
+    values: Array
+    kinds: Array
+    ncategories: Array
+    weights: Array
+
+    @classmethod
+    def from_dense(
+        cls, values: Array, kinds: Array, ncategories: Array, weights: Array | None = None
+    ) -> "Responses":
+        """From an (N, J) array of coded values with NaN for no answer."""
+        observed = ~np.isnan(values)
+        columns = np.broadcast_to(np.arange(values.shape[1], dtype=np.uint16), values.shape)
+        return cls(
+            indptr=np.concatenate([[0], np.cumsum(observed.sum(axis=1))]).astype(np.int64),
+            items=columns[observed],
+            values=values[observed].astype(np.float32, copy=False),
+            kinds=np.array(kinds, dtype=np.int8),
+            ncategories=np.array(ncategories, dtype=np.int32),
+            weights=np.ones(len(values)) if weights is None else np.array(weights, dtype=float),
+        )
+
+    @property
+    def npersons(self) -> int:
+        return len(self.weights)
+
+    @property
+    def nitems(self) -> int:
+        return len(self.kinds)
+
+    @cached_property
+    def lengths(self) -> Array:
+        """(N,) how many items each person answered."""
+        return np.diff(self.indptr)
+
+    @cached_property
+    def sample_size(self) -> float:
+        """The total weight of the persons who answered anything."""
+        return float(self.weights[self.lengths > 0].sum())
+
+    def dense(self) -> Array:
+        """(N, J) float32 with NaN for no answer. For an item bank, `take` a block of rows first."""
+        table = np.full((self.npersons, self.nitems), np.nan, dtype=np.float32)
+        table[np.repeat(np.arange(self.npersons), self.lengths), self.items] = self.values
+        return table
+
+    def take(self, rows: Array, weights: Array | None = None) -> "Responses":
+        """The persons at these positions, with their own weights or new ones."""
+        lengths = self.lengths[rows]
+        indptr = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+        items, values = np.empty(indptr[-1], np.uint16), np.empty(indptr[-1], np.float32)
+        # In blocks, since an index of every cell would outweigh the cells themselves.
+        for first in range(0, len(rows), 16384):
+            last = min(first + 16384, len(rows))
+            shift = self.indptr[rows[first:last]] - indptr[first:last]
+            cells = np.repeat(shift, lengths[first:last]) + np.arange(indptr[first], indptr[last])
+            items[indptr[first] : indptr[last]] = self.items[cells]
+            values[indptr[first] : indptr[last]] = self.values[cells]
+        kept = self.weights[rows] if weights is None else np.array(weights, dtype=float)
+        return replace(self, indptr=indptr, items=items, values=values, weights=kept)

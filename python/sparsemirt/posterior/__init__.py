@@ -1,0 +1,1 @@
+"""The factors given the responses: expectation propagation and exact draws."""

@@ -1,0 +1,1 @@
+"""A fit as text, figures and a report."""

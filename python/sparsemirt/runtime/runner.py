@@ -1,0 +1,135 @@
+"""Threads and progress for one call."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cache
+from typing import Any, TypeVar
+
+from numba.core import event
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+
+_QUIET_SECONDS = 0.5
+_COMPILING = "Compiling for this machine. It takes up to half a minute, and only the first time."
+
+
+def available_threads() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _interactive() -> bool:
+    return hasattr(sys, "ps1") or "ipykernel" in sys.modules or sys.stderr.isatty()
+
+
+def _to_stderr(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class Runner:
+    """A context that spreads work over threads and reports on it.
+
+    Kernels release the GIL and run on an ordinary pool that lives only as long as the context, so
+    a process can be forked after a fit. Each call into a kernel is short, which lets Ctrl-C in.
+    """
+
+    # Where lines go, and what is called between steps. R replaces both.
+    write: Callable[[str], None] = staticmethod(_to_stderr)
+    poll: Callable[[], None] = staticmethod(lambda: None)
+
+    def __init__(self, threads: int | None = None, verbose: bool | None = None) -> None:
+        self.threads = threads or available_threads()
+        self._verbose = verbose
+        self._shown = _interactive() if verbose is None else verbose
+        self._pool: ThreadPoolExecutor | None = None
+        self._owner = threading.get_ident()
+        self._last_line = self._last_poll = time.monotonic()
+        self._status = ""
+        self._exit = ExitStack()
+
+    def __enter__(self) -> "Runner":
+        # Our matrices are small: BLAS threads would only spin against ours.
+        self._exit.enter_context(_blas().limit(limits=1, user_api="blas"))
+        if self._verbose is not False:
+            self._exit.enter_context(event.install_listener("numba:compile", _CompileNotice(self)))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+        self._exit.close()
+
+    def map(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
+        """`function` of each task, in order. The calling thread takes its share."""
+        results: list[Any] = [None] * len(tasks)
+        waiting = iter(range(len(tasks)))
+
+        def drain() -> None:
+            try:
+                for i in waiting:
+                    results[i] = function(tasks[i])
+                    self.tick()
+            finally:
+                # After an error or Ctrl-C, leave the other threads nothing to start.
+                for _ in waiting:
+                    pass
+
+        helpers = min(self.threads, len(tasks)) - 1
+        if helpers > 0 and self._pool is None:
+            self._pool = ThreadPoolExecutor(self.threads - 1, "sparsemirt")
+        futures = [self._pool.submit(drain) for _ in range(helpers)] if self._pool else []
+        drain()
+        for future in futures:
+            # One that has not started is queued behind the task that called us.
+            if not future.cancel():
+                future.result()
+        return results
+
+    def report(self, status: str) -> None:
+        """Say what is being done. Unless asked for, a quick call prints nothing."""
+        self._status = status
+        self.tick()
+
+    def tick(self) -> None:
+        """Let the host interrupt, and show the newest status at most twice a second."""
+        if threading.get_ident() != self._owner:
+            return
+        now = time.monotonic()
+        if now - self._last_poll > 0.1:
+            self._last_poll = now
+            Runner.poll()
+        due = self._verbose or now - self._last_line > _QUIET_SECONDS
+        if self._status and self._shown and due:
+            Runner.write(self._status)
+            self._status, self._last_line = "", now
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait, once in a process. numba sends the event only when its cache misses."""
+
+    given = False
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+
+    def on_start(self, _: event.Event) -> None:
+        if not _CompileNotice.given and threading.get_ident() == self._runner._owner:
+            _CompileNotice.given = True
+            Runner.write(_COMPILING)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
