@@ -1,0 +1,77 @@
+"""The parameters of one model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.model.families import FAMILIES
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Item parameters on the link's own scale, with continuous items standardised.
+
+    families: (J,) int8, positions in `FAMILIES`.
+    slopes: (J, K).
+    intercepts: (J, most thresholds of any item), falling along a row and padded with NaN.
+    sigma: (J,) the residual standard deviation of a continuous item, and NaN for the others.
+    factor_cor: (K, K).
+    """
+
+    families: Array
+    slopes: Array
+    intercepts: Array
+    sigma: Array
+    factor_cor: Array
+
+    @property
+    def nfactors(self) -> int:
+        return int(self.slopes.shape[1])
+
+    @property
+    def common_variance(self) -> Array:
+        """(J,) the variance of η = b'θ."""
+        return ((self.slopes @ self.factor_cor) * self.slopes).sum(axis=1)
+
+    @property
+    def residual_variance(self) -> Array:
+        """(J,) the variance of the latent response around η."""
+        variance = np.empty(len(self.families))
+        for code in np.unique(self.families):
+            own = self.families == code
+            variance[own] = FAMILIES[code].residual_variance(
+                self.intercepts[own, 0], self.sigma[own]
+            )
+        return variance
+
+    @property
+    def scale(self) -> Array:
+        """(J,) the standard deviation of the latent response."""
+        return np.sqrt(self.common_variance + self.residual_variance)
+
+    @property
+    def loadings(self) -> Array:
+        """(J, K) the slopes of latent responses with unit variance."""
+        return self.slopes / self.scale[:, None]
+
+    @property
+    def explained(self) -> Array:
+        """(K,) each factor's part in the sum of the communalities."""
+        loadings = self.loadings
+        return ((loadings @ self.factor_cor) * loadings).sum(axis=0)
+
+    def keep(self, factors: Array, signs: Array | None = None) -> "Parameters":
+        """These factors in this order, each times its sign."""
+        signs = np.ones(len(factors)) if signs is None else signs
+        return replace(
+            self,
+            # Adding zero turns -0.0 into 0.0.
+            slopes=np.ascontiguousarray(self.slopes[:, factors] * signs + 0.0),
+            factor_cor=self.factor_cor[np.ix_(factors, factors)] * np.outer(signs, signs) + 0.0,
+        )
+
+    def display_order(self) -> tuple[Array, Array]:
+        """The arguments of `keep` that put large factors first and point each one upwards."""
+        order = np.argsort(-self.explained, kind="stable")
+        return order, np.where(self.loadings.sum(axis=0)[order] < 0, -1.0, 1.0)
