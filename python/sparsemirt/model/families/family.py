@@ -1,0 +1,73 @@
+"""What every item family offers to NumPy code, and what the two ordinal links share."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+
+
+class Family(ABC):
+    """`intercepts` are one item's, without padding, unless a method says otherwise."""
+
+    @abstractmethod
+    def residual_variance(self, intercept: Array, sigma: Array) -> Array | float:
+        """The variance of the latent response around η, given each item's first intercept."""
+
+    @abstractmethod
+    def sample(
+        self, rng: np.random.Generator, eta: Array, intercepts: Array, sigma: float
+    ) -> Array:
+        """A coded response for each η."""
+
+    @abstractmethod
+    def expected(self, mean: Array, variance: Array, intercepts: Array, scores: Array) -> Array:
+        """The mean response when η ~ N(mean, variance). `scores` values the categories."""
+
+    @abstractmethod
+    def information(self, eta: Array, intercepts: Array, sigma: float) -> Array:
+        """The Fisher information about η in one response."""
+
+    def rescale(self, intercepts: Array, sigma: float, spare: float) -> tuple[float, Array, float]:
+        """Absorb an independent N(0, spare) part of η, which may be negative, into the residual.
+
+        Returns the factor for the item's slopes, and its new intercepts and σ.
+        """
+        residual = float(np.sum(self.residual_variance(intercepts[:1], np.array([sigma]))))
+        factor = (1 + spare / residual) ** -0.5
+        return factor, intercepts * factor, sigma
+
+
+class Ordinal(Family):
+    """P(Y ≥ c) = F(η + d_c) for a symmetric distribution F."""
+
+    @abstractmethod
+    def cumulative(self, x: Array, variance: Array | float = 0.0) -> Array:
+        """The mean of F over N(x, variance)."""
+
+    @abstractmethod
+    def density(self, x: Array) -> Array:
+        """F'(x)."""
+
+    @abstractmethod
+    def noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Draws from F."""
+
+    def probabilities(self, eta: Array, intercepts: Array) -> Array:
+        """(..., C) the probability of each category."""
+        at_least = self.cumulative(eta[..., None] + intercepts)
+        return -np.diff(at_least, prepend=1.0, append=0.0)
+
+    def sample(
+        self, rng: np.random.Generator, eta: Array, intercepts: Array, sigma: float
+    ) -> Array:
+        return np.searchsorted(-intercepts, eta + self.noise(rng, eta.shape))
+
+    def expected(self, mean: Array, variance: Array, intercepts: Array, scores: Array) -> Array:
+        at_least = self.cumulative(mean[..., None] + intercepts, variance[..., None])
+        return scores[0] + at_least @ np.diff(scores)
+
+    def information(self, eta: Array, intercepts: Array, sigma: float) -> Array:
+        rates = np.diff(self.density(eta[..., None] + intercepts), prepend=0.0, append=0.0)
+        # The floor keeps rounding in a far tail from dividing by zero.
+        return (rates**2 / np.maximum(self.probabilities(eta, intercepts), 1e-15)).sum(axis=-1)

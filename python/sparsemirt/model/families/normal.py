@@ -1,0 +1,45 @@
+"""Continuous items with normal errors."""
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.model.families.family import Family
+from sparsemirt.model.tails import LOG_ROOT_2PI
+from sparsemirt.runtime.jit import inlined
+from sparsemirt.runtime.lanes import Lanes, splat
+from sparsemirt.runtime.vector_math import log
+
+
+class Normal(Family):
+    def residual_variance(self, intercept: Array, sigma: Array) -> Array:
+        return sigma**2
+
+    def sample(
+        self, rng: np.random.Generator, eta: Array, intercepts: Array, sigma: float
+    ) -> Array:
+        return eta + intercepts[0] + sigma * rng.standard_normal(eta.shape)
+
+    def expected(self, mean: Array, variance: Array, intercepts: Array, scores: Array) -> Array:
+        return mean + intercepts[0]
+
+    def information(self, eta: Array, intercepts: Array, sigma: float) -> Array:
+        return np.full(eta.shape, sigma**-2)
+
+    def rescale(self, intercepts: Array, sigma: float, spare: float) -> tuple[float, Array, float]:
+        return 1.0, intercepts, (sigma**2 + spare) ** 0.5
+
+
+@inlined
+def averaged(value: Lanes, sigma: Lanes, mean: Lanes, variance: Lanes) -> tuple[Lanes, ...]:
+    own = sigma * sigma
+    curvature = 1.0 / (own + variance)
+    slope = (value - mean) * curvature
+    log_p = 0.5 * (log(curvature) - slope * (value - mean)) - LOG_ROOT_2PI
+    widening = own * (slope * slope - curvature)
+    # With this curvature a Newton step in log σ is EM's update, σ² = E (y - x)², to second order.
+    return log_p, slope, 1.0 / own, widening, 2.0 + widening
+
+
+@inlined
+def exact(value: Lanes, sigma: Lanes, x: Lanes) -> tuple[Lanes, ...]:
+    return averaged(value, sigma, x, splat(0.0))

@@ -1,0 +1,91 @@
+"""Counts: Poisson with a log link."""
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.model.families.family import Family
+from sparsemirt.model.tails import LOG_ROOT_2PI
+from sparsemirt.runtime.jit import inlined
+from sparsemirt.runtime.lanes import Lanes, maximum, minimum, splat, sqrt, where
+from sparsemirt.runtime.vector_math import exp, log
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2 - LOG_ROOT_2PI
+_HIGHEST_LOG_RATE = 20.0
+
+
+class Poisson(Family):
+    def residual_variance(self, intercept: Array, sigma: Array) -> Array:
+        # The variance of a log-normal as dispersed as a Poisson count at the median rate.
+        return np.log1p(np.exp(-intercept))
+
+    def sample(
+        self, rng: np.random.Generator, eta: Array, intercepts: Array, sigma: float
+    ) -> Array:
+        return rng.poisson(np.exp(eta + intercepts[0]))
+
+    def expected(self, mean: Array, variance: Array, intercepts: Array, scores: Array) -> Array:
+        return np.exp(mean + intercepts[0] + variance / 2)
+
+    def information(self, eta: Array, intercepts: Array, sigma: float) -> Array:
+        return np.exp(eta + intercepts[0])
+
+    def rescale(self, intercepts: Array, sigma: float, spare: float) -> tuple[float, Array, float]:
+        # There is no residual to absorb it: only the mean count can be kept.
+        return 1.0, intercepts + spare / 2, sigma
+
+
+@inlined
+def _log_peak(count: Lanes) -> Lanes:
+    """log P(count) at the rate max(count, 1), plus that rate, less count; by Stirling's series."""
+    n = maximum(count, 3.0)
+    step = 1.0 / (n * n)
+    series = -0.5 * log(n) - LOG_ROOT_2PI - (1 / 12 - step * (1 / 360 - step / 1260)) / n
+    return where(count < 2.0, -count, where(count < 3.0, np.log(2.0) - 2.0, series))
+
+
+@inlined
+def _fall(count: Lanes, pivot: Lanes, excess: Lanes) -> tuple[Lanes, Lanes]:
+    """log P less `_log_peak`, and the rate pivot × e^excess. No large terms cancel."""
+    growth = exp(minimum(excess, _HIGHEST_LOG_RATE))
+    return count * (excess + (1.0 - growth)) + (count - pivot) * growth, pivot * growth
+
+
+@inlined
+def exact(count: Lanes, x: Lanes) -> tuple[Lanes, ...]:
+    pivot = maximum(count, 1.0)
+    fall, rate = _fall(count, pivot, x - log(pivot))
+    return fall + _log_peak(count), count - rate, rate, splat(0.0), splat(0.0)
+
+
+@inlined
+def averaged(count: Lanes, mean: Lanes, variance: Lanes) -> tuple[Lanes, ...]:
+    """By Gauss-Hermite quadrature about the mode of the integrand."""
+    pivot = maximum(count, 1.0)
+    variance = maximum(variance, 1e-5)
+    offset = mean - log(pivot)
+    # `mode` is measured from `mean`, and starts where a normal with the count's precision puts it.
+    mode = -offset * pivot * variance / (1.0 + pivot * variance)
+    rate = pivot
+    for _ in range(8):
+        rate = _fall(count, pivot, offset + mode)[1]
+        mode += minimum((variance * (count - rate) - mode) / (1.0 + variance * rate), 1.0)
+    spread = sqrt(variance / (1.0 + variance * rate))
+    fall, top_rate = _fall(count, pivot, offset + mode)
+    peak = fall - 0.5 * mode * mode / variance
+
+    size = first = second = rise = product = splat(0.0)
+    for node in range(len(_NODES)):
+        away = spread * _NODES[node]
+        fall, rate = _fall(count, pivot, offset + mode + away)
+        here = mode + away
+        share = exp(fall - 0.5 * here * here / variance - peak + _LOG_WEIGHTS[node])
+        size += share
+        first += share * away
+        second += share * away * away
+        rise += share * (rate - top_rate)
+        product += share * (rate - top_rate) * away
+    # τ is the regression of the rate on x under the integrand (Stein's lemma).
+    precision = (product * size - rise * first) / (second * size - first * first)
+    log_p = peak + log(size * spread / sqrt(variance)) + _log_peak(count)
+    return log_p, count - top_rate - rise / size, precision, splat(0.0), splat(0.0)
