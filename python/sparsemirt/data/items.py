@@ -1,0 +1,226 @@
+"""From an item's answers to its entry in the codebook, and back to coded values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt.arrays import Array
+from sparsemirt.data.answers import Answers
+from sparsemirt.data.codebook import KINDS, Item
+from sparsemirt.data.table import column_name
+from sparsemirt.data.words import Code, as_number, is_number, key, standard_scale
+from sparsemirt.errors import DataError, listing
+from sparsemirt.limits import MAX_CATEGORIES, MAX_COUNT
+
+# Numbers with more distinct values than this are continuous, unless `itemtype=` says otherwise.
+MOST_INFERRED_CATEGORIES = 15
+NO_ANSWERS, CONSTANT = "no answers", "constant"
+
+_TYPES = {name.casefold(): name for name in KINDS}
+_USE_MISSING = "If that means no answer, list it in `missing=`."
+_TRUTH: dict[Code, Code] = {"false": 0, "true": 1, 0: "false", 1: "true"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An item, and what was decided for the user in making it.
+
+    guess: "scale" or "pair" for an order given to text; "many" or "fractions" for a type.
+    """
+
+    item: Item
+    guess: str | None = None
+
+
+def requested_types(itemtype: Any, names: list[str]) -> list[str | None]:
+    """The `itemtype=` argument as a type, or None to infer it, for each item."""
+    if is_by_name(itemtype):
+        given = {column_name(name): value for name, value in itemtype.items()}
+        if unknown := sorted(given.keys() - set(names)):
+            raise DataError(f"`itemtype=` must name items, but the data lack {listing(unknown)}.")
+        return [_known_type(given.get(name)) for name in names]
+    types = list(itemtype) if pd.api.types.is_list_like(itemtype) else [itemtype]
+    if len(types) not in (1, len(names)):
+        raise DataError(
+            f"`itemtype=` must have one type, or one for each of the {len(names)} items, "
+            f"but it has {len(types)}."
+        )
+    return [_known_type(value) for value in types] * (len(names) // len(types))
+
+
+def is_by_name(itemtype: Any) -> bool:
+    labelled = isinstance(itemtype, pd.Series) and itemtype.index.dtype.kind not in "iu"
+    return labelled or isinstance(itemtype, Mapping)
+
+
+def describe(answers: Answers, itemtype: str | None, weights: Array | None) -> Reading:
+    """Decide what an item is. Answers of weight zero have no say."""
+    totals = answers.totals(weights)
+    chosen = totals > 0
+    whole = weights is None or not (weights % 1).any()
+    count = totals.sum() if whole else answers.totals(np.sign(np.asarray(weights))).sum()
+    item = Item(answers.column.name, None, count=int(count))
+    if chosen.sum() < 2:
+        reason = CONSTANT if chosen.any() else NO_ANSWERS
+        return Reading(replace(item, codes=tuple(answers.codes(chosen)), left_out=reason))
+
+    guess = None
+    if itemtype is None and answers.numeric and not answers.declared:
+        itemtype, guess = _infer(answers.levels[chosen], item.count)
+    if itemtype == "count":
+        return Reading(replace(item, type=itemtype))
+    if itemtype == "continuous":
+        values = _numbers(answers, itemtype)[chosen]
+        size = np.abs(values).max()  # Keeps squares of huge or tiny units in range.
+        center = np.average(values / size, weights=totals[chosen])
+        scale = np.sqrt(np.average((values / size - center) ** 2, weights=totals[chosen]))
+        center, scale = float(center * size), float(scale * size)
+        return Reading(replace(item, type=itemtype, center=center, scale=scale), guess)
+
+    order, ordering = _order(answers, chosen)
+    _check_categories(answers, chosen, itemtype)
+    unused = tuple(answers.codes(order[~chosen[order]]))
+    item = replace(
+        item,
+        type=itemtype or ("2PL" if chosen.sum() == 2 else "graded"),
+        codes=tuple(answers.codes(order[chosen[order]])),
+        unused=unused,
+        order=tuple(answers.codes(order)) if unused else (),
+    )
+    return Reading(item, guess or ordering)
+
+
+def encode(answers: Answers, item: Item, *, strict: bool) -> Array:
+    """A value for each cell: int8 with -1 for no answer if ordinal, else float32 with NaN.
+
+    A code that the item lacks is an error if `strict`, and otherwise no answer.
+    """
+    if item.codes:
+        categories = _categories(answers, item)
+        if strict:
+            answers.forbid(
+                categories < 0,
+                "New data may only use codes that were seen in fitting",
+                f"Its codes are {listing(item.codes, 12)}.",
+            )
+        return answers.spread(categories, -1)
+    values = _numbers(answers, str(item.type))
+    if item.type == "count":
+        answers.forbid(
+            (values % 1 != 0) | (values < 0) | (values > MAX_COUNT),
+            f"Counts must be whole numbers from 0 to the limit of {MAX_COUNT:,}",
+            _USE_MISSING,
+        )
+    with np.errstate(over="ignore"):
+        values = ((values - item.center) / item.scale).astype(np.float32)
+    answers.forbid(np.isinf(values), "Answers must be on the scale of those that were fitted")
+    return answers.spread(values, np.nan)
+
+
+def share_scales(readings: list[Reading]) -> list[Reading]:
+    """Give items on one worded scale the same steps, so that a word scores alike in them all."""
+    scales = [standard_scale(r.item.codes) if r.guess == "scale" else None for r in readings]
+    words: dict[str, dict[int, Code]] = {}
+    for reading, scale in zip(readings, scales, strict=True):
+        if scale:
+            words.setdefault(scale[0], {}).update(zip(scale[1], reading.item.codes, strict=True))
+    shared = []
+    for reading, scale in zip(readings, scales, strict=True):
+        item = reading.item
+        if scale and not item.unused:
+            steps = words[scale[0]] | dict(zip(scale[1], item.codes, strict=True))
+            order = tuple(steps[step] for step in sorted(steps))
+            unused = tuple(code for code in order if code not in item.codes)
+            item = replace(item, unused=unused, order=order if unused else ())
+        shared.append(replace(reading, item=item))
+    return shared
+
+
+def _known_type(value: Any) -> str | None:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return None
+    if isinstance(value, str) and value.casefold() in _TYPES:
+        return _TYPES[value.casefold()]
+    raise DataError(
+        f"`itemtype=` must be one of {listing(KINDS)}, but it has {value!r}. Models with "
+        "guessing, equal slopes, partial credit or nominal categories are not available."
+    )
+
+
+def _infer(values: Array, count: int) -> tuple[str | None, str | None]:
+    """The type of a numeric item, None for ordinal, and the guess to report."""
+    whole = not (values != np.floor(values)).any()
+    if len(values) > MOST_INFERRED_CATEGORIES:
+        return "continuous", "many" if whole else None
+    if whole or len(values) == 2:
+        return None, None
+    # Half marks repeat. A few measurements do not.
+    return (None, "fractions") if count >= 3 * len(values) else ("continuous", None)
+
+
+def _numbers(answers: Answers, itemtype: str) -> Array:
+    if not answers.numeric:
+        words = np.array([isinstance(code, str) for code in answers.levels], dtype=bool)
+        answers.forbid(words, f"A {itemtype} item must be numbers", _USE_MISSING)
+        return np.where(words, 0, answers.levels).astype(float)
+    return answers.levels
+
+
+def _order(answers: Answers, chosen: Array) -> tuple[Array, str | None]:
+    """The positions of an item's categories from low to high, and the guess to report."""
+    if answers.ordered:
+        return np.arange(len(chosen)), None
+    kept = np.arange(len(chosen)) if answers.declared else np.flatnonzero(chosen)
+    if answers.numeric and (not answers.declared or len(kept) == 2):
+        return kept[np.argsort(answers.levels[kept])], None
+    codes = answers.codes(kept)
+    if not answers.declared and not any(isinstance(code, str) for code in codes):
+        return kept[np.argsort(np.array(codes, dtype=float))], None
+    if scale := standard_scale(codes):
+        return kept[np.argsort(scale[1])], "scale" if isinstance(codes[0], str) else None
+    if answers.declared and len(kept) == 2:
+        return kept, "pair"
+
+    words = chosen & np.array([not is_number(code) for code in answers.codes()])
+    if not answers.declared and (chosen & ~words).any():
+        comma = any(is_number(as_number(str(c).replace(",", "."))) for c in answers.levels[words])
+        advice = "For decimal commas, read the file with `decimal=` set to ','." if comma else ""
+        answers.forbid(words, "An item cannot mix numbers and text", advice or _USE_MISSING)
+    name = answers.column.name
+    what = "is an unordered factor of" if answers.declared else "has the text"
+    raise DataError(
+        f"An item's categories need an order, but column {name!r} {what} {listing(codes)}. "
+        "Recode it as numbers, or give the order from low to high: "
+        "pd.Categorical(x, categories=[...], ordered=True) in Python, "
+        "factor(x, levels = c(...), ordered = TRUE) in R. List words that mean no answer in "
+        "`missing=`, and remove the column if it is not an item."
+    )
+
+
+def _check_categories(answers: Answers, chosen: Array, itemtype: str | None) -> None:
+    name, number = answers.column.name, int(chosen.sum())
+    if itemtype == "2PL" and number > 2:
+        raise DataError(
+            f"A 2PL item must have two categories, but item {name!r} has {number}: "
+            f"{listing(answers.codes(chosen))}. Use 'graded' in `itemtype=`, or list codes for "
+            "no answer in `missing=`."
+        )
+    if number > MAX_CATEGORIES:
+        raise DataError(
+            f"The limit is {MAX_CATEGORIES} categories an item, but item {name!r} has {number:,}. "
+            "Merge some, or use 'continuous' in `itemtype=`."
+        )
+
+
+def _categories(answers: Answers, item: Item) -> Array:
+    """The category of each level, or -1. An exact match comes before another spelling."""
+    exact = {code: category for category, code in enumerate(item.codes)}
+    codes = answers.codes()
+    if all(code in exact for code in codes):
+        return np.array([exact[code] for code in codes], dtype=np.int8)
+    loose = {key(code): category for code, category in exact.items()}
+    loose = {_TRUTH[k]: category for k, category in loose.items() if k in _TRUTH} | loose
+    return np.array([exact.get(code, loose.get(key(code), -1)) for code in codes], dtype=np.int8)

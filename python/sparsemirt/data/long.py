@@ -1,0 +1,160 @@
+"""Long format: a row for each answer, with its person and item."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt.arrays import Array
+from sparsemirt.data.table import Column, Table, check_distinct, column_name
+from sparsemirt.data.weights import person_weights, weight_column
+from sparsemirt.data.wide import PERSON, squeeze
+from sparsemirt.errors import DataError, listing, row_name
+from sparsemirt.limits import check_items
+
+_SUFFIX = "(id|name|no|nr|number|code|label)?"
+_ROLES = {
+    "person": re.compile(rf"({PERSON}){_SUFFIX}|[psu]?id"),
+    "item": re.compile(rf"(item|question|variable|problem|task){_SUFFIX}|qid|name"),
+    "response": re.compile(
+        r"(item)?(response|resp|answer|score|value|rating|outcome|result|(is)?correct)|y"
+    ),
+}
+_ADVICE = "For long format, name exactly one column each 'person', 'item' and 'response'."
+
+
+def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame indexed by person or item, as a plain long one. Any other frame as it is."""
+    levels = [name for name in frame.index.names if isinstance(name, str)]
+    if len(levels) < frame.index.nlevels or set(levels) & set(frame.columns):
+        return frame
+    return frame.reset_index() if all(_candidates([*levels, *frame.columns]).values()) else frame
+
+
+def long_roles(frame: pd.DataFrame, *, certain: bool = False) -> tuple[str, str, str] | None:
+    """The person, item and response columns, or None for wide data.
+
+    Data that only look long are an error. With `certain` they are taken as wide.
+    """
+    found = _candidates(list(frame.columns))
+    if len(found["item"]) > 1 and "name" in found["item"]:
+        found["item"].remove("name")
+    if len(found["person"]) > 1:  # Beside a person column, a bare id numbers the rows.
+        found["person"] = [
+            name for name in found["person"] if squeeze(name) != "id" or not frame[name].is_unique
+        ]
+    if all(found.values()) and _could_be_long(frame, found):
+        for role, names in found.items():
+            if len(names) > 1:
+                raise DataError(
+                    f"The data look like long format, but the {role} could be any of "
+                    f"{listing(names)}. {_ADVICE}"
+                )
+        return found["person"][0], found["item"][0], found["response"][0]
+    if not certain and _looks_long(frame, found):
+        absent = " or the ".join(role for role, names in found.items() if not names)
+        raise DataError(
+            "The data look like long format, with a row for each answer, but none of the columns "
+            f"{listing(frame.columns)} is named as the {absent}. {_ADVICE} "
+            "If each column is an item, say so by naming them all in `itemtype=`."
+        )
+    return None
+
+
+def long_table(frame: pd.DataFrame, roles: tuple[str, str, str], weights: Any = None) -> Table:
+    """Each item's answers with their persons, who come in order of first appearance."""
+    person, item, response = roles
+    persons, labels = _numbered(frame[person], sort=False)
+    ordered = frame[item].dtype.kind in "iuf" or isinstance(frame[item].dtype, pd.CategoricalDtype)
+    items, item_labels = _numbered(frame[item], sort=ordered)
+    check_items(len(item_labels))
+    names = [column_name(label) for label in item_labels]
+    check_distinct(names)
+
+    table = Table([], labels.rename(person), identifier=person)
+    order = np.argsort(items.astype(np.uint16), kind="stable")
+    answers = frame[response].array
+    last_line = np.empty(len(labels), np.int64)
+    for name, lines in zip(names, np.split(order, np.cumsum(np.bincount(items))[:-1]), strict=True):
+        whose = persons[lines]
+        last_line[whose] = lines
+        repeated = lines[last_line[whose] != lines]
+        if len(repeated):
+            who = persons[repeated[0]]
+            raise DataError(
+                f"In long format a person may answer an item once, but the pair of person "
+                f"{str(labels[who])!r} and item {name!r} is repeated, in {row_name(repeated[0])} "
+                f"and {row_name(last_line[who])}."
+            )
+        table.columns.append(Column(name, answers.take(lines), whose, lines))
+
+    used = [*roles]
+    if isinstance(weights, str):
+        table.weights = _one_weight_each(weight_column(frame, weights), persons, labels)
+        used.append(weights)
+    elif weights is not None and np.ndim(weights) == 1 and len(weights) == len(frame) > len(labels):
+        table.weights = _one_weight_each(person_weights(weights, frame.index), persons, labels)
+    elif weights is not None:
+        table.weights = person_weights(weights, labels)
+    spare = [name for name in frame.columns if name not in used]
+    table.notes.append(
+        f"The data were read as long format: {len(labels):,} persons in {person!r}, "
+        f"{len(names):,} items in {item!r} and their responses in {response!r}."
+        + (f" Not used: {listing(spare)}." if spare else "")
+    )
+    return table
+
+
+def _candidates(names: list[str]) -> dict[str, list[str]]:
+    squeezed = {name: squeeze(name) for name in names}
+    return {
+        role: [n for n in names if rule.fullmatch(squeezed[n])] for role, rule in _ROLES.items()
+    }
+
+
+def _could_be_long(frame: pd.DataFrame, found: dict[str, list[str]]) -> bool:
+    """False for a wide table that happens to have such names, as in id, name, score, q1, q2."""
+    if squeeze(found["item"][0]) == "item" and frame.shape[1] == 3:
+        return True
+    return not all(frame[name].is_unique for name in found["person"])
+
+
+def _looks_long(frame: pd.DataFrame, found: dict[str, list[str]]) -> bool:
+    if all(found.values()) or not 2 <= frame.shape[1] <= 6:
+        return False
+    if found["item"] and (found["person"] or found["response"]):
+        return not frame[found["item"][0]].is_unique
+    if frame.shape[1] == 2 or any(values.dtype.kind == "b" for _, values in frame.items()):
+        return False
+    # Two items would share some pair of values many times over. Person and item never do.
+    head = frame.iloc[:5000, :2].dropna().astype(str)
+    first, second = head.nunique()
+    expected_repeats = len(head) ** 2 / max(2 * first * second, 1)
+    few = max(first, second) <= len(head) / 2
+    return bool(few and expected_repeats > 15 and not head.duplicated().any())
+
+
+def _numbered(values: pd.Series, sort: bool) -> tuple[Array, pd.Index]:
+    numbers, labels = pd.factorize(values, sort=sort)
+    blank = [-1, *np.flatnonzero(np.asarray(labels, dtype=object) == "")]
+    absent = np.flatnonzero(np.isin(numbers, blank))
+    if len(absent):
+        raise DataError(
+            "In long format every row needs a person and an item, "
+            f"but {values.name!r} is empty in {row_name(absent[0])}."
+        )
+    return numbers, pd.Index(np.asarray(labels))
+
+
+def _one_weight_each(by_line: Array, persons: Array, labels: pd.Index) -> Array:
+    weights = np.empty(len(labels))
+    weights[persons] = by_line
+    differing = np.flatnonzero(weights[persons] != by_line)
+    if len(differing):
+        who = persons[differing[0]]
+        raise DataError(
+            f"`weights=` must give a person one weight, but {str(labels[who])!r} has both "
+            f"{by_line[differing[0]]:g} and {weights[who]:g}."
+        )
+    return weights

@@ -1,0 +1,156 @@
+"""Responses as named columns, before their values are looked at."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt.arrays import Array
+from sparsemirt.errors import DataError, listing, row_name
+from sparsemirt.limits import MAX_ITEMS, check_items, check_memory
+
+_SHAPE = "The responses must be a table with persons in rows and items in columns"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One item's raw answers.
+
+    In long format `persons` says whose each is, and `lines` which row of the input it came from.
+    Otherwise there is one for every person.
+    """
+
+    name: str
+    values: Any
+    persons: Array | None = None
+    lines: Array | None = None
+
+    def place(self, position: int) -> str:
+        return row_name(int(position if self.lines is None else self.lines[position]))
+
+
+@dataclass(eq=False)
+class Table:
+    """The items' columns, the persons' labels and weights, and what was said on the way."""
+
+    columns: list[Column]
+    index: pd.Index
+    weights: Array | None = None
+    identifier: str | None = None
+    header: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list)
+
+
+def as_frame(data: Any, *, single: bool = False) -> tuple[pd.DataFrame, bool]:
+    """Any table as a frame with distinct text names, and whether those were the user's own.
+
+    With `single`, a vector is taken as one person's row.
+    """
+    frame, named = _convert(data, single)
+    if frame.shape[1] > MAX_ITEMS + 20:  # The exact check comes once identifiers are set aside.
+        check_items(frame.shape[1])
+    if len(frame) == 0:
+        raise DataError("The responses must have at least one row, but there are no rows.")
+    if named:
+        names = [column_name(name) for name in frame.columns]
+        named = not isinstance(frame.columns, pd.RangeIndex)
+    else:
+        names = [f"item{j + 1}" for j in range(frame.shape[1])]
+    check_distinct(names)
+    frame = frame.copy(deep=False)
+    frame.columns = pd.Index(names, dtype=object)
+    return frame, named
+
+
+def column_name(name: Any) -> str:
+    if isinstance(name, tuple):
+        return "_".join(filter(None, map(column_name, name)))
+    return str(int(name) if isinstance(name, float) and name.is_integer() else name)
+
+
+def check_distinct(names: list[str]) -> None:
+    for name, times in Counter(names).items():
+        if times > 1:
+            places = [str(j + 1) for j, other in enumerate(names) if other == name]
+            raise DataError(
+                f"Column names must be distinct, but {name!r} is repeated: it names columns "
+                f"{' and '.join(places[:4])} (counting from 1)."
+            )
+
+
+def _convert(data: Any, single: bool) -> tuple[pd.DataFrame, bool]:
+    if isinstance(data, str | bytes | PathLike):
+        raise DataError(f"{_SHAPE}, but this is text or a path. Read files with read_responses().")
+    if hasattr(data, "to_pandas") and not isinstance(data, pd.DataFrame | pd.Series):
+        data = data.to_pandas()
+    if isinstance(data, pd.Series):
+        if data.index.nlevels == 2:
+            return data.to_frame("response" if data.name is None else data.name), True
+        if single and pd.api.types.is_integer_dtype(data.index):
+            return pd.DataFrame([data.tolist()], [data.name or 0], _numbered(data.index)), True
+        return (data.to_frame().T if single else data.to_frame()), True
+    if isinstance(data, pd.DataFrame):
+        return data, True
+    if isinstance(data, Mapping):
+        return _from_mapping(data, single), True
+    if isinstance(data, list | tuple):
+        return _from_rows(data, single)
+    return _from_array(data, single)
+
+
+def _numbered(index: pd.Index) -> pd.Index:
+    return pd.RangeIndex(len(index)) if index.equals(pd.RangeIndex(len(index))) else index
+
+
+def _from_mapping(data: Mapping[Any, Any], single: bool) -> pd.DataFrame:
+    lengths = {name: len(v) if pd.api.types.is_list_like(v) else None for name, v in data.items()}
+    if single and set(lengths.values()) == {None}:
+        return pd.DataFrame([dict(data)])
+    for name, length in lengths.items():
+        if length is None or getattr(data[name], "ndim", 1) != 1:
+            raise DataError(f"Each column must be a list of answers, but {name!r} is not.")
+        if length != next(iter(lengths.values())):
+            first = next(iter(lengths))
+            raise DataError(
+                f"Columns must have one length, but {first!r} has {lengths[first]} values "
+                f"and {name!r} has {length}."
+            )
+    return pd.DataFrame(dict(data))
+
+
+def _from_rows(rows: Any, single: bool) -> tuple[pd.DataFrame, bool]:
+    if rows and all(isinstance(row, Mapping | pd.Series) for row in rows):
+        return pd.DataFrame([dict(row) for row in rows]), True
+    if rows and not any(pd.api.types.is_list_like(row) for row in rows):
+        return _from_array(np.array(rows, dtype=object), single)
+    lengths = [len(row) if pd.api.types.is_list_like(row) else 1 for row in rows]
+    for i, length in enumerate(lengths):
+        if length != lengths[0] or not pd.api.types.is_list_like(rows[i]):
+            raise DataError(
+                f"Rows must be lists of one length, but the first has {lengths[0]} values "
+                f"and {row_name(i)} has {length}."
+            )
+    return pd.DataFrame([list(row) for row in rows]), False
+
+
+def _from_array(data: Any, single: bool) -> tuple[pd.DataFrame, bool]:
+    if hasattr(data, "toarray"):
+        raise DataError(
+            f"{_SHAPE}, but a sparse matrix does not tell a zero from no answer. Give a dense "
+            f"array, or long format with the columns {listing(('person', 'item', 'response'))}."
+        )
+    if not hasattr(data, "__array__"):
+        raise DataError(f"{_SHAPE}, but this is of type {type(data).__name__}.")
+    array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+    if array.dtype.names:
+        return pd.DataFrame(array), True
+    if single and array.ndim == 1:
+        array = array[None, :]
+    if array.ndim != 2:
+        raise DataError(f"{_SHAPE}, but this array has the shape {array.shape}.")
+    check_memory(array.size, f"Coding {array.shape[0]:,} × {array.shape[1]:,} responses")
+    return pd.DataFrame(array, copy=False), False

@@ -1,0 +1,61 @@
+"""Persons' weights: checked, and lined up with the rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt.arrays import Array
+from sparsemirt.errors import DataError, listing, row_name
+
+
+def weight_column(frame: pd.DataFrame, name: str) -> Array:
+    """The weights in a named column, one for each row."""
+    if name not in frame.columns:
+        raise DataError(
+            f"`weights=` must name a column, but {name!r} is not among {listing(frame.columns)}."
+        )
+    return _numbers(frame[name])
+
+
+def person_weights(weights: Any, *indexes: pd.Index) -> Array:
+    """One weight for each person. A Series is matched by label to the first index that it fits."""
+    if isinstance(weights, pd.Series) and len(weights) == len(indexes[0]):
+        weights = _aligned(weights, indexes)
+    numbers = _numbers(weights)
+    if len(numbers) != len(indexes[0]):
+        raise DataError(
+            f"`weights=` must have one number for each of the {len(indexes[0]):,} persons, "
+            f"but it has {len(numbers):,}."
+        )
+    return numbers
+
+
+def _aligned(weights: pd.Series, indexes: tuple[pd.Index, ...]) -> pd.Series:
+    for index in indexes:
+        if weights.index.equals(index):
+            return weights
+        if weights.index.is_unique and index.isin(weights.index).all():
+            return weights.reindex(index)
+    if weights.index.equals(pd.RangeIndex(len(weights))):
+        return weights
+    absent = indexes[0][~indexes[0].isin(weights.index)]
+    found = f"it lacks {listing(absent)}" if len(absent) else "its labels repeat in another order"
+    raise DataError(f"A Series in `weights=` must have the rows' labels, but {found}.")
+
+
+def _numbers(weights: Any) -> Array:
+    rule = "`weights=` must be finite numbers of at least 0, one for each person"
+    try:
+        given = pd.Series(weights) if np.ndim(weights) == 1 else None
+    except ValueError:
+        given = None
+    if given is None or given.dtype.kind in "cmM":
+        raise DataError(f"{rule}, but it is not a plain list of numbers.")
+    numbers = pd.to_numeric(given, errors="coerce").to_numpy(float, copy=True, na_value=np.nan)
+    bad = np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))
+    if len(bad):
+        raise DataError(f"{rule}, but {row_name(bad[0])} has {given.iloc[bad[0]]}.")
+    if not numbers.any():
+        raise DataError("`weights=` must give someone a weight above 0, but all are 0.")
+    return numbers

@@ -1,0 +1,156 @@
+"""Wide format: a row for each person, and columns that are items unless they label or weigh it."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt.data.codebook import Codebook
+from sparsemirt.data.table import Column, Table
+from sparsemirt.data.weights import person_weights, weight_column
+from sparsemirt.data.words import as_number, standard_scale, tidy
+from sparsemirt.errors import DataError, listing
+
+PERSON = (
+    "person|subject|subj|respondent|participant|student|examinee|candidate|patient|user|case|"
+    "learner|testtaker|worker"
+)
+# Names that can only mean an identifier, and names that do if no value repeats.
+_SURE = re.compile(
+    rf"(?i:(.*[\W_])?id|identifier|uuid|({PERSON}|response|record|row)id)|.*[a-z]I[Dd]"
+)
+_LIKELY = re.compile(
+    rf"({PERSON}|row|record|obs|serial)s?(no|nr|num|number|code|names?)?"
+    r"|unnamed\d*|x|index|indexlevel0|name|code|no|nr|[psu]id|seqn|email|"
+)
+# With more rows than this, distinct values are not chance.
+_MANY_ROWS = 20
+
+
+def squeeze(name: str) -> str:
+    """A column name in lower case, without spaces or punctuation."""
+    return re.sub(r"[\W_]", "", tidy(name))
+
+
+def may_label_rows(name: str) -> bool:
+    """Whether this is a usual name for an identifier."""
+    return bool(_SURE.fullmatch(name.strip()) or _LIKELY.fullmatch(squeeze(name)) or name == "...1")
+
+
+def wide_table(frame: pd.DataFrame, weights: Any, items: Collection[str]) -> Table:
+    """The table to fit. `items` names columns that are items whatever they look like."""
+    by_name = isinstance(weights, str)
+    columns = {name: values for name, values in frame.items() if not (by_name and name == weights)}
+    free = [name for name in columns if name not in items]
+    labels = [name for name in free if _named_as_identifier(name, columns[name])]
+    if not any(columns[name].is_unique for name in labels):
+        labels += [name for name in free if _made_of_labels(columns[name], name == free[0])][:1]
+    labels = sorted(dict.fromkeys(labels), key=lambda name: _label_rank(name, columns[name]))
+
+    table = Table([Column(n, v.array) for n, v in columns.items() if n not in labels], frame.index)
+    if labels:
+        table.identifier, table.index = labels[0], _labels(frame, labels[0])
+        table.notes.append(
+            f"Column {labels[0]!r} identifies the rows: it gives their labels and is not an item."
+        )
+    if labels[1:]:
+        table.notes.append(f"Other identifiers are not items either: {listing(labels[1:])}.")
+    if len(table.columns) < frame.shape[1]:
+        table.header = tuple(frame.columns)
+    if by_name:
+        table.weights = weight_column(frame, weights)
+    elif weights is not None:
+        table.weights = person_weights(weights, frame.index, table.index)
+    return table
+
+
+def new_wide_table(frame: pd.DataFrame, named: bool, codebook: Codebook) -> Table:
+    """The table to score, with its columns named as in the codebook."""
+    items = [item.name for item in codebook.items]
+    known = {*items, *codebook.columns}
+    numbered = frame.columns[:1].tolist() == ["0"] and "0" in known
+    if named or numbered:
+        frame.columns = pd.Index(_respelled(list(frame.columns), known), dtype=object)
+    else:
+        frame.columns = pd.Index(_by_position(frame.shape[1], items, codebook), dtype=object)
+    table = Table([Column(name, values.array) for name, values in frame.items()], frame.index)
+    spare = [name for name in frame.columns if name not in known]
+    labels = [name for name in frame.columns if name == codebook.identifier]
+    labels += [name for name in spare if _named_as_identifier(name, frame[name])]
+    if labels:
+        table.identifier, table.index = labels[0], _labels(frame, labels[0])
+    return table
+
+
+def _by_position(width: int, items: list[str], codebook: Codebook) -> list[str]:
+    for names in (items, list(codebook.columns), codebook.names):
+        if len(names) == width:
+            return names
+    raise DataError(
+        f"Responses without column names must have a value for each of the {len(items)} items, "
+        f"but these have {width}. Name the columns to give only some items."
+    )
+
+
+def _respelled(names: list[str], known: set[str]) -> list[str]:
+    """Names that differ from a known one only in case, spaces or accents' encoding, as that one."""
+    absent: dict[str, list[str]] = {}
+    for name in known.difference(names):
+        absent.setdefault(tidy(name), []).append(name)
+    matches = [[] if name in known else absent.pop(tidy(name), []) for name in names]
+    return [
+        match[0] if len(match) == 1 else name for name, match in zip(names, matches, strict=True)
+    ]
+
+
+def _labels(frame: pd.DataFrame, name: str) -> pd.Index:
+    return pd.Index(frame[name]).rename(None if _is_row_names(name) else name)
+
+
+def _is_row_names(name: str) -> bool:
+    return re.fullmatch(r"unnamed\d*|x|1|", squeeze(name)) is not None
+
+
+def _label_rank(name: str, values: pd.Series) -> tuple[bool, bool]:
+    return not values.is_unique, _is_row_names(name)
+
+
+def _named_as_identifier(name: str, values: pd.Series) -> bool:
+    if _SURE.fullmatch(name.strip()):
+        return True
+    if not may_label_rows(name) or (values.dtype.kind == "f" and (values % 1 > 0).any()):
+        return False
+    given = values.dropna()
+    if values.dtype.kind not in "iuf":
+        return len(given) > 0 and _are_distinct_words(given)
+    if squeeze(name) == "x":  # R's name for row names, and anyone's for a variable.
+        return len(given) > 2 and given.is_unique and given.is_monotonic_increasing
+    return len(given) > len(values) / 2 and given.is_unique
+
+
+def _made_of_labels(values: pd.Series, first: bool) -> bool:
+    """Distinct text, a run of whole numbers in any order, or a first column that only rises."""
+    head = values.iloc[: 10 * _MANY_ROWS]
+    if len(values) <= _MANY_ROWS or values.dtype.kind not in "iufOU":
+        return False
+    if values.dtype.kind in "OU":
+        return _are_distinct_words(head) and not values.hasnans and values.is_unique
+    if not head.is_unique or values.hasnans or (head % 1 != 0).any() or not values.is_unique:
+        return False
+    run = float(values.max()) - float(values.min()) == len(values) - 1
+    return run or (first and values.is_monotonic_increasing)
+
+
+def _are_distinct_words(values: pd.Series) -> bool:
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
+        return False
+    head = np.asarray(values.iloc[: 10 * _MANY_ROWS], dtype=object).tolist()
+    if not all(isinstance(value, str) for value in head) or not values.is_unique:
+        return False
+    numbers = [as_number(value) for value in head]
+    measured = any(isinstance(n, float) for n in numbers) or (
+        0 < sum(isinstance(n, str) for n in numbers) < len(head) / 2
+    )
+    return not measured and standard_scale(head) is None

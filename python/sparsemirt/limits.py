@@ -1,0 +1,78 @@
+"""How much the package takes on, and quick refusals beyond that."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sparsemirt.errors import DataError
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile
+
+MAX_ITEMS = 10_000
+MAX_CATEGORIES = 100
+MAX_FACTORS = 50
+MAX_COUNT = 100_000
+MAX_UNPACKED_BYTES = 4 * 10**9
+# Real tables shrink up to some fifty times in an archive. A small one may shrink by any ratio.
+MAX_PACKING_RATIO = 200
+SMALL_ARCHIVE_BYTES = 100 * 10**6
+FIT_BYTES_PER_CELL = 24
+
+_ASSUMED_MEMORY = 64 * 10**9
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def check_items(nitems: int) -> None:
+    """Refuse more items than `MAX_ITEMS`."""
+    if nitems > MAX_ITEMS:
+        raise DataError(
+            f"The limit is {MAX_ITEMS:,} items, but the data have {nitems:,}. "
+            "Persons belong in rows and items in columns."
+        )
+
+
+def check_memory(nbytes: float, what: str) -> None:
+    """Refuse a job that cannot fit in memory. `what` starts the message: "Drawing 500 scores"."""
+    limit = memory_limit()
+    if nbytes > limit:
+        raise DataError(
+            f"{what} needs about {_size(nbytes)} of memory, but the limit is this machine's "
+            f"{_size(limit)}."
+        )
+
+
+def check_unpacked(unpacked: int, packed: int, what: str) -> None:
+    """Refuse a file of `packed` bytes that stands for absurdly many. `what` names the file."""
+    limit = min(MAX_UNPACKED_BYTES, max(SMALL_ARCHIVE_BYTES, MAX_PACKING_RATIO * packed))
+    if unpacked > limit:
+        raise DataError(
+            f"The limit for a file of {_size(packed)} is {_size(limit)} once unpacked, "
+            f"but {what} would take {_size(unpacked)}."
+        )
+    check_memory(unpacked, f"Unpacking {what}")
+
+
+def check_archive(archive: "ZipFile", what: str) -> None:
+    """`check_unpacked` on a zip file's directory, past whose sizes `zipfile` never reads."""
+    members = archive.infolist()
+    check_unpacked(sum(m.file_size for m in members), sum(m.compress_size for m in members), what)
+
+
+def memory_limit() -> int:
+    """The bytes of memory that this machine, or the container on it, has."""
+    limit = _ASSUMED_MEMORY
+    with suppress(AttributeError, OSError, ValueError):  # Windows has no sysconf.
+        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limit = min(limit, int(Path(path).read_text()))
+    return limit
+
+
+def _size(nbytes: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if nbytes >= size:
+            return f"{nbytes / size:,.1f} {unit}"
+    return f"{nbytes:.0f} bytes"
