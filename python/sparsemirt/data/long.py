@@ -9,7 +9,7 @@ import pandas as pd
 from sparsemirt.arrays import Array
 from sparsemirt.data.table import Column, Table, check_distinct, column_name
 from sparsemirt.data.weights import person_weights, weight_column
-from sparsemirt.data.wide import PERSON, squeeze
+from sparsemirt.data.wide import PERSON, may_label_rows, squeeze
 from sparsemirt.errors import DataError, listing, row_name
 from sparsemirt.limits import check_items
 
@@ -22,6 +22,13 @@ _ROLES = {
     ),
 }
 _ADVICE = "For long format, name exactly one column each 'person', 'item' and 'response'."
+
+
+def is_key_name(name: str) -> bool:
+    """Whether this is a usual name for a column of persons' or items' labels."""
+    return may_label_rows(name) or any(
+        _ROLES[r].fullmatch(squeeze(name)) for r in ("person", "item")
+    )
 
 
 def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,189 @@
+"""CSV and TSV: pandas parses, and whatever it would let pass in silence is checked here."""
+
+import csv
+import io
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt.data.layout import Layout, Record, find_layout, records
+from sparsemirt.data.long import is_key_name
+from sparsemirt.data.numerals import convert_text, decimal_mark
+from sparsemirt.data.words import NO_ANSWER, as_number, is_no_answer, tidy
+from sparsemirt.errors import DataError
+
+_CHUNK_CELLS = 1_000_000
+_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
+
+
+def read_delimited(
+    data: bytes, sep: str | None, decimal: str | None, header: int | None, notes: list[str]
+) -> pd.DataFrame:
+    """The table in UTF-8 text."""
+    layout = find_layout(data, sep, header, notes)
+    verbatim = [j for j in range(len(layout.names)) if _holds_labels(layout, j)]
+    sample = {c for row in layout.rows for j, c in enumerate(row.cells) if j not in verbatim}
+    mark = decimal or decimal_mark(sample, layout.sep)
+    end = _end_of_table(data, layout, notes)
+    body = data[layout.rows[0].offset : end]
+
+    frame = _parse(body, layout, mark, verbatim)
+    if frame is None or not _is_rectangular(body, layout.sep, frame):
+        frame = _parse(_checked_rows(data[:end], layout), layout, mark, verbatim)
+    if frame is None:
+        raise DataError("The file must hold a table, but its rows cannot be told apart.")
+
+    columns = {}
+    for j, name in enumerate(layout.names):
+        if name or frame[j].notna().any():
+            columns[name or f"Unnamed: {j}"] = frame[j]
+    text = [name for name, values in columns.items() if values.dtype.kind == "O"]
+    labels = {layout.names[j] or f"Unnamed: {j}" for j in verbatim}
+    columns |= convert_text({name: columns[name] for name in text}, labels, mark, layout.sep)
+    return _without_spare_rows(pd.DataFrame(columns, copy=False), notes)
+
+
+def _holds_labels(layout: Layout, j: int) -> bool:
+    """Whether a column holds labels, such as 007 or 1.10, that a number would not keep."""
+    if not is_key_name(layout.names[j]) or layout.names[j].casefold() == "x":
+        return False
+    cells = [row.cells[j] for row in layout.rows if row.cells[j:]]
+    if not layout.names[j] and j > 0:
+        return False
+    return any(str(as_number(cell)) != cell and not is_no_answer(cell) for cell in cells)
+
+
+def _end_of_table(data: bytes, layout: Layout, notes: list[str]) -> int:
+    """Where the rows end and a footer, of lines with one phrase each, begins."""
+    start = max(data.find(b"\n", max(len(data) - 4096, 0)) + 1, layout.rows[0].offset)
+    start = start if len(data) > 4096 else layout.rows[0].offset
+    end, footer, phrase = len(data), len(data), ""
+    for line in reversed(data[start:].splitlines(keepends=True)):
+        end -= len(line)
+        row = next(records(line, layout.sep), None)
+        if row is None or not row.filled:
+            continue
+        if end == layout.rows[0].offset or line.count(b'"') % 2 or not _is_footer(row, layout):
+            break
+        footer, phrase = end, " ".join(row.filled)
+    if phrase:
+        notes.append(f"the text under the table, from {phrase[:60]!r}, was skipped.")
+    return footer
+
+
+def _is_footer(row: Record, layout: Layout) -> bool:
+    text = row.cells[0]
+    if len(row.filled) > 1 or isinstance(as_number(text), int | float) or is_no_answer(text):
+        return False
+    if len(row.cells) == 1 < len(layout.names):
+        return " " in text or _over_numbers(layout)
+    return len(layout.names) > 1 and " " in text and _over_numbers(layout)
+
+
+def _over_numbers(layout: Layout) -> bool:
+    """Whether the first column holds numbers, so that a phrase cannot be one of its values."""
+    above = [row.cells[0] for row in layout.rows if len(row.filled) > 1]
+    return all(is_no_answer(cell) or not isinstance(as_number(cell), str) for cell in above)
+
+
+def _parse(body: bytes, layout: Layout, mark: str | None, text: list[int]) -> pd.DataFrame | None:
+    """None if the rows do not all have the layout's width."""
+    width, chunks = len(layout.names), []
+    large = len(body) > 10 * _CHUNK_CELLS
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            for chunk in pd.read_csv(
+                io.BytesIO(body),
+                sep=layout.sep,
+                decimal="," if mark == "," != layout.sep else ".",
+                header=None,
+                dtype=dict.fromkeys(text, object) or None,
+                na_values=list(NO_ANSWER),
+                keep_default_na=False,  # "None" is an answer.
+                skipinitialspace=layout.sep != "\t",
+                low_memory=False,
+                chunksize=max(_CHUNK_CELLS // width, 2000),
+            ):
+                if chunk.shape[1] != width:
+                    return None
+                chunks.append(_narrowed(chunk) if large else chunk)
+    except (pd.errors.ParserError, pd.errors.EmptyDataError):
+        return None
+    return pd.concat(chunks, ignore_index=True)
+
+
+def _narrowed(chunk: pd.DataFrame) -> pd.DataFrame:
+    """Small whole numbers in a quarter or half of the memory, with no value changed."""
+    columns = {}
+    for name, series in chunk.items():
+        columns[name] = series
+        if series.dtype.kind in "if":
+            values = series.to_numpy()
+            with np.errstate(over="ignore"):
+                narrow = values.astype(np.int16 if values.dtype.kind == "i" else np.float32)
+            if not ((narrow != values) & (values == values)).any():
+                columns[name] = narrow
+    return pd.DataFrame(columns, copy=False)
+
+
+def _is_rectangular(body: bytes, sep: str, frame: pd.DataFrame) -> bool:
+    """A quick proof that no row was padded, cut or swallowed by a stray quote."""
+    separators = body.count(sep.encode())
+    if b'"' in body:
+        quoted = b"".join(body.split(b'"')[1::2])
+        if b"\n" in quoted:
+            return False
+        separators -= quoted.count(sep.encode())
+    return separators == len(frame) * (frame.shape[1] - 1)
+
+
+def _checked_rows(data: bytes, layout: Layout) -> bytes:
+    """The rows written out again at the layout's width, or an error that names the line."""
+    width, first = len(layout.names), layout.rows[0]
+    named = max((j + 1 for j, name in enumerate(layout.names) if name), default=width)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=layout.sep, lineterminator="\n")
+    # Empty lines stand in for the header, and keep the line numbers true.
+    for row in records(b"\n" * (first.line - 1) + data[first.offset :], layout.sep, strict=True):
+        if row.filled and (len(row.cells) < named or any(row.cells[width:])):
+            raise DataError(
+                f"Every row must have a cell for each of the {named} columns, but line {row.line} "
+                f"has {len(row.cells)} when split at {layout.sep!r}. Mend that line (an empty cell "
+                "still needs its separator), or give the right `sep=` or `header=`."
+            )
+        if row.filled or len(row.cells) >= named:
+            writer.writerow((row.cells + [""] * width)[:width])
+    return text.getvalue().encode()
+
+
+def _without_spare_rows(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Drop totals, and rows that lack even the label that others have.
+
+    In a table without labels an empty row is a person who did not answer, and keeps its place.
+    """
+    keys = [name for name in frame.columns if is_key_name(name)]
+    if frame.shape[1] == 0 or (not keys and frame.iloc[:, 0].dtype.kind != "O"):
+        return frame
+    first = frame.iloc[:, 0]
+    keep = np.ones(len(frame), bool)
+    for position in range(len(frame) - 1, max(len(frame) - 6, 0), -1):
+        if tidy(str(first.iloc[position])).rstrip(":") in _TOTALS and _is_lone(first, position):
+            keep[position] = False
+            notes.append(f"the row {first.iloc[position]!r} under the table was skipped.")
+    unlabelled = frame[keys or [frame.columns[0]]].isna().any(axis=1).to_numpy()
+    if unlabelled.any() and (keys or first.dropna().is_unique):
+        keep[unlabelled] &= frame[unlabelled].notna().any(axis=1).to_numpy()
+    if keep.all() or not keep.any():
+        return frame
+    frame = frame[keep].reset_index(drop=True)
+    for name in keys:  # The blank rows alone had made floats of these.
+        values = frame[name]
+        if values.dtype.kind == "f" and (values % 1 == 0).all() and values.abs().max() < 2**53:
+            frame[name] = values.astype(np.int64)
+    return frame
+
+
+def _is_lone(values: pd.Series, position: int) -> bool:
+    return bool((values == values.iloc[position]).sum() == 1)
