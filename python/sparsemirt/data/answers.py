@@ -71,6 +71,7 @@ def read_answers(column: Column, missing: tuple[Code, ...]) -> Answers:
     """Find a column's levels, leaving out whatever means no answer."""
     values = column.values
     declared = isinstance(values.dtype, pd.CategoricalDtype)
+    ordered = declared and bool(values.ordered)
     if declared:
         cells, distinct = values.codes.astype(np.intp), np.asarray(values.categories)
     else:
@@ -78,10 +79,10 @@ def read_answers(column: Column, missing: tuple[Code, ...]) -> Answers:
     if distinct.dtype.kind in "iuf":
         answers = _from_numbers(column, cells, distinct, missing)
     else:
-        answers = _from_objects(column, cells, distinct, missing, merge=not declared)
+        answers = _from_objects(column, cells, distinct, missing, merge=not ordered)
     if answers.numeric:
         answers.forbid(np.isinf(answers.levels), "Answers must be finite")
-    return replace(answers, declared=declared, ordered=declared and bool(values.ordered))
+    return replace(answers, declared=declared, ordered=ordered)
 
 
 def missing_codes(missing: Any) -> tuple[Code, ...]:
@@ -104,9 +105,6 @@ def _factorize(column: Column) -> tuple[Array, Array]:
     values = column.values
     if isinstance(values, pd.arrays.NumpyExtensionArray):
         values = np.asarray(values)
-        if values.dtype.kind in "iuf":  # A hash table takes neither half floats nor swapped bytes.
-            half = values.dtype.kind == "f" and values.dtype.itemsize not in (4, 8)
-            values = values.astype(float if half else values.dtype.newbyteorder("="), copy=False)
     try:
         cells, distinct = pd.factorize(values, size_hint=64)
     except TypeError as error:
@@ -130,7 +128,7 @@ def _from_numbers(
 def _from_objects(
     column: Column, cells: Array, distinct: Array, missing: tuple[Code, ...], merge: bool
 ) -> Answers:
-    """With `merge`, spellings of one code are one level. Declared categories stay apart."""
+    """With `merge`, spellings of one code are one level. Ordered categories stay apart."""
     absent = {key(code) for code in missing}
     positions: dict[Code, int] = {}
     levels: list[Code] = []

@@ -100,7 +100,7 @@ class Codebook:
             (_are_codes(book["columns"], str), "a list of column names"),
         ):
             _require(holds, rule, "the codebook")
-        return cls(**book | {"items": items})
+        return cls(items, book["missing"], book["identifier"], book["columns"])
 
 
 def _checked_item(plain: Any, position: int) -> Item:

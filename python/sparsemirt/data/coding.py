@@ -95,7 +95,7 @@ def _scoring_table(data: Any, codebook: Codebook) -> Table:
     frame, named = as_frame(data, single=True)
     if named and not set(frame.columns).intersection(codebook.names):
         frame = with_index_as_columns(frame)
-        if roles := long_roles(frame, certain=True):
+        if roles := long_roles(frame, by_names=True):
             return long_table(frame, roles)
     return new_wide_table(frame, named, codebook)
 

@@ -2,7 +2,10 @@
 
 import csv
 import io
+import re
 import warnings
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -24,9 +27,12 @@ def read_delimited(
     layout = find_layout(data, sep, header, notes)
     verbatim = [j for j in range(len(layout.names)) if _holds_labels(layout, j)]
     sample = {c for row in layout.rows for j, c in enumerate(row.cells) if j not in verbatim}
-    mark = decimal or decimal_mark(sample, layout.sep)
     end = _end_of_table(data, layout, notes)
     body = data[layout.rows[0].offset : end]
+    mark = decimal or decimal_mark(sample, layout.sep)
+    if mark is None and layout.sep == ";" and not verbatim:
+        # pandas would take a later 1.234 for a fraction without asking.
+        mark = decimal_mark(_dotted_cells(body), layout.sep)
 
     frame = _parse(body, layout, mark, verbatim)
     if frame is None or not _is_rectangular(body, layout.sep, frame):
@@ -41,7 +47,13 @@ def read_delimited(
     text = [name for name, values in columns.items() if values.dtype.kind == "O"]
     labels = {layout.names[j] or f"Unnamed: {j}" for j in verbatim}
     columns |= convert_text({name: columns[name] for name in text}, labels, mark, layout.sep)
-    return _without_spare_rows(pd.DataFrame(columns, copy=False), notes)
+    return _without_spare_rows(pd.DataFrame(columns, copy=False))
+
+
+def _dotted_cells(body: bytes) -> Iterator[str]:
+    for dot in islice(re.finditer(rb"\.\d[^;\n]*", body), 1000):
+        before = re.split(rb"[;\n]", body[max(dot.start() - 40, 0) : dot.start()])[-1]
+        yield (before + dot[0]).decode(errors="replace").strip('" \r')
 
 
 def _holds_labels(layout: Layout, j: int) -> bool:
@@ -51,11 +63,11 @@ def _holds_labels(layout: Layout, j: int) -> bool:
     cells = [row.cells[j] for row in layout.rows if row.cells[j:]]
     if not layout.names[j] and j > 0:
         return False
-    return any(str(as_number(cell)) != cell and not is_no_answer(cell) for cell in cells)
+    return any(re.fullmatch(r"0\d+|\d{16,}|\d+[.eE]\d+", cell) for cell in cells)
 
 
 def _end_of_table(data: bytes, layout: Layout, notes: list[str]) -> int:
-    """Where the rows end and a footer, of lines with one phrase each, begins."""
+    """Where the rows end and a footer of totals or lone phrases begins."""
     start = max(data.find(b"\n", max(len(data) - 4096, 0)) + 1, layout.rows[0].offset)
     start = start if len(data) > 4096 else layout.rows[0].offset
     end, footer, phrase = len(data), len(data), ""
@@ -74,6 +86,9 @@ def _end_of_table(data: bytes, layout: Layout, notes: list[str]) -> int:
 
 def _is_footer(row: Record, layout: Layout) -> bool:
     text = row.cells[0]
+    if tidy(text).rstrip(":") in _TOTALS:  # Unless it is one of the labels of long format.
+        labels = [other.cells[0] for other in layout.rows if other.cells[0]]
+        return _over_numbers(layout) or len(set(labels)) == len(labels)
     if len(row.filled) > 1 or isinstance(as_number(text), int | float) or is_no_answer(text):
         return False
     if len(row.cells) == 1 < len(layout.names):
@@ -84,7 +99,8 @@ def _is_footer(row: Record, layout: Layout) -> bool:
 def _over_numbers(layout: Layout) -> bool:
     """Whether the first column holds numbers, so that a phrase cannot be one of its values."""
     above = [row.cells[0] for row in layout.rows if len(row.filled) > 1]
-    return all(is_no_answer(cell) or not isinstance(as_number(cell), str) for cell in above)
+    words = {tidy(c).rstrip(":") for c in above if isinstance(as_number(c), str)} - _TOTALS
+    return all(map(is_no_answer, words))
 
 
 def _parse(body: bytes, layout: Layout, mark: str | None, text: list[int]) -> pd.DataFrame | None:
@@ -158,8 +174,8 @@ def _checked_rows(data: bytes, layout: Layout) -> bytes:
     return text.getvalue().encode()
 
 
-def _without_spare_rows(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Drop totals, and rows that lack even the label that others have.
+def _without_spare_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop empty rows that lack even the label that others have.
 
     In a table without labels an empty row is a person who did not answer, and keeps its place.
     """
@@ -168,10 +184,6 @@ def _without_spare_rows(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         return frame
     first = frame.iloc[:, 0]
     keep = np.ones(len(frame), bool)
-    for position in range(len(frame) - 1, max(len(frame) - 6, 0), -1):
-        if tidy(str(first.iloc[position])).rstrip(":") in _TOTALS and _is_lone(first, position):
-            keep[position] = False
-            notes.append(f"the row {first.iloc[position]!r} under the table was skipped.")
     unlabelled = frame[keys or [frame.columns[0]]].isna().any(axis=1).to_numpy()
     if unlabelled.any() and (keys or first.dropna().is_unique):
         keep[unlabelled] &= frame[unlabelled].notna().any(axis=1).to_numpy()
@@ -183,7 +195,3 @@ def _without_spare_rows(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         if values.dtype.kind == "f" and (values % 1 == 0).all() and values.abs().max() < 2**53:
             frame[name] = values.astype(np.int64)
     return frame
-
-
-def _is_lone(values: pd.Series, position: int) -> bool:
-    return bool((values == values.iloc[position]).sum() == 1)

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from sparsemirt.data.table import check_distinct
+from sparsemirt.data.table import check_distinct, check_width
 from sparsemirt.data.words import as_number, is_no_answer, is_number, standard_scale
 from sparsemirt.errors import DataError
-from sparsemirt.limits import check_items
 
 _SEPARATORS = "\t;|,"
 _SAMPLE_RECORDS = 200
@@ -63,6 +62,7 @@ def find_layout(data: bytes, sep: str | None, header: int | None, notes: list[st
         used = [j for j in range(width) if any(row.cells[j:] for row in rows)]
         names = [f"item{j + 1}" for j in used]
     names = _fit_to_rows(names, rows)
+    check_width(sum(map(bool, names)))
     check_distinct([name or f"\0{j}" for j, name in enumerate(names)])
     return Layout(sep, names, rows)
 
@@ -132,6 +132,8 @@ def _split_at_header(head: list[Record], notes: list[str]) -> tuple[list[str] | 
     width = _usual_width(head)
     used = len({j for row in head for j, cell in enumerate(row.cells) if cell})
     start = next((i for i, row in enumerate(head) if not _is_title(row, width, used)), 0)
+    if head[start + 1 :] and len(head[start].cells) < width == len(head[start + 1].filled):
+        start += not any(map(_is_answer, head[start + 1].cells))  # A title with a comma in it.
     first, rows = head[start], head[start + 1 :]
     if start:
         title = " ".join(head[0].filled)[:60]
@@ -197,16 +199,21 @@ def _refuse_second_header(first: Record, rows: list[Record]) -> None:
 
 def _fit_to_rows(names: list[str], rows: list[Record]) -> list[str]:
     """Allow for a separator that ends the header or the rows alone, and for R's row names."""
-    if sum(map(bool, names)) > 20:
-        check_items(sum(map(bool, names)) - 20)
     width = _usual_width(rows)
     while len(names) > width and not names[-1]:
         names = names[:-1]
     if width <= len(names):
         return names
     full = [row for row in rows if len(row.cells) == width]
-    labels = [row.cells[0] for row in full]
-    row_names = width == len(names) + 1 and len(set(labels)) == len(labels) and all(labels)
     if not any(cell for row in full for cell in row.cells[len(names) :]):
         return names + [""] * (width - len(names))
+    row_names = width == len(names) + 1 and _are_row_names([row.cells[0] for row in full])
     return ["", *names] if row_names and len(full) == len(rows) else names
+
+
+def _are_row_names(cells: list[str]) -> bool:
+    if len(set(cells)) < len(cells) or not all(cells):
+        return False
+    if all(cell.isdecimal() for cell in cells):
+        return len(cells) > 20 or (len(cells) > 2 and cells == sorted(cells, key=int))
+    return not any(map(_is_answer, cells))

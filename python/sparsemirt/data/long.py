@@ -39,19 +39,19 @@ def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index() if all(_candidates([*levels, *frame.columns]).values()) else frame
 
 
-def long_roles(frame: pd.DataFrame, *, certain: bool = False) -> tuple[str, str, str] | None:
+def long_roles(frame: pd.DataFrame, *, by_names: bool = False) -> tuple[str, str, str] | None:
     """The person, item and response columns, or None for wide data.
 
-    Data that only look long are an error. With `certain` they are taken as wide.
+    Data that only look long are an error. With `by_names` the columns' names alone decide.
     """
     found = _candidates(list(frame.columns))
-    if len(found["item"]) > 1 and "name" in found["item"]:
-        found["item"].remove("name")
+    if len(found["item"]) > 1 or frame.shape[1] > 4:  # A bare "name" is often the person's.
+        found["item"] = [name for name in found["item"] if squeeze(name) != "name"]
     if len(found["person"]) > 1:  # Beside a person column, a bare id numbers the rows.
         found["person"] = [
             name for name in found["person"] if squeeze(name) != "id" or not frame[name].is_unique
         ]
-    if all(found.values()) and _could_be_long(frame, found):
+    if all(found.values()) and (by_names or _could_be_long(frame, found)):
         for role, names in found.items():
             if len(names) > 1:
                 raise DataError(
@@ -59,7 +59,7 @@ def long_roles(frame: pd.DataFrame, *, certain: bool = False) -> tuple[str, str,
                     f"{listing(names)}. {_ADVICE}"
                 )
         return found["person"][0], found["item"][0], found["response"][0]
-    if not certain and _looks_long(frame, found):
+    if not by_names and _looks_long(frame, found):
         absent = " or the ".join(role for role, names in found.items() if not names)
         raise DataError(
             "The data look like long format, with a row for each answer, but none of the columns "

@@ -51,8 +51,7 @@ def as_frame(data: Any, *, single: bool = False) -> tuple[pd.DataFrame, bool]:
     With `single`, a vector is taken as one person's row.
     """
     frame, named = _convert(data, single)
-    if frame.shape[1] > MAX_ITEMS + 20:  # The exact check comes once identifiers are set aside.
-        check_items(frame.shape[1])
+    check_width(frame.shape[1])
     if len(frame) == 0:
         raise DataError("The responses must have at least one row, but there are no rows.")
     if named:
@@ -63,13 +62,21 @@ def as_frame(data: Any, *, single: bool = False) -> tuple[pd.DataFrame, bool]:
     check_distinct(names)
     frame = frame.copy(deep=False)
     frame.columns = pd.Index(names, dtype=object)
-    return frame, named
+    # pandas can hash neither half floats nor bytes in the other order.
+    odd = [name for name, dtype in frame.dtypes.items() if _is_unhashable(dtype)]
+    return frame.astype(dict.fromkeys(odd, float)) if odd else frame, named
 
 
 def column_name(name: Any) -> str:
     if isinstance(name, tuple):
         return "_".join(filter(None, map(column_name, name)))
     return str(int(name) if isinstance(name, float) and name.is_integer() else name)
+
+
+def check_width(ncolumns: int) -> None:
+    """An early refusal. The exact check comes once identifiers are set aside."""
+    if ncolumns > MAX_ITEMS + 20:
+        check_items(ncolumns)
 
 
 def check_distinct(names: list[str]) -> None:
@@ -80,6 +87,11 @@ def check_distinct(names: list[str]) -> None:
                 f"Column names must be distinct, but {name!r} is repeated: it names columns "
                 f"{' and '.join(places[:4])} (counting from 1)."
             )
+
+
+def _is_unhashable(dtype: Any) -> bool:
+    numeric = isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+    return numeric and (not dtype.isnative or dtype.char in "eg")
 
 
 def _convert(data: Any, single: bool) -> tuple[pd.DataFrame, bool]:
