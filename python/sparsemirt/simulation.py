@@ -12,8 +12,8 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.item_table import ItemTable, check_link, is_unnamed, numbers, read_item_table
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import MAX_CATEGORIES, check_memory
-from sparsemirt.model.designs import DESIGNS, LEAST_ITEMS, LOGIT_SCALE
-from sparsemirt.model.families import FAMILIES, LOGIT, NORMAL, POISSON, PROBIT
+from sparsemirt.model.designs import DESIGNS, LEAST_ITEMS
+from sparsemirt.model.families import FAMILIES, LOGIT, LOGIT_PER_PROBIT, NORMAL, POISSON, PROBIT
 from sparsemirt.model.parameters import Parameters
 
 _ITEMTYPES = ("2PL", "graded", "continuous", "count")
@@ -105,7 +105,7 @@ def simulate(
     families = np.array([codes.get(name, ordinal) for name in itemtypes], dtype=np.int8)
 
     # Designs are stated for the probit link: this keeps their items as sharp under the logit.
-    stretch = np.where(families == LOGIT, LOGIT_SCALE, 1.0)[:, None]
+    stretch = np.where(families == LOGIT, LOGIT_PER_PROBIT, 1.0)[:, None]
     true_slopes = table.slopes if locations is None else table.slopes * stretch
     if given is None:
         spread = np.sqrt(stretch**2 + (true_slopes**2).sum(axis=1, keepdims=True))

@@ -9,8 +9,6 @@ from sparsemirt.arrays import Array
 
 # Fewer items than this cannot identify a factor.
 LEAST_ITEMS = 3
-# A logistic curve with this many times the slope is nearest to the normal one.
-LOGIT_SCALE = 1.702
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.item_table import ItemTable, check_link, read_item_table
 from sparsemirt.errors import DataError, listing
 from sparsemirt.model.alignment import aligned, congruence, match_columns
-from sparsemirt.model.designs import LOGIT_SCALE
+from sparsemirt.model.families import LOGIT_PER_PROBIT
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +71,7 @@ def compare(estimate: Any, truth: Any, *, link: str | None = None) -> Comparison
     columns, signs = match_columns(slopes, target)
     matched = aligned(slopes, columns, signs)
     hits = np.count_nonzero((matched != 0) & (target != 0))
-    found, wanted = np.count_nonzero(slopes), np.count_nonzero(target)
+    found, wanted = int(np.count_nonzero(slopes)), int(np.count_nonzero(target))
 
     names, true_names = _factor_names(ours), _factor_names(theirs)
     items = theirs.items if theirs.items is not None else ours.items
@@ -136,7 +136,7 @@ def _scale(ours: ItemTable, theirs: ItemTable, rows: Array, link: str | None) ->
     source, goal = ours.link or link, theirs.link or link
     scale = np.ones((len(rows), 1))
     if source and goal and source != goal:
-        scale *= LOGIT_SCALE if goal == "logit" else 1 / LOGIT_SCALE
+        scale *= LOGIT_PER_PROBIT if goal == "logit" else 1 / LOGIT_PER_PROBIT
         for table, order in ((ours, rows), (theirs, np.arange(len(rows)))):
             if table.itemtypes is not None:
                 scale[[table.itemtypes[j] in ("continuous", "count") for j in order]] = 1.0
