@@ -21,10 +21,13 @@ from sparsemirt.data.coding import code_responses
 from sparsemirt.data.read import read_responses
 
 NITEMS = 50
-FILES = {
-    "binary": {"categories": 2, "missing": 0.0, "labels": False},
-    "5 categories, 10% missing": {"categories": 5, "missing": 0.1, "labels": False},
-    "the same, with quoted labels": {"categories": 5, "missing": 0.1, "labels": True},
+FIVE = [b"1", b"2", b"3", b"4", b"5"]
+FILES: dict[str, dict[str, Any]] = {
+    "binary": {"codes": [b"0", b"1"]},
+    "5 categories, 10% missing": {"codes": FIVE, "missing": 0.1},
+    "the same, with quoted labels": {"codes": FIVE, "missing": 0.1, "labels": True},
+    "the same, written as 1.0, 2.0": {"codes": [c + b".0" for c in FIVE], "missing": 0.1},
+    "continuous, 3 decimals": {"codes": [b"%.3f" % (k / 1000) for k in range(10_000)]},
 }
 
 
@@ -51,20 +54,19 @@ def main() -> None:
     print(f"\nLong format, 100,000 persons × 2,000 items, 2%: {seconds:.1f} s, {peak:,.0f} MB")
 
 
-def write_csv(path: Path, nrows: int, categories: int, missing: float, labels: bool) -> None:
+def write_csv(
+    path: Path, nrows: int, codes: list[bytes], missing: float = 0, labels: bool = False
+) -> None:
     rng = np.random.default_rng(0)
-    cuts = np.linspace(-2, 2, categories + 1)[1:-1]
+    cells = np.array([b","] + [code + b"," for code in codes])
     with path.open("wb") as file:
         file.write(b"id," * labels + b",".join(b"q%d" % j for j in range(NITEMS)) + b"\n")
         for first in range(0, nrows, 20_000):
             n = min(20_000, nrows - first)
             latent = rng.normal(size=(n, 1)) + rng.normal(size=(n, NITEMS))
-            text = np.full((n, 2 * NITEMS), ord(","), np.uint8)
-            text[:, ::2] = (np.digitize(latent, cuts) + ord("1")) * (
-                rng.random((n, NITEMS)) >= missing
-            )
-            text[:, -1] = ord("\n")
-            lines = text[text > 0].tobytes().splitlines(keepends=True)
+            chosen = np.clip((latent / 6 + 0.5) * len(codes), 0, len(codes) - 1).astype(int) + 1
+            chosen[rng.random(chosen.shape) < missing] = 0
+            lines = [row.tobytes().replace(b"\0", b"")[:-1] + b"\n" for row in cells[chosen]]
             if labels:
                 lines = [b'"p%d",' % i + line for i, line in enumerate(lines, first)]
             file.writelines(lines)

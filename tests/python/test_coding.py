@@ -405,3 +405,14 @@ def test_rows_in_many_blocks():
     values = rng.integers(0, 3, (3000, 200)).astype(float)
     values[:1000][rng.random((1000, 200)) < 0.3] = np.nan
     assert_array_equal(dense(values, itemtype=["count"] + ["graded"] * 199), values)
+
+
+def test_long_columns_of_small_numbers():
+    rng = np.random.default_rng(5)
+    category = rng.integers(0, 3, (6000, 6))
+    codes = [[-100, 0, 100], [-101, 0, 1], [0, 1, 101], [0, 0.5, 1], [0, 1, 257], [1, 2, 3]]
+    values = np.array(codes)[np.arange(6), category]
+    values[:9, :5] = np.nan
+    coded = code_responses(pd.DataFrame(values).astype({5: np.int8}).assign(void=np.nan))
+    assert [list(item.codes) for item in coded.codebook.fitted] == codes
+    assert_array_equal(coded.responses.dense(), np.where(np.isnan(values), np.nan, category))

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparsemirt import DataError, SparseMirtWarning, read_responses
-from sparsemirt.data import delimited
+from sparsemirt.data import delimited, short_cells
 from sparsemirt.data.coding import code_new, code_responses
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -191,6 +191,7 @@ def test_absent_file_and_folder(tmp_path):
 
 def test_large_files_are_narrowed_without_loss(read, monkeypatch):
     monkeypatch.setattr(delimited, "_CHUNK_CELLS", 100)
+    monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
     frame = read("a,b,c,d\n" + "1,1,1,1\n" * 4500 + "2,,0.1,16777217\n")
     assert_array_equal(frame.iloc[-1], [2, np.nan, 0.1, 16777217])
     assert [frame.a.dtype, frame.b.dtype] == [np.int16, np.float32]
@@ -282,3 +283,31 @@ def test_a_lost_or_extra_separator_is_never_passed_over(read, seed):
     rows[line] = rows[line][1:] if seed % 2 else [*rows[line], "3"]
     with pytest.raises(DataError, match=f"line {line + 2} has"):
         read("a,b,c,d\n" + "\n".join(map(",".join, rows)))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_fast_path_agrees_with_the_general_one(read, monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    cells = rng.choice(["", ".", "NA", "0", "1", "7", "-9", "10", "99", "03"], (260, 6)).tolist()
+    for j in rng.choice(6, seed % 3, replace=False):
+        for i, row in enumerate(cells):
+            row[j] = [f'"p{i}"', f"{i}.5", "yes" * (i % 2)][j % 3]
+    surprises = ["100", "-10", "1.", "x", " 1", '"1"', '"1,1"', "1,1", "1\n", "1\n1", "-", '"']
+    if seed >= 12:
+        cells[rng.integers(210, 259)][rng.integers(6)] = surprises[seed % 12]
+    end = rng.choice(["\n", "\r\n"])
+    content = end.join(map(",".join, ["abcdef", *cells])) + end * (seed % 3)
+
+    def outcome():
+        try:
+            frame = read(content)
+        except DataError as error:
+            return str(error)
+        return frame.astype(object).where(frame.notna(), None).to_dict("list")
+
+    general = outcome()
+    monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(short_cells, "_BLOCK_BYTES", 500)
+    if seed < 12 and seed % 3 == 0:
+        monkeypatch.delattr(pd, "read_csv")
+    assert outcome() == general

@@ -19,7 +19,8 @@ class Answers:
 
     levels: the distinct answers: float64 if all are numbers, else objects.
     cells: each cell's raw value, as a position in `level_of`.
-    level_of: the level of each raw value, or -1 for no answer. Its last entry is for empty cells.
+    level_of: the level of each raw value, or -1 for no answer.
+    counts: how many cells hold each raw value.
     declared: whether the levels are a categorical's, and so in its order and perhaps unused.
     ordered: whether that categorical is an ordered one.
     blanks: text such as "N/A" that was taken as no answer.
@@ -29,6 +30,7 @@ class Answers:
     levels: Array
     cells: Array
     level_of: Array
+    counts: Array
     declared: bool = False
     ordered: bool = False
     blanks: tuple[str, ...] = ()
@@ -43,8 +45,8 @@ class Answers:
 
     def totals(self, weights: Array | None = None) -> Array:
         """How many cells hold each level, or their total weight."""
-        raw = np.bincount(self.cells + 1, weights, minlength=len(self.level_of))
-        return np.bincount(np.roll(self.level_of, 1) + 1, raw, minlength=len(self.levels) + 1)[1:]
+        raw = self.counts if weights is None else np.bincount(self.cells, weights, len(self.counts))
+        return np.bincount(self.level_of + 1, raw, len(self.levels) + 1)[1:]
 
     def spread(self, per_level: Array, absent: float) -> Array:
         """For each cell its level's entry, or `absent`."""
@@ -73,9 +75,9 @@ def read_answers(column: Column, missing: tuple[Code, ...]) -> Answers:
     declared = isinstance(values.dtype, pd.CategoricalDtype)
     ordered = declared and bool(values.ordered)
     if declared:
-        cells, distinct = values.codes.astype(np.intp), np.asarray(values.categories)
+        cells, distinct = values.codes.astype(np.intp) + 1, np.asarray(values.categories)
     else:
-        cells, distinct = _factorize(column)
+        cells, distinct = _small_numbers(values) or _factorize(column)
     if distinct.dtype.kind in "iuf":
         answers = _from_numbers(column, cells, distinct, missing)
     else:
@@ -101,7 +103,24 @@ def missing_codes(missing: Any) -> tuple[Code, ...]:
     return tuple(dict.fromkeys(codes))
 
 
+def _small_numbers(values: Any) -> tuple[Array, Array] | None:
+    """`_factorize` without hashing, for a long column of whole numbers between -100 and 100."""
+    if len(values) < 5000 or not isinstance(values, pd.arrays.NumpyExtensionArray):
+        return None
+    values = np.ascontiguousarray(values)
+    if values.dtype.kind not in "if":
+        return None
+    if not (np.fmin.reduce(values) >= -100 and np.fmax.reduce(values) <= 100):
+        return None
+    filled = np.fmax(values, -101) if values.dtype.kind == "f" else values
+    whole = filled.astype(np.int8)
+    if values.dtype.kind == "f" and (whole != filled).any():
+        return None
+    return (whole.view(np.uint8) + np.uint8(101)).astype(np.intp), np.arange(-100, 101)
+
+
 def _factorize(column: Column) -> tuple[Array, Array]:
+    """Each cell's position among the distinct values, from 1, with 0 for an empty cell."""
     values = column.values
     if isinstance(values, pd.arrays.NumpyExtensionArray):
         values = np.asarray(values)
@@ -111,7 +130,7 @@ def _factorize(column: Column) -> tuple[Array, Array]:
         raise DataError(
             f"A cell must hold one number or word, but item {column.name!r} has lists or the like."
         ) from error
-    return cells, np.asarray(distinct, dtype=object if values.dtype.kind in "mM" else None)
+    return cells + 1, np.asarray(distinct, dtype=object if values.dtype.kind in "mM" else None)
 
 
 def _from_numbers(
@@ -121,8 +140,11 @@ def _from_numbers(
     if distinct.dtype == np.float32 and len(distinct) <= 1000:
         levels = distinct.astype(str).astype(float)  # So that 0.1 is one code at any precision.
     kept = ~(np.isnan(levels) | np.isin(levels, [code for code in missing if is_number(code)]))
-    level_of = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
-    return Answers(column, levels[kept], cells, level_of)
+    counts = np.bincount(cells, minlength=len(distinct) + 1)
+    if not isinstance(column.values.dtype, pd.CategoricalDtype):
+        kept &= counts[1:] > 0
+    level_of = np.append(-1, np.where(kept, np.cumsum(kept) - 1, -1))
+    return Answers(column, levels[kept], cells, level_of, counts)
 
 
 def _from_objects(
@@ -134,7 +156,7 @@ def _from_objects(
     levels: list[Code] = []
     blanks = []
     level_of = np.full(len(distinct) + 1, -1)
-    for position, value in enumerate(distinct.tolist()):
+    for position, value in enumerate(distinct.tolist(), 1):
         code = _plain(value)
         if code is None:
             raise DataError(
@@ -151,8 +173,9 @@ def _from_objects(
         level_of[position] = positions.setdefault(key(code) if merge else code, len(levels))
         if level_of[position] == len(levels):
             levels.append(code.strip() if merge and isinstance(code, str) else code)
-    kind = float if all(map(is_number, levels)) else object
-    return Answers(column, np.array(levels, kind), cells, level_of, blanks=(*filter(None, blanks),))
+    array = np.array(levels, float if all(map(is_number, levels)) else object)
+    counts = np.bincount(cells, minlength=len(level_of))
+    return Answers(column, array, cells, level_of, counts, blanks=tuple(filter(None, blanks)))
 
 
 def _plain(value: Any) -> Code | None:

@@ -66,9 +66,11 @@ def _fill_wide(responses: Responses, columns: list[Cells]) -> None:
             block[ordinal[:, None] & (block < 0)] = np.nan
         values = block.T.ravel()
         cells = slice(responses.indptr[first], responses.indptr[last])
-        kept = slice(len(values)) if cells.stop - cells.start == len(values) else observed(values)
-        responses.values[cells] = values[kept]
-        responses.items[cells] = numbers[: len(values)][kept]
+        if cells.stop - cells.start == len(values):
+            responses.values[cells], responses.items[cells] = values, numbers[: len(values)]
+        else:
+            kept = np.flatnonzero(observed(values))  # Several times faster than the mask itself.
+            responses.values[cells], responses.items[cells] = values.take(kept), numbers.take(kept)
 
 
 def _fill_long(responses: Responses, columns: list[Cells]) -> None:

@@ -4,7 +4,8 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -13,9 +14,11 @@ import pandas as pd
 from sparsemirt.data.layout import Layout, Record, find_layout, records
 from sparsemirt.data.long import is_key_name
 from sparsemirt.data.numerals import convert_text, decimal_mark
+from sparsemirt.data.short_cells import split_short_cells
 from sparsemirt.data.words import NO_ANSWER, as_number, is_no_answer, tidy
 from sparsemirt.errors import DataError
 
+_LARGE_BYTES = 5_000_000
 _CHUNK_CELLS = 1_000_000
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
@@ -34,9 +37,14 @@ def read_delimited(
         # pandas would take a later 1.234 for a fraction without asking.
         mark = decimal_mark(_dotted_cells(body), layout.sep)
 
-    frame = _parse(body, layout, mark, verbatim)
-    if frame is None or not _is_rectangular(body, layout.sep, frame):
-        frame = _parse(_checked_rows(data[:end], layout), layout, mark, verbatim)
+    large = len(body) > _LARGE_BYTES
+    parse = partial(_parse, sep=layout.sep, mark=mark, narrow=large)
+    width = len(layout.names)
+    frame = _parse_mostly_short(body, layout, verbatim, parse) if large else None
+    if frame is None:
+        frame = parse(body, width, verbatim)
+        if frame is None or not _is_rectangular(body, layout.sep, frame):
+            frame = parse(_checked_rows(data[:end], layout), width, verbatim)
     if frame is None:
         raise DataError("The file must hold a table, but its rows cannot be told apart.")
 
@@ -103,28 +111,44 @@ def _over_numbers(layout: Layout) -> bool:
     return all(map(is_no_answer, words))
 
 
-def _parse(body: bytes, layout: Layout, mark: str | None, text: list[int]) -> pd.DataFrame | None:
-    """None if the rows do not all have the layout's width."""
-    width, chunks = len(layout.names), []
-    large = len(body) > 10 * _CHUNK_CELLS
+def _parse_mostly_short(
+    body: bytes, layout: Layout, text: list[int], parse: Callable[..., pd.DataFrame | None]
+) -> pd.DataFrame | None:
+    if (split := split_short_cells(body, layout)) is None or split[0].keys() & text:
+        return None
+    columns, rest = split
+    if other := [j for j in range(len(layout.names)) if j not in columns]:
+        frame = parse(rest, len(other) + 1, [other.index(j) for j in text])
+        nrows = len(next(iter(columns.values())))
+        if frame is None or len(frame) != nrows or not _is_rectangular(rest, layout.sep, frame):
+            return None
+        columns |= {j: frame[k] for k, j in enumerate(other)}
+    return pd.DataFrame(columns, copy=False)
+
+
+def _parse(
+    body: bytes, width: int, text: list[int], *, sep: str, mark: str | None, narrow: bool
+) -> pd.DataFrame | None:
+    """None if pandas does not find rows of this width. `text` holds the columns to keep as text."""
+    chunks = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             for chunk in pd.read_csv(
                 io.BytesIO(body),
-                sep=layout.sep,
-                decimal="," if mark == "," != layout.sep else ".",
+                sep=sep,
+                decimal="," if mark == "," != sep else ".",
                 header=None,
                 dtype=dict.fromkeys(text, object) or None,
                 na_values=list(NO_ANSWER),
                 keep_default_na=False,  # "None" is an answer.
-                skipinitialspace=layout.sep != "\t",
+                skipinitialspace=sep != "\t",
                 low_memory=False,
                 chunksize=max(_CHUNK_CELLS // width, 2000),
             ):
                 if chunk.shape[1] != width:
                     return None
-                chunks.append(_narrowed(chunk) if large else chunk)
+                chunks.append(_narrowed(chunk) if narrow else chunk)
     except (pd.errors.ParserError, pd.errors.EmptyDataError):
         return None
     return pd.concat(chunks, ignore_index=True)
@@ -146,12 +170,16 @@ def _narrowed(chunk: pd.DataFrame) -> pd.DataFrame:
 
 def _is_rectangular(body: bytes, sep: str, frame: pd.DataFrame) -> bool:
     """A quick proof that no row was padded, cut or swallowed by a stray quote."""
-    separators = body.count(sep.encode())
-    if b'"' in body:
-        quoted = b"".join(body.split(b'"')[1::2])
-        if b"\n" in quoted:
-            return False
-        separators -= quoted.count(sep.encode())
+    separators, in_quotes = 0, False
+    for start in range(0, len(body), _CHUNK_CELLS):
+        text = np.frombuffer(body, np.uint8)[start : start + _CHUNK_CELLS]
+        found, quotes = text == ord(sep), text == ord('"')
+        if in_quotes or quotes.any():
+            quoted = np.logical_xor.accumulate(quotes) ^ in_quotes
+            if (quoted & (text == ord("\n"))).any():
+                return False
+            found, in_quotes = found & ~quoted, bool(quoted[-1])
+        separators += int(np.count_nonzero(found))
     return separators == len(frame) * (frame.shape[1] - 1)
 
 

@@ -45,15 +45,15 @@ def convert_text(
 
     `labels` names the columns to keep as text.
     """
-    found = {name: pd.factorize(values) for name, values in columns.items()}
+    converted = {name: v.str.strip() for name, v in columns.items() if _are_many_names(v)}
+    found = {name: pd.factorize(v) for name, v in columns.items() if name not in converted}
     distinct = {name: np.asarray(found[name][1], dtype=object).tolist() for name in found}
     if mark is None:
         cells = (c for name in distinct if name not in labels for c in distinct[name])
         mark = decimal_mark((cell for cell in cells if isinstance(cell, str)), sep) or "."
-    converted = {}
     for name, raw in distinct.items():
         values = [_trimmed(value) for value in raw]
-        if name not in labels and _may_be_numbers(values, mark):
+        if name not in labels:
             values = [_number(value, mark) for value in values]
         numeric = all(map(is_number, values))
         if numeric or values != raw:
@@ -69,9 +69,12 @@ def _trimmed(value: Code) -> Code:
     return np.nan if len(value) < 8 and is_no_answer(value) else value
 
 
-def _may_be_numbers(values: list[Code], mark: str) -> bool:
-    """Spares a million names the attempt."""
-    return len(values) < 1000 or any(is_number(_number(value, mark)) for value in values[:100])
+def _are_many_names(values: pd.Series) -> bool:
+    """Spares a million persons' labels the attempt to read each as a number."""
+    head = values.iloc[:500]
+    if len(values) < 1000 or not head.is_unique or pd.api.types.infer_dtype(values) != "string":
+        return False
+    return not any(is_number(_number(cell, mark)) for cell in head for mark in _NUMBER)
 
 
 def _number(value: Code, mark: str) -> Code:

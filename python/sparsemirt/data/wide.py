@@ -45,7 +45,7 @@ def wide_table(frame: pd.DataFrame, weights: Any, items: Collection[str]) -> Tab
     columns = {name: values for name, values in frame.items() if not (by_name and name == weights)}
     free = [name for name in columns if name not in items]
     labels = [name for name in free if _named_as_identifier(name, columns[name])]
-    if not any(columns[name].is_unique for name in labels):
+    if not any(_start_distinct(columns[name]) for name in labels):
         labels += [name for name in free if _made_of_labels(columns[name], name == free[0])][:1]
     labels = sorted(dict.fromkeys(labels), key=lambda name: _label_rank(name, columns[name]))
 
@@ -114,7 +114,11 @@ def _is_row_names(name: str) -> bool:
 
 
 def _label_rank(name: str, values: pd.Series) -> tuple[bool, bool]:
-    return not values.is_unique, _is_row_names(name)
+    return not _start_distinct(values), _is_row_names(name)
+
+
+def _start_distinct(values: pd.Series) -> bool:
+    return bool(values.iloc[:5000].is_unique)
 
 
 def _named_as_identifier(name: str, values: pd.Series) -> bool:

@@ -1,0 +1,92 @@
+"""A fast path for large text files whose answers are whole numbers of one or two characters.
+
+The two bytes before a separator then tell a cell's value, by one look-up. Other columns, such as
+labels, are copied out for pandas. Any surprise gives the whole file back to pandas.
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.data.layout import Layout
+
+_SHORT = re.compile(r"|\.|NA|[-0-9]?[0-9]")
+_BLOCK_BYTES = 1 << 18
+_NO_ANSWER, _OTHER = 127, -128
+
+
+def split_short_cells(body: bytes, layout: Layout) -> tuple[dict[int, Array], bytes] | None:
+    """The short columns by position, and the text of the table without them. None if unsuited."""
+    width, sep = len(layout.names), ord(layout.sep)
+    if layout.sep not in ",;|\t" or any(len(row.cells) != width for row in layout.rows):
+        return None
+    is_short = np.array(
+        [all(_SHORT.fullmatch(row.cells[j]) for row in layout.rows) for j in range(width)]
+    )
+    is_short[0] &= len({row.cells[0] for row in layout.rows}) < len(layout.rows)  # Row numbers.
+    if is_short.sum() <= width / 2:
+        return None
+    values, other = _values_by_last_bytes(layout.sep), np.flatnonzero(~is_short)
+    blocks, rest = [], []
+    for block in _blocks(body):
+        text = np.frombuffer(block, np.uint8)[2:]
+        newline = text == ord("\n")
+        ends = np.flatnonzero(newline | (text == sep))
+        nrows = np.count_nonzero(newline)
+        if len(ends) != nrows * width or not newline[ends[width - 1 :: width]].all():
+            return None
+        sizes = np.diff(ends, prepend=-1).reshape(nrows, width)
+        last_bytes = np.ndarray(len(text), "<u2", block, strides=1)
+        cells = values.take(last_bytes.take(ends)).reshape(nrows, width)
+        if (((cells == _OTHER) | (sizes > 3)) & is_short).any():
+            return None
+        blocks.append(cells.T.copy())
+        if len(other):
+            rest.append(_copied(text, ends.reshape(nrows, width)[:, other], sizes[:, other], sep))
+    table = np.concatenate(blocks, axis=1)
+    return {int(j): _widened(table[j]) for j in np.flatnonzero(is_short)}, b"".join(rest)
+
+
+def _blocks(body: bytes) -> Iterator[bytes]:
+    """Whole lines, after two line feeds so that every cell has two bytes before its end."""
+    start, stop = 0, len(body)
+    while stop and body[stop - 1] in b"\r\n":
+        stop -= 1
+    while start < stop:
+        end = body.find(b"\n", start + _BLOCK_BYTES, stop)
+        end = stop if end < 0 else end
+        block = b"\n\n" + body[start:end] + b"\n"
+        yield block.replace(b"\r\n", b"\n") if b"\r" in block else block
+        start = end + 1
+
+
+def _values_by_last_bytes(sep: str) -> Array:
+    table = np.full((256, 256), _OTHER, np.int8)  # By last byte, then by the one before it.
+    edges, digits = [ord(sep), ord("\n")], slice(ord("0"), ord("9") + 1)
+    table[edges] = table[ord("."), edges] = table[ord("A"), ord("N")] = _NO_ANSWER
+    table[digits, edges] = np.arange(10)[:, None]
+    table[digits, digits] = np.arange(100).reshape(10, 10).T
+    table[digits, ord("-")] = -np.arange(10)
+    return table.ravel()
+
+
+def _copied(text: Array, ends: Array, sizes: Array, sep: int) -> bytes:
+    """Some cells of each row. A 0 is added as a last cell, so that no line can be blank."""
+    sizes = np.column_stack([sizes, np.full(len(sizes), 2)])
+    stops = np.cumsum(sizes).reshape(sizes.shape)
+    shifts = np.column_stack([ends + 1, np.full(len(ends), 2)]) - stops
+    copy = text[np.repeat(shifts.ravel(), sizes.ravel()) + np.arange(stops[-1, -1])]
+    copy[stops - 1] = sep
+    copy[stops[:, -1] - 2], copy[stops[:, -1] - 1] = ord("0"), ord("\n")
+    return copy.tobytes()
+
+
+def _widened(column: Array) -> Array:
+    absent = column == _NO_ANSWER
+    if not absent.any():
+        return column.astype(np.int16)
+    values = column.astype(np.float32)
+    values[np.flatnonzero(absent)] = np.nan
+    return values
