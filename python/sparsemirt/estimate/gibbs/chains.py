@@ -37,7 +37,8 @@ def run_chains(
 
     for stage, sweeps in (("start", _SETTLING), ("burn-in", burn_in), ("draw", length)):
         for first in range(0, sweeps, step):
-            runner.report(f"Gibbs with {width - 1} factors: {stage} {first:,} of {sweeps:,}")
+            if stage != "start" and first % max(sweeps // 10, 1) < step:
+                runner.report(f"Gibbs, {width - 1} factors: {stage} {first:,} of {sweeps:,}")
             # Sweeps before the draws write where the draws will overwrite them.
             offset = first if stage == "draw" else 0
             rows = slice(offset, offset + min(step, sweeps - first))

@@ -1,32 +1,54 @@
 """Where the chains begin."""
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from sparsemirt.arrays import Array
+from sparsemirt.estimate.rotation import rotate
+from sparsemirt.estimate.start import Starts
+from sparsemirt.model.families import LOGIT
+from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.responses import Responses
+from sparsemirt.posterior.sample import Sample
+from sparsemirt.runtime.runner import Runner
 
 
-def principal_slopes(kappa: Array, nfactors: int, rng: np.random.Generator) -> Array:
-    """(J, K) rough logit slopes from the principal axes that stand out from noise, then zeros."""
-    table = kappa.transpose(1, 0, 2).reshape(kappa.shape[1], -1)
-    seen = table != 0
-    counts = np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    share = 0.5 + table.sum(axis=1, keepdims=True) / (counts + 1)
-    scores = ((table + 0.5 - share) * seen / np.sqrt(share * (1 - share) * counts)).astype("f4")
-    axes = rng.standard_normal((len(table), min(nfactors + 5, len(table))), dtype=np.float32)
-    for _ in range(8):
-        axes = np.linalg.qr(scores @ (scores.T @ axes))[0]
-    values, vectors = np.linalg.eigh(np.linalg.multi_dot([axes.T, scores, scores.T, axes]))
-    values, axes = values[::-1][:nfactors], (axes @ vectors[:, ::-1])[:, :nfactors]
-    noise = 0.6 * (1 + np.sqrt(len(table) / counts.mean())) ** 2
-    loadings = 1.3 * axes * np.sqrt(np.maximum(values - noise, 0))
-    return 1.702 * loadings / np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1, keepdims=True), 0.2))
+def logit_model(coefficients: Array) -> Parameters:
+    """From (J, K + 1) slopes and intercept."""
+    nitems, width = coefficients.shape
+    return Parameters(
+        families=np.full(nitems, LOGIT, dtype=np.int8),
+        slopes=coefficients[:, :-1].astype(float),
+        intercepts=coefficients[:, -1:].astype(float),
+        sigma=np.full(nitems, np.nan),
+        factor_cor=np.eye(width - 1),
+    )
 
 
-def simple_structure(slopes: Array) -> Array:
-    """The slopes after a varimax rotation."""
-    turn = np.eye(slopes.shape[1])
-    for _ in range(200):
-        now = slopes @ turn
-        left, _, right = np.linalg.svd(slopes.T @ (now**3 - now * (now**2).mean(axis=0)))
-        turn = left @ right
-    return slopes @ turn
+def centre(responses: Responses, nfactors: int, start: str | Array, runner: Runner) -> Array:
+    """(J, K + 1) the point around which the chains are scattered."""
+    starts = Starts(Sample.patterns(responses), np.full(responses.nitems, LOGIT, dtype=np.int8))
+    slopes = np.zeros((responses.nitems, nfactors))
+    if not isinstance(start, str):
+        slopes[:, : start.shape[1]] = start[:, :nfactors]
+    elif start == "spectral" and nfactors:
+        # Columns of noise would mislead the rotation. The sampler fills them if it has cause.
+        prominent = max(starts.prominent(nfactors), 1)
+        slopes[:, :prominent] = rotate(starts.spectral(prominent), False, runner).slopes
+    return np.hstack([slopes, starts.given(slopes).intercepts])
+
+
+def towards_triangle(starts: Array, sparse: bool) -> Array:
+    """(chains, J, K + 1) starts, all turned alike to leave little above the diagonal."""
+    nfactors = starts.shape[2] - 1
+    top = starts[:, :nfactors, :-1].mean(axis=0)
+    if sparse:
+        # A rotation would lose the simple structure, so only reorder. The large factors go first
+        # among those that the leading items cannot tell apart.
+        above = np.tri(nfactors, k=-1) @ top**2
+        size = np.linalg.norm(starts[..., :-1].mean(axis=0), axis=0)
+        order = linear_sum_assignment(above + 1e-3 * np.outer(np.arange(nfactors), size))[1]
+        turn = np.eye(nfactors)[:, order]
+    else:
+        turn = np.linalg.qr(top.T)[0]
+    return np.concatenate([starts[..., :-1] @ turn, starts[..., -1:]], axis=2)
