@@ -37,9 +37,7 @@ def main() -> None:
         name, table = "Simulated bifactor", simulate("bifactor", link="logit")
     npersons, nitems = table.shape
     responses = Responses.from_dense(table.to_numpy(float), np.zeros(nitems), np.full(nitems, 2))
-    print(
-        f"| {name}, {npersons} × {nitems} | threads | seconds | factors | worst R-hat | median ESS |"
-    )
+    print(f"| {name}, {npersons} × {nitems} | threads | seconds | K | worst R-hat | median ESS |")
     print("|---|---|---|---|---|---|")
     best = []
     for label, (settings, threads) in RUNS.items():

@@ -177,3 +177,9 @@ def test_the_published_simulation_is_recovered(shared):
     slopes = run(values, 5, draws=100).model.parameters.slopes
     result = compare(slopes / 1.702, pd.read_csv(shared / "data" / "ibp_truth.csv"))
     assert result.slope_mse < 0.02 and result.fdr < 0.05 and result.fnr < 0.01
+
+
+def test_a_general_factor_does_not_swallow_a_specific_one():
+    responses, truth = simulate("bifactor", n=2000, link="logit", seed=2, return_truth=True)
+    result = compare(run(responses.to_numpy(float), draws=100).model.parameters.slopes, truth)
+    assert result.nfactors == 8 and result.fdr < 0.03 and result.fnr < 0.03

@@ -32,9 +32,10 @@ def centre(responses: Responses, nfactors: int, start: str | Array, runner: Runn
     if not isinstance(start, str):
         slopes[:, : start.shape[1]] = start[:, :nfactors]
     elif start == "spectral" and nfactors:
-        # Columns of noise would mislead the rotation. The sampler fills them if it has cause.
-        prominent = max(starts.prominent(nfactors), 1)
-        slopes[:, :prominent] = rotate(starts.spectral(prominent), False, runner).slopes
+        # A general factor hides a dimension among the small eigenvalues, but many columns of noise
+        # would mislead the rotation. The sampler fills the other columns if it has cause.
+        count = min(starts.prominent(nfactors) + 2, nfactors)
+        slopes[:, :count] = rotate(starts.spectral(count), False, runner).slopes
     return np.hstack([slopes, starts.given(slopes).intercepts])
 
 
