@@ -416,3 +416,9 @@ def test_long_columns_of_small_numbers():
     coded = code_responses(pd.DataFrame(values).astype({5: np.int8}).assign(void=np.nan))
     assert [list(item.codes) for item in coded.codebook.fitted] == codes
     assert_array_equal(coded.responses.dense(), np.where(np.isnan(values), np.nan, category))
+
+
+def test_a_forgotten_weight_column_is_pointed_out(plain):
+    data = plain.assign(weight=np.random.default_rng(1).random(200))
+    assert "`weights=`" in only_note(code_responses(data))
+    assert code_responses(data, itemtype={"weight": "continuous"}).notes == ()

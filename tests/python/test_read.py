@@ -288,13 +288,16 @@ def test_a_lost_or_extra_separator_is_never_passed_over(read, seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_the_fast_path_agrees_with_the_general_one(read, monkeypatch, seed):
     rng = np.random.default_rng(seed)
-    cells = rng.choice(["", ".", "NA", "0", "1", "7", "-9", "10", "99", "03"], (260, 6)).tolist()
+    cells = rng.choice(
+        ["", ".", "NA", "0", "1", "7", "-9", "10", "03", "2.0", "-1.0"], (260, 6)
+    ).tolist()
     for j in rng.choice(6, seed % 3, replace=False):
         for i, row in enumerate(cells):
             row[j] = [f'"p{i}"', f"{i}.5", "yes" * (i % 2)][j % 3]
     surprises = ["100", "-10", "1.", "x", " 1", '"1"', '"1,1"', "1,1", "1\n", "1\n1", "-", '"']
+    surprises += [".0", "NA.0", "100.0", "1.0.0"]
     if seed >= 12:
-        cells[rng.integers(210, 259)][rng.integers(6)] = surprises[seed % 12]
+        cells[rng.integers(210, 259)][rng.integers(6)] = surprises[seed % 16]
     end = rng.choice(["\n", "\r\n"])
     content = end.join(map(",".join, ["abcdef", *cells])) + end * (seed % 3)
 
@@ -311,3 +314,14 @@ def test_the_fast_path_agrees_with_the_general_one(read, monkeypatch, seed):
     if seed < 12 and seed % 3 == 0:
         monkeypatch.delattr(pd, "read_csv")
     assert outcome() == general
+
+
+def test_an_unnamed_column_does_not_replace_a_named_one(read):
+    assert_array_equal(read(",Unnamed: 0,a,b\n0,5,1,0\n1,6,0,1\n"), [[0, 5, 1, 0], [1, 6, 0, 1]])
+
+
+def test_a_column_may_change_type_far_down(read, monkeypatch):
+    monkeypatch.setattr(delimited, "_CHUNK_CELLS", 100)
+    frame = read("a,b,c\n" + "TRUE,1,\n" * 4000 + ",x,yes\n")
+    assert [frame.a[0] is True, frame.b[0], pd.isna(frame.c[0])] == [True, 1, True]
+    assert [pd.isna(frame.a[4000]), frame.b[4000], frame.c[4000]] == [True, "x", "yes"]

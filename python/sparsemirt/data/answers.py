@@ -108,7 +108,7 @@ def _small_numbers(values: Any) -> tuple[Array, Array] | None:
     if len(values) < 5000 or not isinstance(values, pd.arrays.NumpyExtensionArray):
         return None
     values = np.ascontiguousarray(values)
-    if values.dtype.kind not in "if":
+    if values.dtype.kind not in "if" or (np.modf(values[:100])[0] > 0).any():
         return None
     if not (np.fmin.reduce(values) >= -100 and np.fmax.reduce(values) <= 100):
         return None
@@ -125,7 +125,7 @@ def _factorize(column: Column) -> tuple[Array, Array]:
     if isinstance(values, pd.arrays.NumpyExtensionArray):
         values = np.asarray(values)
     try:
-        cells, distinct = pd.factorize(values, size_hint=64)
+        cells, distinct = pd.factorize(values, size_hint=min(len(values), 50_000))
     except TypeError as error:
         raise DataError(
             f"A cell must hold one number or word, but item {column.name!r} has lists or the like."
@@ -181,8 +181,8 @@ def _from_objects(
 def _plain(value: Any) -> Code | None:
     if isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, Decimal):
-        return float(value)
+    if isinstance(value, Decimal) or (isinstance(value, int) and abs(value) > 2**63):
+        return float(Decimal(value))
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     if isinstance(value, pd.Interval):  # What pandas.cut makes.

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
@@ -11,6 +10,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from sparsemirt.arrays import Array
 from sparsemirt.data.layout import Layout, Record, find_layout, records
 from sparsemirt.data.long import is_key_name
 from sparsemirt.data.numerals import convert_text, decimal_mark
@@ -48,14 +48,19 @@ def read_delimited(
     if frame is None:
         raise DataError("The file must hold a table, but its rows cannot be told apart.")
 
-    columns = {}
-    for j, name in enumerate(layout.names):
-        if name or frame[j].notna().any():
-            columns[name or f"Unnamed: {j}"] = frame[j]
+    names = [name or _spare_name(j, layout.names) for j, name in enumerate(layout.names)]
+    columns = {n: frame[j] for j, n in enumerate(names) if layout.names[j] or frame[j].count()}
     text = [name for name, values in columns.items() if values.dtype.kind == "O"]
-    labels = {layout.names[j] or f"Unnamed: {j}" for j in verbatim}
+    labels = {names[j] for j in verbatim}
     columns |= convert_text({name: columns[name] for name in text}, labels, mark, layout.sep)
     return _without_spare_rows(pd.DataFrame(columns, copy=False))
+
+
+def _spare_name(j: int, taken: list[str]) -> str:
+    name = f"Unnamed: {j}"
+    while name in taken:
+        name += ".1"
+    return name
 
 
 def _dotted_cells(body: bytes) -> Iterator[str]:
@@ -130,42 +135,55 @@ def _parse(
     body: bytes, width: int, text: list[int], *, sep: str, mark: str | None, narrow: bool
 ) -> pd.DataFrame | None:
     """None if pandas does not find rows of this width. `text` holds the columns to keep as text."""
-    chunks = []
+    # Filled in place, since joining the chunks would hold the table twice.
+    capacity = body.count(b"\n") + 1
+    columns: dict[int, Array] = {}
+    nrows = 0
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            for chunk in pd.read_csv(
-                io.BytesIO(body),
-                sep=sep,
-                decimal="," if mark == "," != sep else ".",
-                header=None,
-                dtype=dict.fromkeys(text, object) or None,
-                na_values=list(NO_ANSWER),
-                keep_default_na=False,  # "None" is an answer.
-                skipinitialspace=sep != "\t",
-                low_memory=False,
-                chunksize=max(_CHUNK_CELLS // width, 2000),
-            ):
-                if chunk.shape[1] != width:
-                    return None
-                chunks.append(_narrowed(chunk) if narrow else chunk)
+        for chunk in pd.read_csv(
+            io.BytesIO(body),
+            sep=sep,
+            decimal="," if mark == "," != sep else ".",
+            header=None,
+            dtype=dict.fromkeys(text, object) or None,
+            na_values=list(NO_ANSWER),
+            keep_default_na=False,  # "None" is an answer.
+            skipinitialspace=sep != "\t",
+            low_memory=False,
+            chunksize=max(_CHUNK_CELLS // width, 2000),
+        ):
+            if chunk.shape[1] != width:
+                return None
+            for j, series in chunk.items():
+                values = _narrowed(series.to_numpy()) if narrow else series.to_numpy()
+                columns[j] = _with_room(columns.get(j), nrows, values.dtype, capacity)
+                columns[j][nrows : nrows + len(chunk)] = values
+            nrows += len(chunk)
     except (pd.errors.ParserError, pd.errors.EmptyDataError):
         return None
-    return pd.concat(chunks, ignore_index=True)
+    return pd.DataFrame({j: values[:nrows] for j, values in columns.items()}, copy=False)
 
 
-def _narrowed(chunk: pd.DataFrame) -> pd.DataFrame:
+def _narrowed(values: Array) -> Array:
     """Small whole numbers in a quarter or half of the memory, with no value changed."""
-    columns = {}
-    for name, series in chunk.items():
-        columns[name] = series
-        if series.dtype.kind in "if":
-            values = series.to_numpy()
-            with np.errstate(over="ignore"):
-                narrow = values.astype(np.int16 if values.dtype.kind == "i" else np.float32)
-            if not ((narrow != values) & (values == values)).any():
-                columns[name] = narrow
-    return pd.DataFrame(columns, copy=False)
+    if values.dtype.kind not in "if":
+        return values
+    with np.errstate(over="ignore"):
+        narrow = values.astype(np.int16 if values.dtype.kind == "i" else np.float32)
+    return values if ((narrow != values) & (values == values)).any() else narrow
+
+
+def _with_room(column: Array | None, filled: int, dtype: np.dtype, capacity: int) -> Array:
+    """The column so far, in a type that holds this one too."""
+    if column is None:
+        return np.empty(capacity, dtype)
+    mixed = (column.dtype.kind == "b") != (dtype.kind == "b")
+    common = np.dtype(object) if mixed else np.promote_types(column.dtype, dtype)
+    if common == column.dtype:
+        return column
+    wider = np.empty(capacity, common)
+    wider[:filled] = column[:filled]
+    return wider
 
 
 def _is_rectangular(body: bytes, sep: str, frame: pd.DataFrame) -> bool:

@@ -1,5 +1,6 @@
 """From an item's answers to its entry in the codebook, and back to coded values."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,6 +21,7 @@ MOST_INFERRED_CATEGORIES = 15
 NO_ANSWERS, CONSTANT = "no answers", "constant"
 
 _TYPES = {name.casefold(): name for name in KINDS}
+_WEIGHT = re.compile(r"(.*[\W_])?(weights?|wt|wgt|freq)", re.IGNORECASE)
 _USE_MISSING = "If that means no answer, list it in `missing=`."
 _TRUTH: dict[Code, Code] = {"false": 0, "true": 1, 0: "false", 1: "true"}
 
@@ -28,7 +30,7 @@ _TRUTH: dict[Code, Code] = {"false": 0, "true": 1, 0: "false", 1: "true"}
 class Reading:
     """An item, and what was decided for the user in making it.
 
-    guess: "scale" or "pair" for an order given to text; "many" or "fractions" for a type.
+    guess: "scale" or "pair" for an order given to text; "many", "fractions" or "weight" for a type.
     """
 
     item: Item
@@ -70,6 +72,8 @@ def describe(answers: Answers, itemtype: str | None, weights: Array | None) -> R
     guess = None
     if itemtype is None and answers.numeric and not answers.declared:
         itemtype, guess = _infer(answers.levels[chosen], item.count)
+        if itemtype == "continuous" and _WEIGHT.fullmatch(item.name):
+            guess = "weight"
     if itemtype == "count":
         return Reading(replace(item, type=itemtype))
     if itemtype == "continuous":

@@ -35,6 +35,10 @@ def item_notes(readings: list[Reading]) -> list[str]:
         "Set `itemtype=` to 'continuous' if they are measurements.": [
             r.item for r in readings if r.guess == "fractions"
         ],
+        "Treated as continuous, though named like a weight: {}. Name it in `weights=` if it weighs "
+        "the persons, or in `itemtype=` to confirm that it is an item.": [
+            r.item for r in readings if r.guess == "weight"
+        ],
         f"Thinly answered, with fewer than {THIN} answers, so the estimates are rough: {{}}.": [
             i for i in fitted if i.count < THIN
         ],

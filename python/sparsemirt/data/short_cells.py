@@ -1,6 +1,7 @@
 """A fast path for large text files whose answers are whole numbers of one or two characters.
 
-The two bytes before a separator then tell a cell's value, by one look-up. Other columns, such as
+The two bytes before a separator then tell a cell's value, by one look-up. (A final ".0" is
+stepped over.) Other columns, such as
 labels, are copied out for pandas. Any surprise gives the whole file back to pandas.
 """
 
@@ -12,7 +13,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.data.layout import Layout
 
-_SHORT = re.compile(r"|\.|NA|[-0-9]?[0-9]")
+_SHORT = re.compile(r"|\.|NA|[-0-9]?[0-9](\.0)?")
 _BLOCK_BYTES = 1 << 18
 _NO_ANSWER, _OTHER = 127, -128
 
@@ -38,9 +39,8 @@ def split_short_cells(body: bytes, layout: Layout) -> tuple[dict[int, Array], by
         if len(ends) != nrows * width or not newline[ends[width - 1 :: width]].all():
             return None
         sizes = np.diff(ends, prepend=-1).reshape(nrows, width)
-        last_bytes = np.ndarray(len(text), "<u2", block, strides=1)
-        cells = values.take(last_bytes.take(ends)).reshape(nrows, width)
-        if (((cells == _OTHER) | (sizes > 3)) & is_short).any():
+        cells = _look_up(block, ends, sizes.ravel(), values).reshape(nrows, width)
+        if ((cells == _OTHER) & is_short).any():
             return None
         blocks.append(cells.T.copy())
         if len(other):
@@ -60,6 +60,19 @@ def _blocks(body: bytes) -> Iterator[bytes]:
         block = b"\n\n" + body[start:end] + b"\n"
         yield block.replace(b"\r\n", b"\n") if b"\r" in block else block
         start = end + 1
+
+
+def _look_up(block: bytes, ends: Array, sizes: Array, values: Array) -> Array:
+    """Each cell's value, `_NO_ANSWER` or `_OTHER`. Its size includes its separator."""
+    before = np.ndarray(len(block) - 1, "<u2", block, strides=1)
+    last = before.take(ends)
+    pointed = last == int.from_bytes(b".0", "little")
+    if pointed.any():
+        shift = pointed.view(np.int8) * np.int8(2)
+        last, sizes = before.take(ends - shift), sizes - shift
+    cells = values.take(last)
+    cells[np.flatnonzero((sizes > 3) | (pointed & (cells == _NO_ANSWER)))] = _OTHER
+    return cells
 
 
 def _values_by_last_bytes(sep: str) -> Array:
