@@ -61,6 +61,11 @@ class Parameters:
         loadings = self.loadings
         return ((loadings @ self.factor_cor) * loadings).sum(axis=0)
 
+    @property
+    def upward(self) -> Array:
+        """(K,) the signs that make each factor's loadings sum to at least zero."""
+        return np.where(self.loadings.sum(axis=0) < 0, -1.0, 1.0)
+
     def keep(self, factors: Array, signs: Array | None = None) -> "Parameters":
         """These factors in this order, each times its sign."""
         signs = np.ones(len(factors)) if signs is None else signs
@@ -71,7 +76,19 @@ class Parameters:
             factor_cor=self.factor_cor[np.ix_(factors, factors)] * np.outer(signs, signs) + 0.0,
         )
 
+    def absorb(self, spare: Array) -> "Parameters":
+        """Move an independent normal part of each item's η, of variance `spare`, into its residual.
+
+        A negative variance is taken out of the residual instead.
+        """
+        slopes, intercepts, sigma = self.slopes.copy(), self.intercepts.copy(), self.sigma.copy()
+        for j in np.flatnonzero(spare):
+            family = FAMILIES[self.families[j]]
+            factor, intercepts[j], sigma[j] = family.rescale(intercepts[j], sigma[j], spare[j])
+            slopes[j] *= factor
+        return replace(self, slopes=slopes, intercepts=intercepts, sigma=sigma)
+
     def display_order(self) -> tuple[Array, Array]:
         """The arguments of `keep` that put large factors first and point each one upwards."""
         order = np.argsort(-self.explained, kind="stable")
-        return order, np.where(self.loadings.sum(axis=0)[order] < 0, -1.0, 1.0)
+        return order, self.upward[order]

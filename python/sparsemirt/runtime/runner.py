@@ -36,6 +36,8 @@ def _to_stderr(line: str) -> None:
 
 @cache
 def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be loaded to be seen.
+
     return ThreadpoolController()
 
 
@@ -73,8 +75,11 @@ class Runner:
             self._pool = None
         self._exit.close()
 
-    def map(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
-        """`function` of each task, in order. The calling thread takes its share."""
+    def map(self, function: Callable[[Any], T], tasks: Sequence[Any], doing: str = "") -> list[T]:
+        """`function` of each task, in order. The calling thread takes its share.
+
+        If the work is slow, progress is shown under the name `doing`.
+        """
         results: list[Any] = [None] * len(tasks)
         waiting = iter(range(len(tasks)))
 
@@ -82,6 +87,8 @@ class Runner:
             try:
                 for i in waiting:
                     results[i] = function(tasks[i])
+                    if doing and time.monotonic() - self._last_line > _QUIET_SECONDS:
+                        self._status = f"{doing}: {i / len(tasks):.0%}"
                     self.tick()
             finally:
                 # After an error or Ctrl-C, leave the other threads nothing to start.

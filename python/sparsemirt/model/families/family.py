@@ -15,6 +15,10 @@ class Family(ABC):
         """The variance of the latent response around η, given each item's first intercept."""
 
     @abstractmethod
+    def marginal(self, tally: Array, mean: float, spread: float) -> tuple[Array, float]:
+        """The intercepts and σ of an item without slopes, from its categories' counts or moments."""
+
+    @abstractmethod
     def sample(
         self, rng: np.random.Generator, eta: Array, intercepts: Array, sigma: float
     ) -> Array:
@@ -46,12 +50,21 @@ class Ordinal(Family):
         """The mean of F over N(x, variance)."""
 
     @abstractmethod
+    def quantile(self, p: Array) -> Array:
+        """The inverse of F."""
+
+    @abstractmethod
     def density(self, x: Array) -> Array:
         """F'(x)."""
 
     @abstractmethod
     def noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Draws from F."""
+
+    def marginal(self, tally: Array, mean: float, spread: float) -> tuple[Array, float]:
+        # A resample can leave a category empty.
+        below = np.cumsum(tally + 0.1)
+        return -self.quantile(below[:-1] / below[-1]), np.nan
 
     def probabilities(self, eta: Array, intercepts: Array) -> Array:
         """(..., C) the probability of each category."""

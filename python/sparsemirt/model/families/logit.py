@@ -28,6 +28,9 @@ class Logit(Ordinal):
         parts = zip(_SHARES, _VARIANCES, strict=True)
         return np.sum([share * ndtr(x / np.sqrt(own + variance)) for share, own in parts], axis=0)
 
+    def quantile(self, p: Array) -> Array:
+        return np.log(p / (1 - p))
+
     def density(self, x: Array) -> Array:
         return self.cumulative(x) * self.cumulative(-x)
 

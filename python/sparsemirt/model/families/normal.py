@@ -14,6 +14,9 @@ class Normal(Family):
     def residual_variance(self, intercept: Array, sigma: Array) -> Array:
         return sigma**2
 
+    def marginal(self, tally: Array, mean: float, spread: float) -> tuple[Array, float]:
+        return np.array([mean]), max(spread, 0.1)
+
     def sample(
         self, rng: np.random.Generator, eta: Array, intercepts: Array, sigma: float
     ) -> Array:

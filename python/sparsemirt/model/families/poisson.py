@@ -19,6 +19,9 @@ class Poisson(Family):
         # The variance of a log-normal as dispersed as a Poisson count at the median rate.
         return np.log1p(np.exp(-intercept))
 
+    def marginal(self, tally: Array, mean: float, spread: float) -> tuple[Array, float]:
+        return np.log([max(mean, 1e-3)]), np.nan
+
     def sample(
         self, rng: np.random.Generator, eta: Array, intercepts: Array, sigma: float
     ) -> Array:

@@ -18,6 +18,11 @@ class Probit(Ordinal):
 
         return ndtr(x / np.sqrt(1 + variance))
 
+    def quantile(self, p: Array) -> Array:
+        from scipy.special import ndtri
+
+        return ndtri(p)
+
     def density(self, x: Array) -> Array:
         return np.exp(-0.5 * x**2 - LOG_ROOT_2PI)
 

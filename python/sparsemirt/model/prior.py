@@ -1,0 +1,51 @@
+"""The spike-and-slab lasso on the slopes, with the Indian buffet process on its indicators."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+
+_NEARLY_ZERO = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A slope is Laplace(slab) with its factor's probability c, and Laplace(spike) otherwise.
+
+    spike: (J, 1), since it may follow each item's information.
+    pattern: (J, K) of 0 (held at zero), 1 (always in the slab) and NaN (learnt).
+    Intercepts are Laplace(slab).
+    """
+
+    spike: Array
+    slab: float
+    alpha: float
+    pattern: Array
+
+    def inclusion(self, slopes: Array, shares: Array) -> Array:
+        """(J, K) ⟨γ⟩, the probability that each slope is from the slab, given the shares c."""
+        odds = (1 - shares) / shares * (self.spike / self.slab)
+        learnt = 1 / (1 + odds * np.exp((self.slab - self.spike) * np.abs(slopes)))
+        return np.where(np.isnan(self.pattern), learnt, self.pattern)
+
+    def penalty(self, inclusion: Array) -> Array:
+        """(J, K) the lasso weights of an M-step."""
+        weights = self.spike + (self.slab - self.spike) * inclusion
+        return np.where(self.pattern == 0, np.inf, weights)
+
+    def shares(self, inclusion: Array) -> Array:
+        """(K,) the c that maximises Σ ⟨γ⟩ log c + (1 - ⟨γ⟩) log(1 - c) + (α - 1) log c_last.
+
+        Stick-breaking orders c. The likelihood does not order the factors, so they are ranked by
+        their counts, and what is left is a weighted isotonic regression.
+        """
+        from scipy.optimize import isotonic_regression
+
+        order = np.argsort(-inclusion.sum(axis=0), kind="stable")
+        counts, trials = inclusion.sum(axis=0)[order], np.full(len(order), float(len(inclusion)))
+        counts[-1:] += self.alpha - 1
+        trials[-1:] += self.alpha - 1
+        shares = np.empty(len(order))
+        shares[order] = isotonic_regression(counts / trials, weights=trials, increasing=False).x
+        return np.clip(shares, _NEARLY_ZERO, 1 - _NEARLY_ZERO)

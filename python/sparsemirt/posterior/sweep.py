@@ -1,0 +1,384 @@
+"""The inner loop: one pass of expectation propagation (EP), and the sums that an M-step needs.
+
+Each cell has a Gaussian site exp(-τx²/2 + νx) in its predictor x = b'θ + centre. A pass makes each
+person's posterior N(m, V) from the sites, takes each site out again to get the cavity, and moves
+the site to where the true likelihood would put it. Symmetric matrices are packed by rows of the
+lower triangle, and every entry is a vector of persons.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.model import families
+from sparsemirt.model.cells import Layout, Tables
+from sparsemirt.model.families import LOGIT, NORMAL
+from sparsemirt.posterior.tiles import MIXED, Tiles
+from sparsemirt.runtime.jit import inlined, inner, kernel
+from sparsemirt.runtime.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    add_to,
+    aligned_zeros,
+    load,
+    maximum,
+    splat,
+    store,
+    total,
+    vectors_for,
+    where,
+)
+from sparsemirt.runtime.vector_math import log
+
+DAMPING = 0.8
+_MOST_PASSES = 200
+# Rows of `Work.cell`.
+_CENTRE, _WIDTH, _SIDE, _PRECISION, _PULL, _SLOPE, _WIDENING, _STIFFNESS = range(8)
+
+
+class Work(NamedTuple):
+    """Room for one thread. A person's *features* are 1, m and the packed V + mm'."""
+
+    mean: Array
+    covariance: Array
+    column: Array
+    slopes: Array
+    factors: Array
+    cell: Array
+    features: Array
+
+    @classmethod
+    def of(cls, nfactors: int) -> "Work":
+        npairs = nfactors * (nfactors + 1) // 2
+        return cls(
+            aligned_zeros(nfactors, WIDTH),
+            aligned_zeros(npairs, WIDTH),
+            aligned_zeros(nfactors, WIDTH),
+            aligned_zeros(nfactors, WIDTH),
+            np.zeros(nfactors, np.int64),
+            aligned_zeros(8, WIDTH),
+            aligned_zeros(WIDTH, WIDTH * vectors_for(1 + nfactors + npairs)),
+        )
+
+
+class Sums(NamedTuple):
+    """Weighted sums over persons, with a the slope of a cell's log-probability in x.
+
+    curvature: (J + 1, ·) τ × features for each item, and the features alone in the last row.
+    pull: (J, ·) (a + τ b'm) × (1, m).
+    by_kind: (kinds, ·) τ × (1, m), for graded items.
+    widths: (kinds, 3) a and the slope and curvature in the width, for graded and continuous items.
+    """
+
+    curvature: Array
+    pull: Array
+    by_kind: Array
+    widths: Array
+
+    @staticmethod
+    def shapes(layout: Layout, nfactors: int) -> list[tuple[int, int]]:
+        nitems, nkinds = len(layout.family), len(layout.owner)
+        short = WIDTH * vectors_for(1 + nfactors)
+        long = WIDTH * vectors_for((nfactors + 1) * (nfactors + 2) // 2)
+        return [(nitems + 1, long), (nitems, short), (nkinds, short), (nkinds, 3)]
+
+
+@kernel
+def sweep(
+    first: int,
+    last: int,
+    tiles: Tiles,
+    sites: Array,
+    layout: Layout,
+    tables: Tables,
+    damping: float,
+    tolerance: float,
+    draws: Array,
+    work: Work,
+    sums: Sums,
+    moments: Array,
+) -> float:
+    """Pass over the groups first:last, add to `sums`, and return the log-likelihood.
+
+    sites: (slots, 2, WIDTH). With a `tolerance` they are first brought to rest.
+    draws: (groups, draws, K, WIDTH). If there are any, they stand in for the posterior and the
+        result is their summed complete-data log-likelihood.
+    moments: (groups, K + pairs, WIDTH) or empty. If given, it gets m and V, and `sums` nothing.
+    """
+    nfactors, ndraws, loglik = len(work.mean), draws.shape[1], 0.0
+    for group in range(first, last):
+        step = splat(damping)
+        resting = tolerance == 0.0
+        for turn in range(ndraws if ndraws else _MOST_PASSES):
+            if ndraws:
+                for k in range(nfactors):
+                    store(work.mean, k, load(draws[group, turn], k))
+                evidence = splat(0.0)
+            else:
+                evidence = _posterior(group, tiles, sites, layout, tables, work)
+            resting |= turn == _MOST_PASSES - 1
+            if resting and len(moments):
+                for k in range(nfactors):
+                    store(moments[group], k, load(work.mean, k))
+                for pair in range(len(work.covariance)):
+                    store(moments[group], nfactors + pair, load(work.covariance, pair))
+                break
+            cells, change = _update(
+                group, tiles, sites, layout, tables, step, ndraws > 0, resting, work, sums
+            )
+            if resting:
+                loglik += total(load(tiles.weights, group) * (evidence + cells))
+                if not ndraws:
+                    break
+            # Each person stops alone, so that no one's result depends on who shares the group.
+            step = where(change < tolerance, 0.0, step * (0.6 if turn % 16 == 15 else 1.0))
+            resting |= total(step) == 0.0
+    return loglik
+
+
+@inlined
+def _pair(k: int, other: int) -> int:
+    high = max(k, other)
+    return (high * (high + 1) >> 1) + min(k, other)
+
+
+@inlined
+def _look_up(slot: int, tiles: Tiles, layout: Layout, tables: Tables, work: Work) -> tuple:
+    """Put a slot's non-zero slopes in `work`; return their number, centre, width and value."""
+    item, count = tiles.item[slot], 0
+    if item == MIXED:
+        count = len(work.factors)
+        for k in range(count):
+            work.factors[k] = k
+        for lane in range(WIDTH):
+            owner = layout.owner[tiles.kinds[slot, lane]]
+            for k in range(count):
+                work.slopes[k, lane] = tables.slopes[owner, k]
+    else:
+        for k in range(len(work.factors)):
+            store(work.slopes, count, tables.slopes[item, k])
+            work.factors[count] = k
+            count += tables.slopes[item, k] != 0
+
+    if _is_graded(slot, tiles, layout):
+        for lane in range(WIDTH):
+            kind = np.uint32(tiles.kinds[slot, lane])
+            work.cell[_CENTRE, lane], work.cell[_WIDTH, lane] = (
+                tables.centre[kind],
+                tables.width[kind],
+            )
+            work.cell[_SIDE, lane] = layout.side[kind]
+        centre, width = load(work.cell, _CENTRE), load(work.cell, _WIDTH)
+        value = load(work.cell, _SIDE)
+    else:
+        kind = layout.first[item]
+        centre, width = splat(tables.centre[kind]), splat(tables.width[kind])
+        value = where(load(tiles.kinds, slot) > kind, 1.0, -1.0)
+    if tiles.family[slot] > LOGIT:
+        value = load(tiles.values, slot)
+    return count, centre, width, value
+
+
+@inlined
+def _is_graded(slot: int, tiles: Tiles, layout: Layout) -> bool:
+    """Whether the slot's cells may differ in their centres."""
+    item = tiles.item[slot]
+    return item == MIXED or layout.first[item + 1] - layout.first[item] > 2
+
+
+@inner
+def _posterior(
+    group: int, tiles: Tiles, sites: Array, layout: Layout, tables: Tables, work: Work
+) -> Lanes:
+    """V = (Φ⁻¹ + Σ τ bb')⁻¹ and m = V Σ (ν - τ centre) b. Returns log N(m; 0, Φ) / N(m; m, V)."""
+    nfactors, matrix, shift = len(work.mean), work.covariance, work.mean
+    for k in range(nfactors):
+        store(shift, k, 0.0)
+        for other in range(k + 1):
+            store(matrix, _pair(k, other), tables.prior_precision[k, other])
+    for slot in range(tiles.start[group], tiles.start[group + 1]):
+        count, centre, width, value = _look_up(slot, tiles, layout, tables, work)
+        if tiles.family[slot] == NORMAL:
+            # These sites are the likelihood itself, and must not lag behind σ.
+            exact = where(load(tiles.kinds, slot) > 0.0, 1.0 / (width * width), 0.0)
+            store(sites, 2 * slot, exact)
+            store(sites, 2 * slot + 1, exact * value)
+        precision = load(sites, 2 * slot)
+        pull = load(sites, 2 * slot + 1) - precision * centre
+        for a in range(count):
+            k, slope = work.factors[a], load(work.slopes, a)
+            add_to(shift, k, pull * slope)
+            row, scaled = _pair(k, 0), precision * slope
+            for b in range(a + 1):
+                add_to(matrix, row + work.factors[b], scaled * load(work.slopes, b))
+
+    penalty = _invert(matrix, work.column) + tables.prior_log_det
+    for k in range(nfactors):
+        store(work.column, k, load(shift, k))
+    for k in range(nfactors):
+        mean = splat(0.0)
+        for other in range(nfactors):
+            mean += load(matrix, _pair(k, other)) * load(work.column, other)
+        store(work.mean, k, mean)
+        for other in range(k + 1):
+            entry = tables.prior_precision[k, other] * (1 if other == k else 2)
+            penalty += entry * mean * load(work.mean, other)
+    return -0.5 * penalty
+
+
+@inlined
+def _invert(matrix: Array, column: Array) -> Lanes:
+    """Invert in place by the sweep operator, and return the log-determinant that it had."""
+    size, log_det = len(column), splat(0.0)
+    for k in range(size):
+        for a in range(size):
+            store(column, a, load(matrix, _pair(k, a)))
+        log_det += log(load(column, k))
+        reciprocal = 1.0 / load(column, k)
+        for a in range(size):
+            row, scaled = _pair(a, 0), load(column, a) * reciprocal
+            for b in range(a + 1):
+                add_to(matrix, row + b, -scaled * load(column, b))
+        for a in range(size):
+            store(matrix, _pair(k, a), load(column, a) * reciprocal)
+        store(matrix, _pair(k, k), -reciprocal)
+    for pair in range(len(matrix)):
+        store(matrix, pair, -load(matrix, pair))
+    return log_det
+
+
+@inner
+def _update(
+    group: int,
+    tiles: Tiles,
+    sites: Array,
+    layout: Layout,
+    tables: Tables,
+    step: Lanes,
+    drawn: bool,
+    summing: bool,
+    work: Work,
+    sums: Sums,
+) -> tuple[Lanes, Lanes]:
+    """Move a group's sites. Returns their part of the log-likelihood, and their largest change."""
+    evidence, change, weight = splat(0.0), splat(0.0), load(tiles.weights, group)
+    if summing:
+        _fill_features(work, drawn)
+        store(work.cell, _PRECISION, weight)
+        _add_rows(sums.curvature, len(sums.pull), work.cell[_PRECISION], work.features)
+    for slot in range(tiles.start[group], tiles.start[group + 1]):
+        count, centre, width, value = _look_up(slot, tiles, layout, tables, work)
+        family, graded = np.int64(tiles.family[slot]), _is_graded(slot, tiles, layout)
+        observed = load(tiles.kinds, slot) > 0.0
+        eta = splat(0.0)
+        for a in range(count):
+            eta += load(work.slopes, a) * load(work.mean, work.factors[a])
+
+        if drawn:
+            log_p, slope, precision, widening, stiffness = families.exact(
+                family, value, width, eta + centre, graded
+            )
+        else:
+            variance = _variance(count, work)
+            old_precision, old_pull = load(sites, 2 * slot), load(sites, 2 * slot + 1)
+            kept = maximum(1.0 - old_precision * variance, 1e-5)
+            variance /= kept
+            residual = old_pull - old_precision * (eta + centre)
+            cavity = eta + centre - variance * residual
+            log_p, slope, precision, widening, stiffness = families.averaged(
+                family, value, width, cavity, variance, graded
+            )
+            log_p += 0.5 * (variance * residual * residual - log(kept))
+            pull = slope + precision * (cavity + variance * slope)
+            precision_move = where(observed, step * (precision - old_precision), 0.0)
+            pull_move = where(observed, step * (pull - old_pull), 0.0)
+            store(sites, 2 * slot, old_precision + precision_move)
+            store(sites, 2 * slot + 1, old_pull + pull_move)
+            moved = absolute(precision_move) + absolute(pull_move)
+            change = maximum(change, moved / (1.0 + old_precision))
+
+        evidence += where(observed, log_p, 0.0)
+        if summing:
+            store(work.cell, _PRECISION, where(observed, weight * precision, 0.0))
+            store(work.cell, _PULL, where(observed, weight * (slope + precision * eta), 0.0))
+            store(work.cell, _SLOPE, weight * slope)
+            store(work.cell, _WIDENING, weight * widening)
+            store(work.cell, _STIFFNESS, weight * stiffness)
+            _add_slot(slot, graded, tiles, layout, work, sums)
+    return evidence, change
+
+
+@inlined
+def _variance(count: int, work: Work) -> Lanes:
+    """b'Vb over the non-zero slopes."""
+    half = splat(0.0)
+    for a in range(count):
+        k, slope = work.factors[a], load(work.slopes, a)
+        row = _pair(k, 0)
+        part = 0.5 * load(work.covariance, row + k) * slope
+        for b in range(a):
+            part += load(work.covariance, row + work.factors[b]) * load(work.slopes, b)
+        half += slope * part
+    return 2.0 * half
+
+
+@inlined
+def _fill_features(work: Work, drawn: bool) -> None:
+    nfactors = len(work.mean)
+    for lane in range(WIDTH):
+        work.features[lane, 0] = 1.0
+    for k in range(nfactors):
+        for lane in range(WIDTH):
+            work.features[lane, 1 + k] = work.mean[k, lane]
+        for other in range(k + 1):
+            pair = _pair(k, other)
+            spread = splat(0.0) if drawn else load(work.covariance, pair)
+            store(work.column, 0, spread + load(work.mean, k) * load(work.mean, other))
+            for lane in range(WIDTH):
+                work.features[lane, 1 + nfactors + pair] = work.column[0, lane]
+
+
+@inlined
+def _add_slot(
+    slot: int, graded: bool, tiles: Tiles, layout: Layout, work: Work, sums: Sums
+) -> None:
+    item, cell = tiles.item[slot], work.cell
+    if item != MIXED:
+        _add_rows(sums.curvature, item, cell[_PRECISION], work.features)
+        _add_rows(sums.pull, item, cell[_PULL], work.features)
+        if not graded and tiles.family[slot] != NORMAL:
+            return
+    for lane in range(WIDTH):
+        kind = np.uint32(tiles.kinds[slot, lane])
+        if item == MIXED and kind:
+            owner = layout.owner[kind]
+            _add_row(sums.curvature, owner, cell[_PRECISION, lane], work.features, lane)
+            _add_row(sums.pull, owner, cell[_PULL, lane], work.features, lane)
+        _add_row(sums.by_kind, kind, cell[_PRECISION, lane], work.features, lane)
+        sums.widths[kind, 0] += cell[_SLOPE, lane]
+        sums.widths[kind, 1] += cell[_WIDENING, lane]
+        sums.widths[kind, 2] += cell[_STIFFNESS, lane]
+
+
+@inlined
+def _add_row(sums: Array, row: int, weight: float, features: Array, lane: int) -> None:
+    count, stride = sums.shape[1] // WIDTH, features.shape[1] // WIDTH
+    for c in range(count):
+        add_to(sums, row * count + c, weight * load(features, lane * stride + c))
+
+
+@inlined
+def _add_rows(sums: Array, row: int, weights: Array, features: Array) -> None:
+    """sums[row] += weights @ features, in four chains so that no addition waits for the last."""
+    count, stride = sums.shape[1] // WIDTH, features.shape[1] // WIDTH
+    for c in range(count):
+        one = two = three = four = splat(0.0)
+        for lane in range(0, WIDTH, 4):
+            at = lane * stride + c
+            one += weights[lane] * load(features, at)
+            two += weights[lane + 1] * load(features, at + stride)
+            three += weights[lane + 2] * load(features, at + 2 * stride)
+            four += weights[lane + 3] * load(features, at + 3 * stride)
+        add_to(sums, row * count + c, (one + two) + (three + four))

@@ -1,0 +1,122 @@
+"""Responses laid out for vector arithmetic: a person in each lane."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.model.cells import Layout
+from sparsemirt.model.families import FAMILIES, LOGIT
+from sparsemirt.posterior.sample import Sample
+from sparsemirt.runtime.jit import kernel
+from sparsemirt.runtime.lanes import WIDTH, aligned_zeros, vectors_for
+
+MIXED = -1
+
+# A slot of mixed items costs about this many slots of one item.
+_COST_OF_MIXING = 3
+
+
+class Tiles(NamedTuple):
+    """Groups of `WIDTH` persons, each with a run of slots that hold one cell for each person.
+
+    Where a group answered much the same items, a slot is one item. Where it did not, as in an item
+    bank, a slot mixes items of one family, so that time and memory follow the observed cells.
+
+    start: (groups + 1,), group g has the slots start[g]:start[g + 1].
+    item, family: (slots,); item is `MIXED` where it differs between lanes.
+    kinds: (slots, WIDTH), each cell's number in the `Layout`.
+    values: (slots, WIDTH) measurements and counts; empty if every item is ordinal.
+    weights: (groups, WIDTH), 0 in the lanes past the last person.
+    """
+
+    start: Array
+    item: Array
+    family: Array
+    kinds: Array
+    values: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, sample: Sample, layout: Layout) -> "Tiles":
+        responses, ngroups = sample.responses, vectors_for(len(sample.rows))
+        source = responses.indptr, responses.items, responses.values, sample.rows, layout
+        work = np.zeros(responses.nitems, np.int64), np.zeros((3, len(FAMILIES)), np.int64)
+
+        def allocate(start: Array) -> Tiles:
+            nslots = start[-1]
+            return cls(
+                start,
+                np.zeros(nslots, np.int32),
+                np.zeros(nslots, np.int8),
+                aligned_zeros(nslots, WIDTH, dtype=np.int32),
+                aligned_zeros(nslots if layout.family.max() > LOGIT else 0, WIDTH),
+                aligned_zeros(ngroups, WIDTH),
+            )
+
+        counted = allocate(np.zeros(ngroups + 1, np.int64))
+        _arrange(*source, *work, counted)
+        tiles = allocate(counted.start)
+        _arrange(*source, *work, tiles)
+        tiles.weights.reshape(-1)[: len(sample.rows)] = sample.weights
+        return tiles
+
+
+@kernel
+def _arrange(
+    indptr: Array,
+    items: Array,
+    values: Array,
+    rows: Array,
+    layout: Layout,
+    slot_of: Array,
+    counts: Array,
+    tiles: Tiles,
+) -> None:
+    """Set `tiles.start` and, if it has room for them, fill the slots."""
+    nitems, family = len(slot_of), layout.family
+    longest, own, base = counts[0], counts[1], counts[2]
+    for group in range(len(tiles.start) - 1):
+        first, nlanes = tiles.start[group], min(WIDTH, len(rows) - group * WIDTH)
+        for item in range(nitems):
+            slot_of[item] = -1
+        for f in range(len(own)):
+            longest[f] = 0
+        nshared = nmixed = 0
+        for lane in range(nlanes):
+            row = rows[group * WIDTH + lane]
+            for f in range(len(own)):
+                own[f] = 0
+            for cell in range(indptr[row], indptr[row + 1]):
+                nshared += slot_of[items[cell]] < 0
+                slot_of[items[cell]] = 0
+                own[family[items[cell]]] += 1
+            for f in range(len(own)):
+                longest[f] = max(longest[f], own[f])
+        for f in range(len(own)):
+            base[f] = first + nmixed
+            nmixed += longest[f]
+        shared = nshared <= _COST_OF_MIXING * nmixed
+        tiles.start[group + 1] = first + (nshared if shared else nmixed)
+        if len(tiles.item) == 0:
+            continue
+
+        for item in range(nitems):
+            if slot_of[item] == 0:
+                slot_of[item] = first
+                first += 1
+        for lane in range(nlanes):
+            row = rows[group * WIDTH + lane]
+            for f in range(len(own)):
+                own[f] = base[f]
+            for cell in range(indptr[row], indptr[row + 1]):
+                item = np.int64(items[cell])
+                f = family[item]
+                slot = slot_of[item] if shared else own[f]
+                own[f] += 1
+                tiles.item[slot], tiles.family[slot] = item if shared else MIXED, f
+                tiles.kinds[slot, lane] = layout.first[item]
+                if f <= LOGIT:
+                    tiles.kinds[slot, lane] += int(values[cell])
+                else:
+                    tiles.values[slot, lane] = values[cell]
