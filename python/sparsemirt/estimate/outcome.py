@@ -77,13 +77,17 @@ class Chains:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The models that an estimator visited, which of them is the answer, and its warnings."""
+    """The models that an estimator visited, which of them is the answer, and its warnings.
+
+    final: the chosen model once it was finished, where that changed it.
+    """
 
     path: tuple[Model, ...]
     chosen: int
     notes: tuple[str, ...] = ()
     chains: Chains | None = None
+    final: Model | None = None
 
     @property
     def model(self) -> Model:
-        return self.path[self.chosen]
+        return self.final or self.path[self.chosen]

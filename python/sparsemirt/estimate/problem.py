@@ -1,0 +1,118 @@
+"""A sample and the settings to fit it with: what the EM estimators have in common."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.estimate.em import Plan, Solution
+from sparsemirt.estimate.outcome import Model, Settings
+from sparsemirt.estimate.start import Starts
+from sparsemirt.limits import MAX_FACTORS
+from sparsemirt.model.cells import Layout
+from sparsemirt.model.families import families_for
+from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.prior import Prior
+from sparsemirt.posterior.ep import Sweeper
+from sparsemirt.posterior.sample import Sample
+from sparsemirt.runtime.runner import Runner
+
+# The default ladder, λ0 = λ1 + z √information: a slope leaves zero at z standard errors.
+RUNGS = (0.8, 1.5, 2.2, 3.0, 4.5)
+
+_FIRST_FACTORS = 10
+_GROWTH = 5
+
+
+def criterion(model: Model, settings: Settings, npersons: float, ncells: float) -> float:
+    """What models are chosen by: -2 log-likelihood, plus log(observed cells) for each slope.
+
+    BIC's log(persons) is too low a price when every one of J × K slopes gets a chance.
+    """
+    nfactors = model.parameters.nfactors
+    ncorrelations = settings.correlated * nfactors * (nfactors - 1) / 2
+    nslopes = np.count_nonzero(model.parameters.slopes)
+    prices = np.log(np.maximum([ncells, npersons], 2))
+    return float(-2 * model.loglik + prices @ [nslopes, ncorrelations])
+
+
+class Problem:
+    def __init__(self, sample: Sample, settings: Settings, runner: Runner) -> None:
+        self.sample, self.settings, self.runner = sample, settings, runner
+        self.nitems = sample.responses.nitems
+        self.starts = Starts(sample, families_for(sample.responses.kinds, settings.link))
+        self.sweeper = Sweeper(sample, Layout.of(self.starts.independent), runner)
+
+    def criterion(self, model: Model) -> float:
+        return criterion(model, self.settings, self.sample.size, self.sample.tallies.sum())
+
+    @property
+    def cap(self) -> int:
+        """The most factors that a search may use."""
+        settings, start = self.settings, self.settings.control.start
+        if settings.pattern is not None:
+            return int(settings.pattern.shape[1])
+        if settings.nfactors is not None:
+            return settings.nfactors
+        if not isinstance(start, str):
+            return int(start.shape[1])
+        return settings.max_factors or max(min(MAX_FACTORS, self.nitems // 3), 1)
+
+    @property
+    def first_size(self) -> int:
+        settings = self.settings
+        given = settings.nfactors, settings.max_factors, settings.pattern
+        grows = all(value is None for value in given) and isinstance(settings.control.start, str)
+        return min(_FIRST_FACTORS, self.cap) if grows else self.cap
+
+    def grown(self, nfactors: int) -> int:
+        """The size to try once all `nfactors` columns are in use."""
+        return min(self.cap, max(nfactors + _GROWTH, self.starts.prominent(self.cap) + 2))
+
+    def pattern(self, nfactors: int) -> Array:
+        given = self.settings.pattern
+        return np.full((self.nitems, nfactors), np.nan) if given is None else given
+
+    def start(self, nfactors: int) -> Parameters:
+        start, pattern = self.settings.control.start, self.settings.pattern
+        if not isinstance(start, str):
+            return self.starts.given(start)
+        if start == "random":
+            rng = np.random.default_rng(self.settings.seed)
+            return self.starts.given(rng.uniform(0, 0.1, (self.nitems, nfactors)))
+        if pattern is None:
+            return self.starts.spectral(nfactors)
+        # A factor starts from the items that are said to load on it, where there are some.
+        anchored = (pattern == 1).sum(axis=0) > 1
+        return self.starts.patterned(np.where(anchored, pattern == 1, pattern != 0))
+
+    def ladder(self, information: Array, rungs: tuple[float, ...] = RUNGS) -> list[Array]:
+        """(J, 1) spikes: the user's as they are, or else these multiples of √information."""
+        if self.settings.lambda0 is not None:
+            return [np.full((self.nitems, 1), spike) for spike in self.settings.lambda0]
+        return [self.settings.lambda1 + z * np.sqrt(information)[:, None] for z in rungs]
+
+    def prior(self, pattern: Array, spike: Array | None = None) -> Prior:
+        slab = self.settings.lambda1
+        spike = np.full((self.nitems, 1), slab) if spike is None else spike
+        return Prior(spike, slab, self.settings.alpha, pattern)
+
+    def plan(self, max_iter: int, tol: float = 0.0, gain: float = 0.0) -> Plan:
+        expansion = "exact" if self.settings.control.expand else "none"
+        return Plan(max_iter, tol, gain, expansion, correlated=self.settings.correlated)
+
+    def between_rungs(self, parameters: Parameters) -> Parameters:
+        if not self.settings.control.reset_negative:
+            return parameters
+        return replace(parameters, slopes=np.maximum(parameters.slopes, 0.0))
+
+    def model(self, solution: Solution, lambda0: float) -> Model:
+        return Model(
+            solution.parameters,
+            solution.inclusion,
+            lambda0,
+            solution.quadratic.loglik,
+            np.nan,
+            solution.converged,
+            solution.iterations,
+        )

@@ -1,0 +1,153 @@
+"""The search over the number of factors and the pattern of zeros, on EP's likelihood."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.estimate.bounds import identified
+from sparsemirt.estimate.em import Solution, run_em
+from sparsemirt.estimate.esteps import Propagation
+from sparsemirt.estimate.outcome import Model
+from sparsemirt.estimate.problem import RUNGS, Problem
+from sparsemirt.estimate.rotation import principal_axes, rotate, rotate_within
+from sparsemirt.model.parameters import Parameters
+
+# Passes allowed, and the gain in log-posterior that ends them.
+_DENSE, _RUNG, _REFIT = (15, 0.3), (10, 0.3), (60, 0.02)
+_GIVEN_RUNG = 100, 0.02
+# The first rungs only sort the slopes; the supports from this one on are refitted and scored.
+_FIRST_SCORED = 2
+_SHORT_LADDER = (1.5, 3.0)
+# Up to this many factors, every smaller model is sketched too, for the reader to compare.
+_MOST_SKETCHED = 12
+
+
+class Search:
+    """`path` collects every model that is scored."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.settings = problem, problem.settings
+        self.estep = Propagation(problem.sweeper)
+        self.path: list[Model] = []
+        self._supports: set[tuple[bytes, ...]] = set()
+        self._dense: dict[int, Parameters] = {}
+
+    @property
+    def best(self) -> Model:
+        """The answer so far. A given ladder has one: its last rung."""
+        if self.settings.lambda0 is not None:
+            return self.path[-1]
+        return min(self.path, key=self.problem.criterion)
+
+    def run(self) -> None:
+        problem, size = self.problem, self.problem.first_size
+        if size == 0:
+            self._refit(problem.starts.independent, np.nan)
+        elif self.settings.pattern is not None:
+            self._follow_pattern(self.settings.pattern)
+        elif self.settings.nfactors is not None:
+            self.descend(problem.start(size))
+        else:
+            self._learn(size)
+
+    def _learn(self, size: int) -> None:
+        problem, scored = self.problem, self.settings.lambda0 is None
+        if scored:
+            self._refit(problem.starts.independent, np.nan)
+        self.descend(problem.start(size))
+        while self.best.parameters.nfactors == size < problem.cap:
+            size = problem.grown(size)
+            self.descend(problem.start(size))
+
+        # Spare columns mislead the rotation, so start again once they have emptied; and go on
+        # down for as long as a factor fewer is better.
+        while (size := self.best.parameters.nfactors) > 0:
+            if size not in self._dense:
+                self.descend(self.best.parameters)
+            elif scored and size > 1 and size - 1 not in self._dense:
+                self.descend(principal_axes(self._dense[size], size - 1))
+            else:
+                break
+        if scored and size <= _MOST_SKETCHED:
+            for fewer in range(size - 2, 0, -1):
+                if fewer not in self._dense:
+                    self.descend(principal_axes(self._dense[fewer + 1], fewer), _SHORT_LADDER)
+
+    def descend(self, start: Parameters, rungs: tuple[float, ...] = RUNGS) -> None:
+        """Fit every slope, rotate, and climb the ladder."""
+        problem, nfactors = self.problem, start.nfactors
+        problem.runner.report(f"Searching with {nfactors} factor{'s' * (nfactors > 1)}")
+        slopes = start.slopes @ np.linalg.cholesky(start.factor_cor)
+        dense = self._fit_freely(replace(start, slopes=slopes, factor_cor=np.eye(nfactors)))
+        self._dense[nfactors] = dense.parameters
+        rotated = rotate(dense.parameters, self.settings.correlated, problem.runner)
+        self._climb(rotated, dense.quadratic.information, rungs)
+
+    def carry(self, model: Model, reselect: bool) -> None:
+        """Take up a model that was found on a subsample."""
+        self.estep.unsettle()
+        if not reselect and self.settings.lambda0 is None:
+            self._refit(model.parameters, model.lambda0)
+            return
+        warmed = self._fit(model.parameters, 1.0 * (model.parameters.slopes != 0), _RUNG)
+        self._climb(warmed.parameters, warmed.quadratic.information, RUNGS[1:])
+
+    def _follow_pattern(self, pattern: Array) -> None:
+        start = self.problem.start(pattern.shape[1])
+        required = np.where((pattern == 1).sum(axis=0) > 1, pattern == 1, pattern != 0)
+        warmed = self._fit(start, 1.0 * (required | (pattern == 1)), _DENSE)
+        rotated = rotate_within(warmed.parameters, pattern, self.problem.runner)
+        if np.isnan(pattern).any():
+            self._climb(rotated, warmed.quadratic.information, RUNGS)
+        else:
+            self._refit(rotated, np.nan)
+
+    def _fit_freely(self, start: Parameters) -> Solution:
+        self.estep.unsettle()
+        plan = replace(self.problem.plan(_DENSE[0], gain=_DENSE[1]), correlated=False)
+        return run_em(self.estep, start, self.problem.prior(np.ones(start.slopes.shape)), plan)
+
+    def _fit(self, start: Parameters, pattern: Array, effort: tuple[int, float]) -> Solution:
+        plan = replace(self.problem.plan(effort[0], gain=effort[1]), balance=True)
+        return run_em(self.estep, start, self.problem.prior(pattern), plan)
+
+    def _climb(self, start: Parameters, information: Array, rungs: tuple[float, ...]) -> None:
+        problem, given = self.problem, self.settings.lambda0 is not None
+        pattern, ladder = problem.pattern(start.nfactors), problem.ladder(information, rungs)
+        max_iter, gain = _GIVEN_RUNG if given else _RUNG
+        parameters, shares = start.keep(np.arange(start.nfactors), start.upward), None
+        for rung, spike in enumerate(ladder):
+            prior, plan = problem.prior(pattern, spike), problem.plan(max_iter, gain=gain)
+            solution = run_em(self.estep, parameters, prior, plan, shares)
+            parameters, shares = problem.between_rungs(solution.parameters), solution.shares
+            model = problem.model(solution, float(np.median(spike)))
+            if given:
+                self.path.append(model if self._size_is_fixed else identified(model))
+            elif rungs[rung] >= RUNGS[_FIRST_SCORED]:
+                self._score(model, start)
+
+    @property
+    def _size_is_fixed(self) -> bool:
+        return self.settings.pattern is not None or self.settings.nfactors is not None
+
+    def _score(self, rung: Model, dense: Parameters) -> None:
+        """Refit the slopes that a rung put in the slab."""
+        slopes = rung.parameters.slopes * (rung.inclusion > 0.5)
+        if self.settings.nfactors is not None and self.settings.pattern is None:
+            # The factors were asked for: one that has emptied keeps its strongest items.
+            for k in np.flatnonzero(np.count_nonzero(slopes, axis=0) < 2):
+                strongest = np.argsort(-np.abs(dense.loadings[:, k]))[:3]
+                slopes[:, k] = 0.0
+                slopes[strongest, k] = dense.slopes[strongest, k]
+        model = replace(rung, parameters=replace(rung.parameters, slopes=slopes))
+        model = model if self._size_is_fixed else identified(model)
+        self._refit(model.parameters, rung.lambda0)
+
+    def _refit(self, start: Parameters, lambda0: float) -> None:
+        """Fit a support under the slab alone, unless it has been seen."""
+        support = (start.slopes != 0) | (self.problem.pattern(start.nfactors) == 1)
+        name = tuple(sorted(column.tobytes() for column in support.T))
+        if name not in self._supports:
+            self._supports.add(name)
+            self.path.append(self.problem.model(self._fit(start, 1.0 * support, _REFIT), lambda0))

@@ -1,0 +1,162 @@
+"""Starting values from the correlations of the items' normal scores."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.model.families import FAMILIES
+from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.responses import Kind, Responses
+from sparsemirt.posterior.ep import blocks
+from sparsemirt.posterior.sample import Sample
+
+_HIGHEST_COMMUNALITY = 0.8
+_LARGEST_FULL_EIGENPROBLEM = 400
+
+
+class Starts:
+    """Starting values for one sample, at any number of factors."""
+
+    def __init__(self, sample: Sample, families: Array) -> None:
+        self._sample, self._families = sample, families
+        self._counts = np.maximum(sample.tallies.sum(axis=1), 1e-9)
+
+    @cached_property
+    def independent(self) -> Parameters:
+        """The model with no factor."""
+        ncategories, nitems = self._sample.responses.ncategories, len(self._families)
+        intercepts = np.full((nitems, max(ncategories.max() - 1, 1)), np.nan)
+        sigma = np.empty(nitems)
+        means, spreads = self._moments
+        for j, family in enumerate(self._families):
+            tally = self._sample.tallies[j, : ncategories[j]]
+            own, sigma[j] = FAMILIES[family].marginal(tally, means[j], spreads[j])
+            intercepts[j, : len(own)] = own
+        return Parameters(self._families, np.zeros((nitems, 0)), intercepts, sigma, np.eye(0))
+
+    def spectral(self, nfactors: int) -> Parameters:
+        """From the leading eigenvectors."""
+        values, vectors = _leading(self._correlations, nfactors)
+        return self._with_loadings(vectors * np.sqrt(np.maximum(values, 1e-2)))
+
+    def patterned(self, support: Array) -> Parameters:
+        """Each factor from the items that may load on it, once the wider factors are taken out."""
+        left, loadings = self._correlations.copy(), np.zeros(support.shape)
+        for k in np.argsort(-support.sum(axis=0), kind="stable"):
+            items = np.flatnonzero(support[:, k])
+            values, vectors = _leading(left[np.ix_(items, items)], 1)
+            loadings[items, k] = vectors[:, 0] * np.sqrt(max(values[0], 1e-2))
+            left -= np.outer(loadings[:, k], loadings[:, k])
+        return self._with_loadings(loadings)
+
+    def given(self, slopes: Array) -> Parameters:
+        """These slopes, with the intercepts that keep each item's margin."""
+        residual = self.independent.residual_variance
+        ordinal = self._sample.responses.kinds == Kind.ORDINAL
+        scale = np.sqrt(1 + ordinal * np.sum(slopes**2, axis=1) / residual)
+        intercepts = self.independent.intercepts * scale[:, None]
+        factor_cor = np.eye(slopes.shape[1])
+        return replace(
+            self.independent, slopes=slopes, intercepts=intercepts, factor_cor=factor_cor
+        )
+
+    def prominent(self, most: int) -> int:
+        """How many eigenvalues stand above the largest that independent items would give."""
+        nitems, pairs = len(self._counts), np.median(self._products[1])
+        edge = (1 + np.sqrt(nitems / max(pairs, 1))) ** 2
+        unit = self._correlations.copy()
+        np.fill_diagonal(unit, 1.0)
+        return int(np.sum(_leading(unit, most)[0] > edge))
+
+    def _with_loadings(self, loadings: Array) -> Parameters:
+        loadings = loadings / self._scores[1][:, None]
+        communality = np.sum(loadings**2, axis=1, keepdims=True)
+        loadings /= np.sqrt(np.maximum(communality / _HIGHEST_COMMUNALITY, 1))
+        slopes = loadings * np.sqrt(self.independent.residual_variance)[:, None]
+        start = replace(self.independent, slopes=slopes, factor_cor=np.eye(slopes.shape[1]))
+        return start.absorb(-np.sum(slopes**2, axis=1))
+
+    def _blocks(self) -> list[Responses]:
+        parts = (self._sample.part(*span) for span in blocks(self._sample))
+        return [part.responses.take(part.rows, part.weights) for part in parts]
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of each item that is not ordinal."""
+        sums = np.zeros((2, len(self._counts)))
+        if np.any(self._sample.responses.kinds != Kind.ORDINAL):
+            for block in self._blocks():
+                weights = np.repeat(block.weights, block.lengths)
+                for power, row in enumerate(sums, start=1):
+                    row += np.bincount(block.items, weights * block.values**power, len(row))
+        mean, square = sums / self._counts
+        return mean, np.sqrt(np.maximum(square - mean**2, 1e-9))
+
+    @cached_property
+    def _scores(self) -> tuple[Array, Array]:
+        """Each category's standardised mean under a normal, and the scores' correlation with it."""
+        from scipy.special import ndtri
+
+        tallies = self._sample.tallies + 1e-9
+        shares = tallies / tallies.sum(axis=1, keepdims=True)
+        heights = np.exp(-0.5 * ndtri(np.minimum(np.cumsum(shares, axis=1), 1)) ** 2)
+        scores = -np.diff(heights, prepend=0.0) / np.sqrt(2 * np.pi) / shares
+        fidelity = np.maximum(np.sqrt(np.sum(shares * scores**2, axis=1)), 0.05)
+        ordinal = self._sample.responses.kinds == Kind.ORDINAL
+        return scores / fidelity[:, None], np.where(ordinal, fidelity, 1.0)
+
+    @cached_property
+    def _products(self) -> tuple[Array, Array]:
+        """(J, J) sums of products of scores, and the weight of the persons in each sum."""
+        nitems, (means, spreads) = len(self._counts), self._moments
+        products = np.zeros((2, nitems, nitems), np.float32)
+        for block in self._blocks():
+            ordinal = block.kinds[block.items] == Kind.ORDINAL
+            scores = self._scores[0][block.items, (block.values * ordinal).astype(np.intp)]
+            if not ordinal.all():
+                measured = (block.values - means[block.items]) / spreads[block.items]
+                scores = np.where(ordinal, scores, np.clip(measured, -4, 4))
+            roots = np.repeat(np.sqrt(block.weights), block.lengths)
+            products[0] += _gram(block, roots * scores)
+            products[1] += _gram(block, roots)
+        return products[0], products[1]
+
+    @cached_property
+    def _correlations(self) -> Array:
+        """(J, J) with a guess at the communalities on the diagonal."""
+        products, pairs = self._products
+        # A pair that few persons answered is drawn towards zero.
+        correlations = products / (pairs + 0.1 * pairs.mean() + 1e-9)
+        correlations *= np.float32(1.1)
+        np.fill_diagonal(correlations, 0.0)
+        np.fill_diagonal(correlations, np.abs(correlations).max(axis=1))
+        return correlations
+
+
+def _gram(block: Responses, cells: Array) -> Array:
+    """X'X for the matrix with these values in the block's cells."""
+    shape, cells = (block.npersons, block.nitems), cells.astype(np.float32)
+    if len(cells) < 0.1 * shape[0] * shape[1]:
+        from scipy.sparse import csr_array
+
+        matrix = csr_array((cells, block.items.astype(np.int64), block.indptr), shape)
+        return (matrix.T @ matrix).toarray()
+    full = len(cells) == shape[0] * shape[1]
+    matrix = cells.reshape(shape) if full else np.nan_to_num(replace(block, values=cells).dense())
+    return matrix.T @ matrix
+
+
+def _leading(matrix: Array, count: int) -> tuple[Array, Array]:
+    """The largest eigenvalues of a symmetric matrix, falling, and their vectors."""
+    size = len(matrix)
+    if size > _LARGEST_FULL_EIGENPROBLEM:
+        from scipy.sparse.linalg import eigsh
+
+        values, vectors = eigsh(matrix, count, which="LA", v0=np.cos(np.arange(size)), tol=1e-4)
+    else:
+        from scipy.linalg import eigh
+
+        values, vectors = eigh(matrix.astype(float), subset_by_index=(size - count, size - 1))
+    return values[::-1].astype(float), vectors[:, ::-1].astype(float)
