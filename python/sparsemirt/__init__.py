@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 from sparsemirt.errors import DataError, SparseMirtWarning
 
 if TYPE_CHECKING:
-    from sparsemirt.api import sample_posterior, sparse_mirt
+    from sparsemirt.api import sparse_mirt
     from sparsemirt.data.read import read_responses
     from sparsemirt.results.compare import compare
     from sparsemirt.results.fit import Fit, load
+    from sparsemirt.sampling import sample_posterior
     from sparsemirt.simulation import simulate
 
 __version__ = "0.1.0"
@@ -32,7 +33,7 @@ _HOMES = {
     "compare": "results.compare",
     "load": "results.fit",
     "read_responses": "data.read",
-    "sample_posterior": "api",
+    "sample_posterior": "sampling",
     "simulate": "simulation",
     "sparse_mirt": "api",
 }

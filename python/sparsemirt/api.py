@@ -1,0 +1,127 @@
+"""`sparse_mirt`: checks its arguments, calls one estimator and wraps the result."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sparsemirt.data.coding import code_responses
+from sparsemirt.errors import DataError
+from sparsemirt.estimate.estimators import estimate
+from sparsemirt.options import check_settings, flag, whole
+from sparsemirt.results.analysis import Analysis, Size
+from sparsemirt.results.fit import Fit
+from sparsemirt.results.notes import model_notes, warn
+from sparsemirt.results.scoring import log_jacobians
+from sparsemirt.results.tables import units
+from sparsemirt.runtime.runner import Runner
+
+
+def sparse_mirt(
+    responses: Any,
+    nfactors: int | None = None,
+    *,
+    max_factors: int | None = None,
+    itemtype: str | Sequence[str] | Mapping[str, str] | None = None,
+    pattern: Any = None,
+    correlated: bool = False,
+    link: str | None = None,
+    method: str = "auto",
+    lambda0: float | Sequence[float] | None = None,
+    lambda1: float = 0.5,
+    alpha: float = 2.0,
+    missing: Any = None,
+    weights: Any = None,
+    control: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    verbose: bool | None = None,
+) -> Fit:
+    """Learn how many factors lie behind item responses, and which item measures which.
+
+    Parameters
+    ----------
+    responses
+        A DataFrame or 2-d array, persons by items, with NaN for no answer; or a long table with
+        the columns person, item and response.
+    nfactors
+        None learns it. A number gives the best sparse model with that many factors.
+    max_factors
+        The most factors to consider. None starts with min(10, J // 3) for J items, and takes more
+        while all are used, up to min(50, J // 3).
+    itemtype
+        "2PL", "graded", "continuous" or "count": one, one for each item, or a mapping by name.
+        None infers the types, and never infers "count".
+    pattern
+        Items by factors, of 0 (held at zero), 1 (free) and NaN (learnt), for a confirmatory or
+        partly confirmatory model. A DataFrame's columns name the factors.
+    correlated
+        Whether to estimate the factors' correlations.
+    link
+        "probit" or "logit", for binary and graded items. None is probit, and logit for "gibbs".
+    method
+        "auto" searches by expectation propagation and finishes on exact draws. "sun" is PXL-EM
+        with exact draws in every E-step. "gibbs" is a Pólya-Gamma sampler for binary items.
+    lambda0, lambda1, alpha
+        The prior: the spike, the slab, and the Indian buffet's intensity. A given `lambda0`, a
+        number or a ladder, is used as it is, and its last rung is the answer.
+    missing
+        Codes that mean no answer.
+    weights
+        One non-negative weight for each person, or the name of a column that holds them.
+    control
+        Any of `draws`, `tol`, `max_iter`, `start` ("spectral", "random", slopes or a fit),
+        `reset_negative` and `expand`; for "gibbs", `draws`, `burn_in`, `chains`, `prior`
+        ("spike-slab" or "normal"), `triangular` and `start`.
+    seed
+        One seed gives one result, at any number of threads.
+    threads
+        None uses every core.
+    verbose
+        Whether to show progress. None shows it for long fits in an interactive session.
+
+    Returns
+    -------
+    Fit
+        Whatever it warns of is also kept in its `notes`.
+
+    Raises
+    ------
+    DataError
+        If the responses or an argument cannot be used.
+
+    Examples
+    --------
+    >>> from sparsemirt import simulate, sparse_mirt
+    >>> fit = sparse_mirt(simulate("questionnaire"))
+    >>> print(fit.summary())  # doctest: +SKIP
+    """
+    threads = None if threads is None else whole(threads, "threads", 1, 1024)
+    verbose = None if verbose is None else flag(verbose, "verbose")
+    coded = code_responses(responses, itemtype=itemtype, missing=missing, weights=weights)
+    settings = check_settings(
+        coded.codebook,
+        nfactors=nfactors,
+        max_factors=max_factors,
+        pattern=pattern,
+        correlated=correlated,
+        link=link,
+        method=method,
+        lambda0=lambda0,
+        lambda1=lambda1,
+        alpha=alpha,
+        control=control,
+        seed=seed,
+    )
+    if method == "gibbs" and weights is not None:
+        raise DataError('`method=` "gibbs" does not take `weights=`. The default method does.')
+    warn(coded.notes)
+
+    data = coded.responses
+    with Runner(threads, verbose) as runner:
+        outcome = estimate(data, settings, runner)
+    jacobian = data.weights @ log_jacobians(data, units(coded.codebook)[1])
+    size = Size(data.sample_size, float(data.weights @ data.lengths), float(jacobian))
+    analysis = Analysis(
+        coded.codebook, settings, outcome, size, coded.notes, data, coded.index, threads, verbose
+    )
+    warn(model_notes(analysis))
+    return Fit(analysis)

@@ -1,0 +1,235 @@
+"""The result of `sparse_mirt`."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sparsemirt.arrays import Array
+from sparsemirt.options import flag, whole
+from sparsemirt.results import scoring, selection, tables
+from sparsemirt.results.analysis import Analysis
+from sparsemirt.results.notes import model_notes, warn
+
+if TYPE_CHECKING:
+    from sparsemirt.results.identification import Identification
+    from sparsemirt.results.stability import Stability
+    from sparsemirt.results.standard_errors import StandardErrors
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The Gibbs sampler's draws after burn-in, with signs and columns aligned to the estimate.
+
+    `slopes` is chains × draws × items × factors and `intercepts` chains × draws × items. `rhat`
+    and `ess` have a column for each factor and one for the intercept.
+    """
+
+    slopes: Array
+    intercepts: Array
+    rhat: pd.DataFrame
+    ess: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model. It is immutable: every table is a fresh copy.
+
+    Tables carry the user's item names and row index. Factors are `F1`, `F2`, … in falling order of
+    the variance that they explain, each signed so that its loadings sum to at least zero.
+    """
+
+    _analysis: Analysis
+
+    def __repr__(self) -> str:
+        nitems, nfactors = self._analysis.parameters.slopes.shape
+        return (
+            f"<sparsemirt.Fit: {nfactors} factor{'s' * (nfactors != 1)}, {nitems} items, "
+            f"{self.nobs:,.0f} persons{'' if self.converged else ', not converged'}>"
+        )
+
+    @property
+    def nfactors(self) -> int:
+        return self._analysis.parameters.nfactors
+
+    @property
+    def nobs(self) -> float:
+        """The number of persons who answered anything, or their total weight."""
+        return self._analysis.size.npersons
+
+    @property
+    def link(self) -> str:
+        """The scale of `slopes` and `intercepts`: "probit" or "logit"."""
+        return self._analysis.settings.link
+
+    @property
+    def converged(self) -> bool:
+        return self._analysis.model.converged
+
+    @property
+    def loglik(self) -> float:
+        """The marginal log-likelihood, estimated from exact draws."""
+        return self._analysis.model.loglik + self._analysis.size.log_jacobian
+
+    @property
+    def loglik_se(self) -> float:
+        """The Monte Carlo standard error of `loglik`."""
+        return self._analysis.model.loglik_se
+
+    @property
+    def bic(self) -> float:
+        return self._analysis.bic(self._analysis.model)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Everything that was warned of."""
+        return self._analysis.data_notes + model_notes(self._analysis)
+
+    @property
+    def slopes(self) -> pd.DataFrame:
+        """Items by factors on the link's own scale, with exact zeros."""
+        return tables.by_factor(self._analysis, tables.in_user_units(self._analysis).slopes)
+
+    @property
+    def intercepts(self) -> pd.DataFrame:
+        """`d`, or `d1`, `d2`, … padded with NaN: P(Y ≥ c) = F(slopes · θ + d_c)."""
+        return tables.intercepts(self._analysis, tables.in_user_units(self._analysis).intercepts)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """The slopes of the items' latent responses, standardised to unit variance."""
+        return tables.by_factor(self._analysis, self._analysis.parameters.loadings)
+
+    @property
+    def communalities(self) -> pd.Series:
+        """The share of each latent response's variance that the factors explain."""
+        parameters = self._analysis.parameters
+        shares = parameters.common_variance / parameters.scale**2
+        return pd.Series(shares, self._analysis.item_names, name="h2")
+
+    @property
+    def factor_cor(self) -> pd.DataFrame:
+        names = self._analysis.factor_names
+        return pd.DataFrame(self._analysis.parameters.factor_cor.copy(), names, names)
+
+    @property
+    def inclusion(self) -> pd.DataFrame:
+        """The probability that each slope comes from the slab and not the spike."""
+        return tables.by_factor(self._analysis, self._analysis.model.inclusion)
+
+    @property
+    def items(self) -> pd.DataFrame:
+        """Each item's type, codes and number of answers, and why it was left out if it was."""
+        return tables.items(self._analysis)
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """A row for each model that was visited, from step 1. The lowest `criterion` is chosen.
+
+        Under the default method the likelihoods here are the search's approximate ones.
+        """
+        return tables.path(self._analysis)
+
+    @property
+    def chains(self) -> Draws | None:
+        """The draws of `method="gibbs"`, and None for the other methods."""
+        chains, analysis = self._analysis.outcome.chains, self._analysis
+        if chains is None:
+            return None
+        labels = analysis.item_names, [*analysis.factor_names, "d"]
+        rhat, ess = (pd.DataFrame(table.copy(), *labels) for table in (chains.rhat, chains.ess))
+        return Draws(chains.slopes.copy(), chains.intercepts.copy(), rhat, ess)
+
+    def select(self, nfactors: int | None = None, *, step: int | None = None) -> "Fit":
+        """The best model with `nfactors` factors, or the model at a `step` of `path`."""
+        analysis = selection.select(self._analysis, nfactors, step)
+        if analysis is not self._analysis:
+            warn(model_notes(analysis))
+        return Fit(analysis)
+
+    def coef(self, metric: str = "logit") -> pd.DataFrame:
+        """mirt's table of `a1`, `a2`, … and `d`, in the "logit" or the "probit" metric.
+
+        Binary and graded items go from one metric to the other by the factor 1.702.
+        """
+        return tables.coefficients(self._analysis, metric)
+
+    def scores(self, data: Any = None, se: bool = False) -> pd.DataFrame:
+        """Posterior means of the factors and, if `se`, their posterior standard deviations.
+
+        New `data` are matched to the items by name. A row with no answers scores as missing.
+        """
+        return scoring.scores(self._analysis, data, flag(se, "se"))
+
+    def sample_scores(self, data: Any = None, draws: int = 100, seed: int = 0) -> Array:
+        """Independent posterior draws of the factors: persons × draws × factors."""
+        checked = whole(draws, "draws", 1), whole(seed, "seed", 0)
+        return scoring.sample_scores(self._analysis, data, *checked)
+
+    def predict(self, data: Any = None) -> pd.DataFrame:
+        """The posterior expected response of every cell, missing ones too, in the user's codes."""
+        return scoring.predict(self._analysis, data)
+
+    def log_likelihood(self, data: Any = None) -> pd.Series:
+        """Each person's marginal log-likelihood, as for held-out `data`."""
+        return scoring.log_likelihood(self._analysis, data)
+
+    def identification(self) -> "Identification":
+        """Whether the estimate meets sufficient conditions for identification, and why not."""
+        from sparsemirt.results.identification import identification
+
+        analysis, model = self._analysis, self._analysis.model
+        names = analysis.codebook.names, analysis.factor_names
+        prior = model.lambda0, analysis.settings.lambda1, model.inclusion
+        return identification(model.parameters, *names, *prior)
+
+    def standard_errors(self) -> "StandardErrors":
+        """Standard errors of the free parameters, conditional on the selected pattern of zeros."""
+        from sparsemirt.results.standard_errors import standard_errors
+
+        return standard_errors(self._analysis)
+
+    def stability(
+        self, replicates: int = 100, executor: Executor | None = None, seed: int = 0
+    ) -> "Stability":
+        """How often each loading and factor is selected when the search is run on resamples.
+
+        `executor` is any `concurrent.futures` executor, and does not change the numbers.
+        """
+        from sparsemirt.results.stability import stability
+
+        checked = whole(replicates, "replicates", 2), executor, whole(seed, "seed", 0)
+        return stability(self._analysis, *checked)
+
+    def fit_indices(self) -> pd.Series:
+        """A limited-information χ² with its degrees of freedom, RMSEA, SRMSR, TLI and CFI."""
+        from sparsemirt.results.fit_indices import fit_indices
+
+        return fit_indices(self._analysis)
+
+    def residuals(self) -> pd.DataFrame:
+        """Observed less implied correlations of pairs of items, to find local dependence."""
+        from sparsemirt.results.residuals import residuals
+
+        return residuals(self._analysis)
+
+    def reliability(self) -> pd.DataFrame:
+        """Each factor's reliability, with omega and explained common variance."""
+        from sparsemirt.results.reliability import reliability
+
+        return reliability(self._analysis)
+
+    def save(self, path: str | PathLike[str], responses: bool = False) -> None:
+        """Write a file of plain data for `load`. Respondents' answers go in only if `responses`."""
+        from sparsemirt.results.saved import write
+
+        write(self._analysis, path, flag(responses, "responses"))
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a fit that was saved from Python, R or the command line. No code in it is ever run."""
+    from sparsemirt.results.saved import read
+
+    return Fit(read(path))
