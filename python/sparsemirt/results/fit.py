@@ -221,6 +221,12 @@ class Fit:
 
         return reliability(self._analysis)
 
+    def summary(self, *, full: bool = False) -> str:
+        """The factors, their items and the other sizes of model, as text."""
+        from sparsemirt.present.summary import summary
+
+        return summary(self, full=flag(full, "full"))
+
     def save(self, path: str | PathLike[str], responses: bool = False) -> None:
         """Write a file of plain data for `load`. Respondents' answers go in only if `responses`."""
         from sparsemirt.results.saved import write

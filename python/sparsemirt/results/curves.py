@@ -1,0 +1,106 @@
+"""Item curves and information along one factor at a time, with the other factors at zero."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt.arrays import Array
+from sparsemirt.errors import DataError, listing
+from sparsemirt.model.families import FAMILIES
+from sparsemirt.model.families.family import Ordinal
+from sparsemirt.results.analysis import Analysis
+from sparsemirt.results.structure import groups
+
+THETA = np.linspace(-4.0, 4.0, 81)
+
+
+def item_curves(analysis: Analysis, items: Any = None) -> pd.DataFrame:
+    """A long table of `item`, `factor`, `category`, `theta` and `value`, along each item's factor.
+
+    For a binary or graded item `value` is the probability of the category, which is the user's code
+    as text. For the others it is the expected response, and `category` is missing.
+    """
+    parameters, parts = analysis.parameters, []
+    for j, factor, slope in _own_slopes(analysis, items):
+        item, family = analysis.codebook.fitted[j], FAMILIES[parameters.families[j]]
+        eta, intercepts = slope * THETA, _intercepts(analysis, j)
+        curves: Iterable[tuple[str | None, Array]]
+        if isinstance(family, Ordinal):
+            curves = zip(map(str, item.codes), family.probabilities(eta, intercepts).T, strict=True)
+        else:
+            expected = family.expected(eta, np.zeros_like(eta), intercepts, item.scores)
+            curves = [(None, item.center + item.scale * expected)]
+        parts += [(item.name, factor, category, values) for category, values in curves]
+    return _long(parts, ["item", "factor", "category"], "value")
+
+
+def item_information(analysis: Analysis, items: Any = None) -> pd.DataFrame:
+    """A long table of `item`, `factor`, `theta` and `information`, about each item's factor."""
+    parts = [
+        (analysis.codebook.fitted[j].name, factor, _information(analysis, j, slope))
+        for j, factor, slope in _own_slopes(analysis, items)
+    ]
+    return _long(parts, ["item", "factor"], "information")
+
+
+def information(analysis: Analysis) -> pd.DataFrame:
+    """A long table of `factor`, `theta`, all the items' `information`, and `se`.
+
+    `se` counts the prior too: 1 / sqrt(information + the prior's precision).
+    """
+    parameters = analysis.parameters
+    totals = np.zeros((parameters.nfactors, len(THETA)))
+    for j, k in np.argwhere(parameters.slopes):
+        totals[k] += _information(analysis, j, parameters.slopes[j, k])
+    precision = np.diag(np.linalg.inv(parameters.factor_cor))
+    table = _long(list(zip(analysis.factor_names, totals, strict=True)), ["factor"], "information")
+    return table.assign(se=(totals + precision[:, None]).ravel() ** -0.5)
+
+
+def item_names(analysis: Analysis, items: Any) -> list[str]:
+    """The checked names in `items`, one or several. None is every fitted item."""
+    known = analysis.codebook.names
+    if items is None:
+        return known
+    several = np.iterable(items) and not isinstance(items, str)
+    names = list(dict.fromkeys(map(str, items if several else [items])))
+    if not names:
+        raise DataError("`items=` must name at least one item, but is empty.")
+    if unknown := sorted(set(names) - set(known), key=names.index):
+        raise DataError(
+            f"`items=` must name fitted items, such as {listing(known[:3])}, but has "
+            f"{listing(unknown)}."
+        )
+    return names
+
+
+def _own_slopes(analysis: Analysis, items: Any) -> Iterator[tuple[int, str | None, float]]:
+    """Each item's position, its factor, and its slope on that factor."""
+    homes, factors = groups(analysis).factor, analysis.factor_names
+    names = item_names(analysis, items)
+    for j, home in zip(analysis.item_names.get_indexer(names), homes[names], strict=True):
+        if pd.isna(home):
+            yield j, None, 0.0
+        else:
+            yield j, home, analysis.parameters.slopes[j, factors.index(home)]
+
+
+def _intercepts(analysis: Analysis, j: int) -> Array:
+    row = analysis.parameters.intercepts[j]
+    return row[~np.isnan(row)]
+
+
+def _information(analysis: Analysis, j: int, slope: float) -> Array:
+    parameters = analysis.parameters
+    family, intercepts = FAMILIES[parameters.families[j]], _intercepts(analysis, j)
+    return slope**2 * family.information(slope * THETA, intercepts, parameters.sigma[j])
+
+
+def _long(parts: list[tuple[Any, ...]], labels: list[str], value: str) -> pd.DataFrame:
+    """From a tuple for each curve: its labels, and then its values along `THETA`."""
+    table = pd.DataFrame([part[:-1] for part in parts], columns=labels)
+    table = table.loc[table.index.repeat(len(THETA))].reset_index(drop=True)
+    values = np.array([part[-1] for part in parts], dtype=float).ravel()
+    return table.assign(theta=np.tile(THETA, len(parts)), **{value: values})
