@@ -27,6 +27,7 @@ FILES: dict[str, dict[str, Any]] = {
     "5 categories, 10% missing": {"codes": FIVE, "missing": 0.1},
     "the same, with quoted labels": {"codes": FIVE, "missing": 0.1, "labels": True},
     "the same, written as 1.0, 2.0": {"codes": [c + b".0" for c in FIVE], "missing": 0.1},
+    "5 categories and -999": {"codes": [b"-999", *FIVE]},
     "continuous, 3 decimals": {"codes": [b"%.3f" % (k / 1000) for k in range(10_000)]},
 }
 

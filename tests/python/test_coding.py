@@ -410,7 +410,7 @@ def test_rows_in_many_blocks():
 def test_long_columns_of_small_numbers():
     rng = np.random.default_rng(5)
     category = rng.integers(0, 3, (6000, 6))
-    codes = [[-100, 0, 100], [-101, 0, 1], [0, 1, 101], [0, 0.5, 1], [0, 1, 257], [1, 2, 3]]
+    codes = [[-9999, 0, 9999], [-40000, 0, 1], [0, 1, 101], [0, 0.5, 1], [0, 1, 65537], [1, 2, 3]]
     values = np.array(codes)[np.arange(6), category]
     values[:9, :5] = np.nan
     coded = code_responses(pd.DataFrame(values).astype({5: np.int8}).assign(void=np.nan))

@@ -288,14 +288,13 @@ def test_a_lost_or_extra_separator_is_never_passed_over(read, seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_the_fast_path_agrees_with_the_general_one(read, monkeypatch, seed):
     rng = np.random.default_rng(seed)
-    cells = rng.choice(
-        ["", ".", "NA", "0", "1", "7", "-9", "10", "03", "2.0", "-1.0"], (260, 6)
-    ).tolist()
+    short = ["", ".", "NA", "0", "7", "-9", "10", "03", "2.0", "999", "-99", "-999.0", "1234"]
+    cells = rng.choice(short, (260, 6)).tolist()
     for j in rng.choice(6, seed % 3, replace=False):
         for i, row in enumerate(cells):
             row[j] = [f'"p{i}"', f"{i}.5", "yes" * (i % 2)][j % 3]
-    surprises = ["100", "-10", "1.", "x", " 1", '"1"', '"1,1"', "1,1", "1\n", "1\n1", "-", '"']
-    surprises += [".0", "NA.0", "100.0", "1.0.0"]
+    surprises = ["10000", "1-10", "1.", "x", " 1", '"1"', '"1,1"', "1,1", "1\n", "1\n1", "-", '"']
+    surprises += [".0", "NA.0", "--10", "1.0.0"]
     if seed >= 12:
         cells[rng.integers(210, 259)][rng.integers(6)] = surprises[seed % 16]
     end = rng.choice(["\n", "\r\n"])

@@ -104,19 +104,21 @@ def missing_codes(missing: Any) -> tuple[Code, ...]:
 
 
 def _small_numbers(values: Any) -> tuple[Array, Array] | None:
-    """`_factorize` without hashing, for a long column of whole numbers between -100 and 100."""
+    """`_factorize` without hashing, for a long column of whole numbers of up to four digits."""
     if len(values) < 5000 or not isinstance(values, pd.arrays.NumpyExtensionArray):
         return None
     values = np.ascontiguousarray(values)
     if values.dtype.kind not in "if" or (np.modf(values[:100])[0] > 0).any():
         return None
-    if not (np.fmin.reduce(values) >= -100 and np.fmax.reduce(values) <= 100):
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if not (float(low) > -10_000 and float(high) < 10_000):
         return None
-    filled = np.fmax(values, -101) if values.dtype.kind == "f" else values
-    whole = filled.astype(np.int8)
+    empty = int(np.floor(low)) - 1
+    filled = np.fmax(values, empty) if values.dtype.kind == "f" else values
+    whole = filled.astype(np.int16)
     if values.dtype.kind == "f" and (whole != filled).any():
         return None
-    return (whole.view(np.uint8) + np.uint8(101)).astype(np.intp), np.arange(-100, 101)
+    return (whole - np.int16(empty)).astype(np.intp), np.arange(empty + 1, int(high) + 1)
 
 
 def _factorize(column: Column) -> tuple[Array, Array]:

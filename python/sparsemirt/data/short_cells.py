@@ -1,8 +1,7 @@
-"""A fast path for large text files whose answers are whole numbers of one or two characters.
+"""A fast path for large text files whose answers are whole numbers of up to four characters.
 
-The two bytes before a separator then tell a cell's value, by one look-up. (A final ".0" is
-stepped over.) Other columns, such as
-labels, are copied out for pandas. Any surprise gives the whole file back to pandas.
+The two bytes before a separator, or before a final ".0", tell most cells' values by one look-up.
+Other columns, such as labels, are copied out for pandas. Any surprise gives it the whole file.
 """
 
 import re
@@ -12,10 +11,11 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.layout import Layout
+from sparsemirt.data.long import is_key_name
 
-_SHORT = re.compile(r"|\.|NA|[-0-9]?[0-9](\.0)?")
+_SHORT = re.compile(r"|\.|NA|[-0-9]?[0-9]{1,3}(\.0)?")
 _BLOCK_BYTES = 1 << 18
-_NO_ANSWER, _OTHER = 127, -128
+_NO_ANSWER, _OTHER = 32767, -32768
 
 
 def split_short_cells(body: bytes, layout: Layout) -> tuple[dict[int, Array], bytes] | None:
@@ -26,7 +26,9 @@ def split_short_cells(body: bytes, layout: Layout) -> tuple[dict[int, Array], by
     is_short = np.array(
         [all(_SHORT.fullmatch(row.cells[j]) for row in layout.rows) for j in range(width)]
     )
-    is_short[0] &= len({row.cells[0] for row in layout.rows}) < len(layout.rows)  # Row numbers.
+    for j in np.flatnonzero(is_short):  # Row numbers start short, but do not stay so.
+        repeats = len({row.cells[j] for row in layout.rows}) < len(layout.rows)
+        is_short[j] = repeats and not is_key_name(layout.names[j])
     if is_short.sum() <= width / 2:
         return None
     values, other = _values_by_last_bytes(layout.sep), np.flatnonzero(~is_short)
@@ -69,14 +71,28 @@ def _look_up(block: bytes, ends: Array, sizes: Array, values: Array) -> Array:
     pointed = last == int.from_bytes(b".0", "little")
     if pointed.any():
         shift = pointed.view(np.int8) * np.int8(2)
-        last, sizes = before.take(ends - shift), sizes - shift
+        ends, sizes = ends - shift, sizes - shift
+        last = before.take(ends)
     cells = values.take(last)
-    cells[np.flatnonzero((sizes > 3) | (pointed & (cells == _NO_ANSWER)))] = _OTHER
+    cells[np.flatnonzero((sizes > 5) | (pointed & (cells == _NO_ANSWER)))] = _OTHER
+    if len(longer := np.flatnonzero((sizes > 3) & (sizes <= 5))):
+        cells[longer] = _longer_numbers(np.frombuffer(block, np.uint8), ends[longer], sizes[longer])
     return cells
 
 
+def _longer_numbers(text: Array, ends: Array, sizes: Array) -> Array:
+    """Cells of three or four characters, such as 999 and -999."""
+    first = np.where(sizes == 5, text[np.maximum(ends - 2, 0)], ord("0"))
+    digits = np.array([first, text[ends - 1], text[ends], text[ends + 1]], np.int32) - ord("0")
+    sign = (5 - sizes, np.arange(len(ends)))
+    negative = digits[sign] == ord("-") - ord("0")
+    digits[sign] *= ~negative
+    numbers = np.array([1000, 100, 10, 1]) @ digits * np.where(negative, -1, 1)
+    return np.where(((digits >= 0) & (digits <= 9)).all(axis=0), numbers, _OTHER)
+
+
 def _values_by_last_bytes(sep: str) -> Array:
-    table = np.full((256, 256), _OTHER, np.int8)  # By last byte, then by the one before it.
+    table = np.full((256, 256), _OTHER, np.int16)  # By last byte, then by the one before it.
     edges, digits = [ord(sep), ord("\n")], slice(ord("0"), ord("9") + 1)
     table[edges] = table[ord("."), edges] = table[ord("A"), ord("N")] = _NO_ANSWER
     table[digits, edges] = np.arange(10)[:, None]
@@ -99,7 +115,7 @@ def _copied(text: Array, ends: Array, sizes: Array, sep: int) -> bytes:
 def _widened(column: Array) -> Array:
     absent = column == _NO_ANSWER
     if not absent.any():
-        return column.astype(np.int16)
+        return column.copy()
     values = column.astype(np.float32)
     values[np.flatnonzero(absent)] = np.nan
     return values
