@@ -34,6 +34,11 @@ class Logit(Ordinal):
     def density(self, x: Array) -> Array:
         return self.cumulative(x) * self.cumulative(-x)
 
+    def log_tail(self, x: Array) -> tuple[Array, Array, Array]:
+        log_p = np.minimum(x, 0.0) - np.log1p(np.exp(-np.abs(x)))
+        rate = np.exp(log_p - x)
+        return log_p, rate, 2 * rate - 1
+
     def noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return rng.logistic(size=shape)
 

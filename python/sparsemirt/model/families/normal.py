@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families.family import Family
+from sparsemirt.model.families.family import Derivatives, Family
 from sparsemirt.model.tails import LOG_ROOT_2PI
 from sparsemirt.runtime.jit import inlined
 from sparsemirt.runtime.lanes import Lanes, splat
@@ -27,6 +27,22 @@ class Normal(Family):
 
     def information(self, eta: Array, intercepts: Array, sigma: float) -> Array:
         return np.full(eta.shape, sigma**-2)
+
+    def derivatives(self, value: Array, first: Array, second: Array) -> Derivatives:
+        precision = np.broadcast_to(np.exp(-2 * second), first.shape)
+        slope = (value - first) * precision
+        square = slope * (value - first)
+        return Derivatives(
+            -0.5 * square - second, slope, precision, square - 1, 2 * square, 2 * slope
+        )
+
+    def outcomes(self, eta: Array, intercepts: Array, sigma: float) -> tuple[Array, Array]:
+        # The three-point Gauss-Hermite rule, which is exact up to the fifth moment.
+        values = eta[..., None] + intercepts[0] + sigma * np.sqrt(3) * np.array([-1, 0, 1])
+        return values, np.broadcast_to([1 / 6, 2 / 3, 1 / 6], values.shape)
+
+    def statistics(self, values: Array, noffsets: int) -> Array:
+        return np.stack([values, values**2], axis=-1)
 
     def rescale(self, intercepts: Array, sigma: float, spare: float) -> tuple[float, Array, float]:
         return 1.0, intercepts, (sigma**2 + spare) ** 0.5

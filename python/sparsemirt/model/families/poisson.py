@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families.family import Family
+from sparsemirt.model.families.family import Derivatives, Family
 from sparsemirt.model.tails import LOG_ROOT_2PI
 from sparsemirt.runtime.jit import inlined
 from sparsemirt.runtime.lanes import Lanes, maximum, minimum, splat, sqrt, where
@@ -32,6 +32,19 @@ class Poisson(Family):
 
     def information(self, eta: Array, intercepts: Array, sigma: float) -> Array:
         return np.exp(eta + intercepts[0])
+
+    def derivatives(self, value: Array, first: Array, second: Array) -> Derivatives:
+        rate = np.exp(first)
+        return Derivatives(value * first - rate, value - rate, rate)
+
+    def outcomes(self, eta: Array, intercepts: Array, sigma: float) -> tuple[Array, Array]:
+        # Two points with the count's mean and variance.
+        rate = np.exp(eta + intercepts[0])[..., None]
+        values = rate + np.sqrt(rate) * np.array([-1, 1])
+        return values, np.full(values.shape, 0.5)
+
+    def statistics(self, values: Array, noffsets: int) -> Array:
+        return values[..., None]
 
     def rescale(self, intercepts: Array, sigma: float, spare: float) -> tuple[float, Array, float]:
         # There is no residual to absorb it: only the mean count can be kept.

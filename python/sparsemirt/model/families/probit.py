@@ -26,6 +26,12 @@ class Probit(Ordinal):
     def density(self, x: Array) -> Array:
         return np.exp(-0.5 * x**2 - LOG_ROOT_2PI)
 
+    def log_tail(self, x: Array) -> tuple[Array, Array, Array]:
+        from scipy.special import log_ndtr
+
+        log_p = log_ndtr(x)
+        return log_p, np.exp(-0.5 * x * x - LOG_ROOT_2PI - log_p), -x
+
     def noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return rng.standard_normal(shape)
 

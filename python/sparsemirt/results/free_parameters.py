@@ -1,0 +1,72 @@
+"""A model's free parameters as one vector."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.model.cells import Layout
+from sparsemirt.model.parameters import Parameters
+from sparsemirt.results.analysis import Analysis
+
+
+@dataclass(frozen=True, eq=False)
+class FreeParameters:
+    """Slopes item by item, then offsets item by item, then the factors' correlations.
+
+    support: (J, K) which slopes are free.
+    """
+
+    parameters: Parameters
+    support: Array
+    correlated: bool
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "FreeParameters":
+        parameters, settings = analysis.parameters, analysis.settings
+        support = parameters.slopes != 0
+        if settings.pattern is not None:
+            support |= settings.pattern == 1
+        return cls(parameters, support, settings.correlated)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.parameters)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """(J, K + most offsets) as `Layout.pack` has them."""
+        return self.layout.pack(self.parameters)
+
+    @cached_property
+    def slopes(self) -> tuple[Array, ...]:
+        """Each free slope's item and factor."""
+        return np.nonzero(self.support)
+
+    @cached_property
+    def offsets(self) -> tuple[Array, ...]:
+        """Each offset's item, and its place among that item's."""
+        counts = self.layout.noffsets
+        return np.nonzero(np.arange(counts.max()) < counts[:, None])
+
+    @cached_property
+    def correlations(self) -> tuple[Array, ...]:
+        """The two factors of each free correlation."""
+        return np.triu_indices(self.parameters.nfactors * self.correlated, 1)
+
+    @cached_property
+    def position(self) -> Array:
+        """(J, K + most offsets) each coefficient's place in the vector, or -1 if it is not free."""
+        position = np.full(self.coefficients.shape, -1)
+        (item, place), nslopes = self.offsets, len(self.slopes[0])
+        position[self.slopes] = np.arange(nslopes)
+        position[item, self.parameters.nfactors + place] = nslopes + np.arange(len(item))
+        return position
+
+    @property
+    def ncoefficients(self) -> int:
+        return len(self.slopes[0]) + len(self.offsets[0])
+
+    def __len__(self) -> int:
+        return self.ncoefficients + len(self.correlations[0])
