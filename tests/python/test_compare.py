@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sparsemirt import DataError, compare
+from sparsemirt import DataError, compare, simulate, sparse_mirt
 from sparsemirt.model.alignment import match_columns
 
 NAMES = list("abcd")
@@ -116,3 +116,15 @@ def test_mirts_table_is_understood():
 def test_bad_arguments_are_refused(estimate, message):
     with pytest.raises(DataError, match=message):
         compare(estimate, TRUTH)
+
+
+def test_real_fits_are_compared_in_the_users_units_and_across_links():
+    _, truth = simulate("mixed", nitems=12, nfactors=1, return_truth=True)
+    measured = truth.itemtype == "continuous"
+    truth.loc[measured, ["F1", "d1", "sigma"]] *= 3
+    responses = simulate(truth, n=2000)
+    probit, logit = (sparse_mirt(responses, 1, link=link) for link in ("probit", "logit"))
+    for pair in ((probit, truth), (logit, truth), (logit, probit), (probit, logit)):
+        result = compare(*pair)
+        assert (result.fdr, result.fnr, result.nfactors) == (0, 0, 1)
+        assert result.slope_mse < 0.03 and result.intercept_mse < 0.03

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError, listing
+from sparsemirt.options import choice
 
 LINKS = ("probit", "logit")
 
@@ -80,13 +81,6 @@ def is_unnamed(labels: pd.Index) -> bool:
     return labels.equals(pd.RangeIndex(len(labels)))
 
 
-def check_link(link: Any) -> str:
-    """`link`, if it is one of the two."""
-    if not isinstance(link, str) or link not in LINKS:
-        raise DataError(f"`link=` must be one of {listing(LINKS)}, but is {link!r}.")
-    return link
-
-
 def _slopes(values: Any, argument: str) -> Array:
     slopes = numbers(values, argument)
     if not np.isfinite(slopes).all():
@@ -119,4 +113,4 @@ def _link(column: pd.Series, argument: str) -> str | None:
     links = column.dropna().unique()
     if len(links) > 1:
         raise DataError(f"`{argument}=` must use one link, but has {listing(links)}.")
-    return check_link(links[0]) if len(links) else None
+    return choice(links[0], "link", LINKS) if len(links) else None

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.item_table import ItemTable, check_link, read_item_table
+from sparsemirt.data.item_table import LINKS, ItemTable, read_item_table
 from sparsemirt.errors import DataError, listing
 from sparsemirt.model.alignment import aligned, congruence, match_columns
 from sparsemirt.model.families import LOGIT_PER_PROBIT
+from sparsemirt.options import choice
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +62,7 @@ def compare(estimate: Any, truth: Any, *, link: str | None = None) -> Comparison
         taken to share the other side's. Where the links differ, the estimate is put on the
         truth's scale with the factor 1.702.
     """
-    link = None if link is None else check_link(link)
+    link = None if link is None else choice(link, "link", LINKS)
     ours, theirs = _read(estimate, "estimate"), _read(truth, "truth")
     rows = _rows(ours, theirs)
     scale = _scale(ours, theirs, rows, link)
@@ -104,7 +105,7 @@ def _read(side: Any, argument: str) -> ItemTable:
         items=items.index,
         factors=list(side.slopes.columns),
         intercepts=side.intercepts.reindex(items.index).to_numpy(dtype=float),
-        itemtypes=items["itemtype"].tolist() if "itemtype" in items else None,
+        itemtypes=items["type"].tolist() if "type" in items else None,
         link=side.link,
     )
 
