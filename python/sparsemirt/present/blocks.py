@@ -42,9 +42,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    """`source` is a data URL."""
+    """`source` is a data URL, and `description` stands in for those who cannot see it."""
 
     source: str
+    description: str
     caption: str
 
 

@@ -19,14 +19,14 @@ DIALECTS = {
         select="fit.select(nfactors={})",
         refit="sparse_mirt(responses, nfactors={})",
         correlated="correlated=True",
-        full="fit.summary(full=True)",
+        full="full=True",
         costly="fit.summary(se=True, stability=100)",
     ),
     "r": Dialect(
-        select="sparse_mirt(data, {})",
+        select="select_model(fit, {})",
         refit="sparse_mirt(data, {})",
         correlated="correlated = TRUE",
-        full="summary(fit, full = TRUE)",
+        full="full = TRUE",
         costly="summary(fit, se = TRUE, stability = 100)",
     ),
     "shell": Dialect(
@@ -34,6 +34,6 @@ DIALECTS = {
         refit="sparsemirt fit FILE --factors {}",
         correlated="--correlated",
         full="--full",
-        costly="--se --stability 100",
+        costly="sparsemirt fit FILE --se --stability 100",
     ),
 }

@@ -87,8 +87,8 @@ def loading_table(fit: Fit, dialect: Dialect, full: bool) -> Section:
     if hidden:
         caption += f" Only the strongest items are listed: `{dialect.full}` lists them all."
     if listed:
-        header = ("Item", "Loading", "h2", "Other loadings")
-        return Section("Loadings", [Table(header, body, frozenset({0, 3}), caption=caption)])
+        heads = ("Item", "Loading", "h2", "Other loadings")
+        return Section("Loadings", [Table(heads, body, frozenset({0, 3}), caption=caption)])
     nmajor = int((~factors.minor).sum())
     rule = 1 + nmajor if 0 < nmajor < len(factors) else None
     caption += " Minor factors are right of the line." * bool(rule)

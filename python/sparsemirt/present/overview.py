@@ -73,7 +73,7 @@ def sizes(fit: Fit, dialect: Dialect) -> Section:
     for nfactors, model in zip(best.index, best.itertuples(), strict=True):
         marks = {
             "this fit" if model.chosen else "this fit's size": nfactors == fit.nfactors,
-            "lowest criterion": model.excess == 0,
+            "lowest": model.excess == 0,
             "not converged": not model.converged,
         }
         cells = (

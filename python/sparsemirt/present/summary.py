@@ -1,8 +1,14 @@
 """The summary of a fit: which sections it has, and the text that holds them."""
 
-from sparsemirt.present import factors, overview, text
-from sparsemirt.present.blocks import Section
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from sparsemirt.options import flag
+from sparsemirt.present import diagnostics, factors, overview, text, uncertainty
+from sparsemirt.present.blocks import Block, Bullets, Paragraph, Section
 from sparsemirt.present.dialects import DIALECTS
+from sparsemirt.present.uncertainty import Uncertainty
 from sparsemirt.results.fit import Fit
 
 
@@ -14,10 +20,30 @@ class Summary(str):
     def __repr__(self) -> str:
         return str(self)
 
+    def _repr_html_(self) -> str:
+        from sparsemirt.present import markup
 
-def summary(fit: Fit, dialect: str = "python", *, full: bool = False) -> Summary:
-    """`dialect` is "python", "r" or "shell": the language in which advice is given."""
-    words = DIALECTS[dialect]
+        return markup.render("summary.html", self._sections)
+
+
+def summary(
+    fit: Fit,
+    dialect: str = "python",
+    *,
+    full: bool = False,
+    se: Any = False,
+    stability: Any = None,
+    restate: Callable[[str], str] = str,
+    brief: bool = False,
+) -> Summary:
+    """`Fit.summary`, with what R and the shell need besides.
+
+    dialect: "python", "r" or "shell", the language in which advice is given.
+    restate: puts the package's messages into that language, before lines are wrapped.
+    brief: leaves out the sections that take a pass over the responses.
+    """
+    words, full = DIALECTS[dialect], flag(full, "full")
+    found = Uncertainty.of(fit, se, stability)
     sections = [
         overview.overview(fit, words),
         overview.notes(fit, words, full),
@@ -26,7 +52,25 @@ def summary(fit: Fit, dialect: str = "python", *, full: bool = False) -> Summary
         factors.correlation_table(fit, words, full),
         overview.sizes(fit, words),
     ]
-    sections = [section for section in sections if section.blocks]
+    if not brief:
+        sections += [diagnostics.model_fit(fit, words, full), diagnostics.reliability(fit, full)]
+    sections += [
+        diagnostics.identification(fit),
+        diagnostics.sampler(fit),
+        uncertainty.section(fit, found, words, full),
+    ]
+    sections = finished(sections, restate)
     result = Summary(text.render(sections))
     result._sections = sections
     return result
+
+
+def finished(sections: list[Section], restate: Callable[[str], str]) -> list[Section]:
+    """Those that have anything to say, with their prose restated."""
+
+    def restated(block: Block) -> Block:
+        if isinstance(block, Bullets):
+            return Bullets(tuple(map(restate, block.texts)))
+        return replace(block, text=restate(block.text)) if isinstance(block, Paragraph) else block
+
+    return [Section(s.title, list(map(restated, s.blocks))) for s in sections if s.blocks]

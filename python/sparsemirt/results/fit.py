@@ -14,6 +14,8 @@ from sparsemirt.results.analysis import Analysis
 from sparsemirt.results.notes import model_notes, warn
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from sparsemirt.results.identification import Identification
     from sparsemirt.results.stability import Stability
     from sparsemirt.results.standard_errors import StandardErrors
@@ -181,9 +183,9 @@ class Fit:
         from sparsemirt.results.identification import identification
 
         analysis, model = self._analysis, self._analysis.model
-        names = analysis.codebook.names, analysis.factor_names
+        items, factors = analysis.codebook.names, analysis.factor_names
         prior = model.lambda0, analysis.settings.lambda1, model.inclusion
-        return identification(model.parameters, *names, *prior)
+        return identification(model.parameters, items, factors, *prior)
 
     def standard_errors(self) -> "StandardErrors":
         """Standard errors of the free parameters, conditional on the selected pattern of zeros."""
@@ -221,11 +223,47 @@ class Fit:
 
         return reliability(self._analysis)
 
-    def summary(self, *, full: bool = False) -> str:
-        """The factors, their items and the other sizes of model, as text."""
+    def summary(
+        self,
+        *,
+        full: bool = False,
+        se: "bool | StandardErrors" = False,
+        stability: "int | Stability | None" = None,
+    ) -> str:
+        """The factors, their items, the other sizes of model and the quick diagnostics, as text.
+
+        `full` lists every item of a long test, and waits for diagnostics that are slow at its size.
+        `se` adds standard errors, and `stability` that many resamples. Either also takes what
+        `standard_errors()` or `stability()` returned. A notebook shows the text as tables.
+        """
         from sparsemirt.present.summary import summary
 
-        return summary(self, full=flag(full, "full"))
+        return summary(self, full=full, se=se, stability=stability)
+
+    def plot(self, kind: str = "loadings", *, items: Any = None) -> "Figure":
+        """A Matplotlib figure: "loadings", "path", "curves", "information" or "scores".
+
+        `items` names the items whose "curves" or "information" to draw.
+        """
+        from sparsemirt.present.figures import plot
+
+        return plot(self, kind, items)
+
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        full: bool = False,
+        se: "bool | StandardErrors" = False,
+        stability: "int | Stability | None" = None,
+    ) -> None:
+        """Write one HTML file that works offline, with the figures and tables of every item.
+
+        The other arguments add diagnostics, as for `summary`.
+        """
+        from sparsemirt.present.report import report
+
+        report(self, path, full=full, se=se, stability=stability)
 
     def save(self, path: str | PathLike[str], responses: bool = False) -> None:
         """Write a file of plain data for `load`. Respondents' answers go in only if `responses`."""

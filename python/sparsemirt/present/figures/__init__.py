@@ -1,0 +1,35 @@
+"""The figures of a fit, one module each."""
+
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from sparsemirt.errors import DataError
+from sparsemirt.options import choice
+from sparsemirt.present.figures.canvas import STYLE, Canvas, on_screen
+from sparsemirt.present.figures.items import information, item_curves
+from sparsemirt.present.figures.loadings import loading_map
+from sparsemirt.present.figures.path import path_figure
+from sparsemirt.present.figures.scores import score_figure
+from sparsemirt.results.fit import Fit
+
+_OF_THE_FIT = {"loadings": loading_map, "path": path_figure, "scores": score_figure}
+_OF_ITEMS = {"curves": item_curves, "information": information}
+KINDS = ("loadings", "path", "curves", "information", "scores")
+
+
+def plot(fit: Fit, kind: str, items: Any = None, canvas: Canvas = on_screen) -> Figure:
+    kind = choice(kind, "kind", KINDS)
+    if items is not None and kind not in _OF_ITEMS:
+        raise DataError(f"`items=` goes with 'curves' and 'information', but `kind=` is {kind!r}.")
+    with matplotlib.rc_context(STYLE):
+        if kind in _OF_ITEMS:
+            figure = _OF_ITEMS[kind](fit, canvas, items)
+        else:
+            figure = _OF_THE_FIT[kind](fit, canvas)
+        # Ticks are made when first needed, which would be after the style has lapsed.
+        for axes in figure.axes:
+            axes.xaxis.get_major_ticks()
+            axes.yaxis.get_major_ticks()
+    return figure

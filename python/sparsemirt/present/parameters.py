@@ -1,0 +1,69 @@
+"""The report's table of items and their parameters."""
+
+import pandas as pd
+
+from sparsemirt.data.codebook import Item
+from sparsemirt.present.blocks import Row, Section, Table, number
+from sparsemirt.results.fit import Fit
+from sparsemirt.results.standard_errors import StandardErrors
+
+# More intercepts than this would not fit across a page in columns of their own.
+_MOST_COLUMNS = 6
+
+
+def item_table(fit: Fit, errors: StandardErrors | None) -> Section:
+    """Every item in the data's own order, left-out ones too."""
+    slopes = _written(fit.slopes.mask(fit.slopes == 0), errors and errors.slopes)
+    intercepts = _written(fit.intercepts, errors and errors.intercepts)
+    sigma = _written(fit.items[["sigma"]].dropna(), errors and errors.sigma.to_frame("sigma"))
+    offsets = tuple(fit.intercepts.columns)
+    listed = len(offsets) > (_MOST_COLUMNS // 3 if errors else _MOST_COLUMNS)
+    header = ("Item", "Responses", "Answers", "Slopes", *(("Intercepts",) if listed else offsets))
+    header += ("σ",) * bool(sigma)
+
+    rows = []
+    for item in fit._analysis.codebook.items:
+        own = intercepts.get(item.name, {})
+        cells = (
+            *(item.name, _responses(item), f"{item.count:,}"),
+            ", ".join(f"{name} {text}" for name, text in slopes.get(item.name, {}).items()),
+            *([", ".join(own.values())] if listed else [own.get(name, "") for name in offsets]),
+            sigma.get(item.name, {}).get("sigma", ""),
+        )
+        rows.append(Row(cells[: len(header)]))
+
+    types = {item.type for item in fit._analysis.codebook.fitted}
+    meanings = {
+        f"Non-zero slopes b and intercepts d{', with standard errors' if errors else ''}.": True,
+        f"The {fit.link} of the probability of a response above the c-th category is b'θ plus the "
+        "c-th intercept.": types & {"2PL", "graded"},
+        "A continuous item has the mean b'θ + d, in its own units.": "continuous" in types,
+        "A count has the log mean b'θ + d.": "count" in types,
+    }
+    caption = " ".join(text for text, applies in meanings.items() if applies)
+    left = frozenset({0, 1, 3, 4} if listed else {0, 1, 3})
+    return Section("Item parameters", [Table(header, [("", rows)], left, caption=caption)])
+
+
+def _written(estimates: pd.DataFrame, errors: pd.DataFrame | None) -> dict[str, dict[str, str]]:
+    """By item and column, each estimate that is not missing, with its standard error."""
+    spreads = {} if errors is None else errors.to_dict("index")
+    return {
+        item: {
+            name: number(x) + (f" ({number(spreads[item][name])})" if spreads else "")
+            for name, x in row.items()
+            if pd.notna(x)
+        }
+        for item, row in estimates.to_dict("index").items()
+    }
+
+
+def _responses(item: Item) -> str:
+    if item.left_out:
+        return f"left out: {item.left_out}"
+    if not item.codes:
+        return str(item.type)
+    first, count = item.codes[0], len(item.codes)
+    run = isinstance(first, int) and count > 2 and item.codes == tuple(range(first, first + count))
+    text = f"{first} to {item.codes[-1]}" if run else " < ".join(map(str, item.codes))
+    return text + (f" (unused: {', '.join(map(str, item.unused))})" if item.unused else "")

@@ -1,0 +1,98 @@
+"""One self-contained HTML file, with the summary's tables and the figures."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+import matplotlib
+
+from sparsemirt import __version__
+from sparsemirt.files import as_path, replacing
+from sparsemirt.options import flag
+from sparsemirt.present import diagnostics, factors, markup, overview, uncertainty
+from sparsemirt.present.blocks import Picture, Section
+from sparsemirt.present.dialects import DIALECTS
+from sparsemirt.present.figures import plot
+from sparsemirt.present.figures.canvas import STYLE, off_screen
+from sparsemirt.present.figures.items import MOST_DRAWN_WHOLE
+from sparsemirt.present.parameters import item_table
+from sparsemirt.present.summary import finished
+from sparsemirt.present.uncertainty import Uncertainty
+from sparsemirt.results.fit import Fit
+
+# Text stays text, in the browser's fonts, and the salt makes one fit give one file.
+_SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "", "svg.image_inline": True}
+
+_CAPTIONS = {
+    "loadings": "The loading map, with items grouped by factor. Blank cells are exact zeros.",
+    "path": "The models that were visited. A larger spike sets more loadings to zero.",
+    "curves": "How each item's response changes along the factor that it is grouped with.",
+    "information": "Where each factor is measured precisely, by a person who answers every item.",
+    "scores": "The persons' scores: posterior means, which lie closer to zero than the factors do.",
+}
+
+
+def report(
+    fit: Fit,
+    path: str | PathLike[str],
+    dialect: str = "python",
+    *,
+    full: bool = False,
+    se: Any = False,
+    stability: Any = None,
+    restate: Callable[[str], str] = str,
+) -> None:
+    """`Fit.report`. `dialect` and `restate` are as for `summary`."""
+    full = flag(full, "full")
+    # Opened first, so that a bad path is refused before the work is done.
+    with replacing(as_path(path)) as stream:
+        sections = _sections(fit, dialect, full, Uncertainty.of(fit, se, stability))
+        about = {"version": __version__, "seed": fit._analysis.settings.seed}
+        stream.write(markup.render("report.html", finished(sections, restate), **about).encode())
+
+
+def _sections(fit: Fit, dialect: str, full: bool, found: Uncertainty) -> list[Section]:
+    """Tables list every item. `full` decides only whether slow diagnostics are waited for."""
+    words, has_factors = DIALECTS[dialect], fit.nfactors > 0
+
+    def drawn(kind: str, wanted: bool = True) -> list[Any]:
+        return [_picture(fit, kind)] if wanted else []
+
+    sizes = overview.sizes(fit, words)
+    sizes.blocks[:0] = drawn("path", len(fit.path) > 1)
+    return [
+        overview.overview(fit, words),
+        overview.notes(fit, words, True),
+        factors.factor_table(fit),
+        factors.correlation_table(fit, words, True),
+        Section("Loading map", drawn("loadings", has_factors)),
+        sizes if len(sizes.blocks) > 1 else Section("Path", sizes.blocks),
+        diagnostics.model_fit(fit, words, full),
+        diagnostics.reliability(fit, full),
+        diagnostics.identification(fit),
+        diagnostics.sampler(fit),
+        Section("Information", drawn("information", has_factors)),
+        Section("Item curves", drawn("curves", has_factors)),
+        Section("Scores", drawn("scores", has_factors and fit._analysis.responses is not None)),
+        factors.loading_table(fit, words, True),
+        uncertainty.section(fit, found, words, True),
+        item_table(fit, found.errors),
+    ]
+
+
+def _picture(fit: Fit, kind: str) -> Picture:
+    stream = io.BytesIO()
+    with matplotlib.rc_context(STYLE | _SVG), warnings.catch_warnings():
+        # The browser has the letters that Matplotlib's own font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = plot(fit, kind, canvas=off_screen)
+        metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(stream, format="svg", dpi=250, metadata=metadata)
+    caption = _CAPTIONS[kind]
+    if kind == "curves" and len(fit._analysis.item_names) > MOST_DRAWN_WHOLE:
+        caption += " Only the factors' strongest items are drawn."
+    source = f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
+    return Picture(source, f"Figure of the {kind}", caption)

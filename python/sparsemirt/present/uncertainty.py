@@ -1,0 +1,140 @@
+"""Standard errors and stability, which are computed only on request."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt.errors import DataError
+from sparsemirt.options import flag, whole
+from sparsemirt.present.blocks import (
+    Bullets,
+    Paragraph,
+    Row,
+    Section,
+    Table,
+    number,
+    percent,
+    series,
+)
+from sparsemirt.present.dialects import Dialect
+from sparsemirt.present.factors import ordered_factors
+from sparsemirt.results.fit import Fit
+from sparsemirt.results.stability import Stability
+from sparsemirt.results.standard_errors import StandardErrors
+
+_MOST_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    errors: StandardErrors | None = None
+    stability: Stability | None = None
+
+    @classmethod
+    def of(cls, fit: Fit, se: Any, stability: Any) -> "Uncertainty":
+        """From a flag and a number of resamples, or from the results themselves."""
+        if not (stability is None or isinstance(stability, Stability)):
+            stability = whole(stability, "stability", 2)
+        if isinstance(se, StandardErrors):
+            _check_own(fit, "se", se.loadings, se.loadings.notna())
+        else:
+            se = fit.standard_errors() if flag(se, "se") else None
+        if isinstance(stability, int):
+            stability = fit.stability(stability)
+        elif stability is not None:
+            _check_own(fit, "stability", stability.selection)
+        return cls(se, stability)
+
+
+def section(fit: Fit, found: Uncertainty, dialect: Dialect, full: bool) -> Section:
+    result, errors, stability = Section("Uncertainty"), found.errors, found.stability
+    if errors is None and stability is None:
+        if fit.nfactors and fit._analysis.responses is not None:
+            offer = "For standard errors, and how often each loading is selected in resamples:"
+            result.blocks.append(Paragraph(offer, dialect.costly))
+        return result
+    if notes := (errors.notes if errors else ()) + (stability.notes if stability else ()):
+        result.blocks.append(Bullets(notes))
+    if stability:
+        sizes = [f"{size} in {percent(share, 0)}" for size, share in stability.nfactors.items()]
+        text = f"Over {stability.replicates:,} resamples the number of factors was {series(sizes)}."
+        result.blocks.append(Paragraph(text))
+    if stability and fit.nfactors:
+        result.blocks.append(_factors(fit, stability))
+    if fit.nfactors:
+        result.blocks.append(_loadings(fit, found, dialect, full))
+    if errors and fit._analysis.settings.correlated and fit.nfactors > 1:
+        result.blocks.append(_correlations(errors))
+    return result
+
+
+def _check_own(fit: Fit, argument: str, table: pd.DataFrame, free: Any = None) -> None:
+    slopes = fit.slopes
+    same = table.index.equals(slopes.index) and table.columns.equals(slopes.columns)
+    if not same or (free is not None and ((slopes != 0) & ~free).any(axis=None)):
+        raise DataError(f"`{argument}=` must be a result of this fit, but is of another model.")
+
+
+def _factors(fit: Fit, stability: Stability) -> Table:
+    table = stability.factors.loc[ordered_factors(fit).index]
+    columns = zip(table.index, table.frequency, table.congruence, strict=True)
+    rows = [Row((name, percent(found, 0), number(likeness))) for name, found, likeness in columns]
+    caption = "How often each factor was found again, and how like it the closest match was."
+    return Table(("Factor", "Found", "Congruence"), [("", rows)], caption=caption)
+
+
+def _loadings(fit: Fit, found: Uncertainty, dialect: Dialect, full: bool) -> Table:
+    """A row for each non-zero loading, and for each zero that most resamples select."""
+    table, captions = _stacked(fit.loadings).to_frame("Loading"), []
+    listed, cells = table.Loading != 0, table.map(lambda x: number(x) if x else "0")
+    if found.errors:
+        wald = _intervals(found.errors, "loading").reindex(table.index)
+        cells["SE"] = wald.se.map(lambda se: number(se, 3))
+        cells["95% interval"] = list(map(_interval, wald.lower, wald.upper))
+        certainty = table.Loading.abs() / wald.se
+        captions.append("Standard errors and their intervals take the pattern of zeros as given.")
+    if found.stability:
+        certainty = _stacked(found.stability.selection)
+        ends = _stacked(found.stability.lower), _stacked(found.stability.upper)
+        cells["Selected"] = certainty.map(lambda share: percent(share, 0))
+        cells["95% of resamples"] = list(map(_interval, *ends))
+        listed |= certainty > 0.5
+        captions.append("Selected: the share of resamples in which the loading was not zero.")
+    shown = table[listed]
+    if not full and len(shown) > _MOST_ROWS:
+        captions.append(
+            f"These are the {_MOST_ROWS // 4} least certain of {len(shown):,} loadings: "
+            f"`{dialect.full}` lists them all."
+        )
+        shown = shown.loc[certainty[listed].nsmallest(_MOST_ROWS // 4).index]
+
+    ranked = cells.loc[shown.Loading.abs().sort_values(ascending=False, kind="stable").index]
+    rows: dict[str, list[Row]] = {name: [] for name in ordered_factors(fit).index}
+    for (item, factor), *values in ranked.itertuples():
+        rows[factor].append(Row((item, *values)))
+    groups = [group for group in rows.items() if group[1]]
+    return Table(("Item", *cells.columns), groups, caption=" ".join(captions))
+
+
+def _correlations(errors: StandardErrors) -> Table:
+    rows = [
+        Row((*pair, number(estimate), number(se, 3), _interval(lower, upper)))
+        for pair, estimate, se, lower, upper in _intervals(errors, "correlation").itertuples()
+    ]
+    header = ("Factor", "With", "Correlation", "SE", "95% interval")
+    return Table(header, [("", rows)], frozenset({0, 1}))
+
+
+def _intervals(errors: StandardErrors, parameter: str) -> pd.DataFrame:
+    table = errors.intervals().set_index(["item", "term"])
+    return table.loc[table.parameter == parameter, ["estimate", "se", "lower", "upper"]]
+
+
+def _stacked(table: pd.DataFrame) -> pd.Series:
+    return pd.Series(table.to_numpy().ravel(), pd.MultiIndex.from_product(table.axes))
+
+
+def _interval(lower: float, upper: float) -> str:
+    return f"{number(lower)} to {number(upper):>5}" if np.isfinite(lower) else ""
