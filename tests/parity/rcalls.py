@@ -1,0 +1,49 @@
+"""The functions of peers.R, through rpy2."""
+
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from shutil import which
+
+import numpy as np
+import pytest
+
+HERE = Path(__file__).parent
+
+
+def version(package):
+    """An R package's version. Empty if it, R or rpy2 is not installed."""
+    if not (find_spec("rpy2") and which("R")):
+        return ""
+    return _functions()["version_of"](package)[0]
+
+
+def need(*packages):
+    for package in packages:
+        if not version(package):
+            pytest.skip(f"needs R with {package}, and rpy2 from the extra `parity`")
+
+
+def call(function, *arguments):
+    """The list that `function` returns, as a dictionary of arrays."""
+    result = _functions()[function](*map(_to_r, arguments))
+    return {name: np.array(value) for name, value in zip(result.names, result, strict=True)}
+
+
+@cache
+def _functions():
+    from rpy2 import robjects
+
+    functions = robjects.r["new.env"]()
+    robjects.r["source"](str(HERE / "peers.R"), local=functions)
+    return functions
+
+
+def _to_r(value):
+    from rpy2 import robjects
+
+    if isinstance(value, str):
+        return value
+    array = np.asarray(value, dtype=float)
+    vector = robjects.FloatVector(array.ravel(order="F"))
+    return robjects.r["matrix"](vector, nrow=len(array)) if array.ndim == 2 else vector
