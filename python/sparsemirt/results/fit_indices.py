@@ -81,8 +81,8 @@ def _obstacle(responses: Responses, nmoments: int, quick: bool) -> str | None:
     lost = "M2, RMSEA, TLI and CFI are not given"
     if nmoments > MOST_MOMENTS:
         return (
-            f"{lost}: the limit is {MOST_MOMENTS:,} moments of the items and their pairs (about 125 "
-            f"items), but these data have {nmoments:,}. SRMSR has no such limit."
+            f"{lost}: the limit is {MOST_MOMENTS:,} moments of the items and their pairs (about "
+            f"125 items), but these data have {nmoments:,}. SRMSR has no such limit."
         )
     ndesigns = len(limited_information.designs(responses)[1])
     work = float(nmoments) ** 2 * (limited_information.POINTS + nmoments + ndesigns)

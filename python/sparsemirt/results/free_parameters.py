@@ -65,6 +65,12 @@ class FreeParameters:
         return position
 
     @property
+    def vector(self) -> Array:
+        slopes, offsets = np.hsplit(self.coefficients, [self.parameters.nfactors])
+        correlations = self.parameters.factor_cor[self.correlations]
+        return np.r_[slopes[self.slopes], offsets[self.offsets], correlations]
+
+    @property
     def ncoefficients(self) -> int:
         return len(self.slopes[0]) + len(self.offsets[0])
 

@@ -146,7 +146,7 @@ class ImpliedMoments:
 
 @cache
 def _hermite_basis() -> Array:
-    """(grid, terms) the orthonormal Hermite polynomials, times the normal's weight at each point."""
+    """(grid, terms) the orthonormal Hermite polynomials, times each point's normal weight."""
     density = np.exp(-(_GRID**2) / 2)
     basis = [np.zeros(len(_GRID)), density / density.sum()]
     for n in range(_MOST_TERMS):

@@ -26,32 +26,36 @@ from sparsemirt.results.quadrature import NormalPoints, normalised
 from sparsemirt.runtime.runner import Runner
 
 _WIDENING = 0.3
-_FEWEST_POINTS, _MOST_POINTS = 32, 4096
+_FEWEST_POINTS, _MOST_POINTS = 32, 1024
 # Persons times points: wanted in all, and in one block.
-_ALL_POINTS, _BLOCK_POINTS = 2**15, 2**11
+_ALL_POINTS, _BLOCK_POINTS = 2**14, 2**11
 # Up to this many cells times points, more points cost too little to refuse.
-_CHEAP_WORK = 2**22
+_CHEAP_WORK = 2**19
 
 
-def observed_information(sample: Sample, free: FreeParameters, runner: Runner) -> Array:
-    """(P, P) minus the Hessian of the weighted log-likelihood."""
+def observed_information(
+    sample: Sample, free: FreeParameters, runner: Runner
+) -> tuple[Array, Array]:
+    """The gradient (P,) of the weighted log-likelihood, and minus its Hessian (P, P)."""
     npersons, nfactors = len(sample.rows), free.parameters.nfactors
     wanted = max(_ALL_POINTS / npersons, _CHEAP_WORK / sample.ncells) if nfactors else 1
-    count = int(2 ** np.ceil(np.log2(np.clip(wanted, _FEWEST_POINTS, _MOST_POINTS))))
+    count = int(2 ** np.rint(np.log2(np.clip(wanted, _FEWEST_POINTS, _MOST_POINTS))))
     points, size = NormalPoints(count, nfactors, _WIDENING), max(_BLOCK_POINTS // count, 1)
     tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor)
 
-    def of_block(first: int) -> tuple[Array, Array]:
+    def of_block(first: int) -> tuple[Array, Array, Array]:
         return _Block(sample.part(first, first + size), free, tables, points, first).information()
 
-    total, starts = np.zeros((len(free), len(free))), range(0, npersons, size)
+    gradient, total = np.zeros(len(free)), np.zeros((len(free), len(free)))
+    starts = range(0, npersons, size)
     # A round at a time, since each block's result is as large as the total.
     width = min(runner.threads, max(2**27 // total.size, 1))
     for done in range(0, len(starts), width):
-        for rows, part in runner.map(of_block, starts[done : done + width]):
+        for rows, slope, part in runner.map(of_block, starts[done : done + width]):
+            gradient[rows] += slope
             total[np.ix_(rows, rows) if len(rows) < len(free) else ...] += part
         runner.report(f"Computing standard errors: {done / len(starts):.0%}")
-    return (total + total.T) / 2
+    return gradient, (total + total.T) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +109,8 @@ class _Block:
             log_weights[persons] += np.add.reduceat(cells.derivatives.log_p, starts)
         self.weights = normalised(log_weights)
 
-    def information(self) -> tuple[Array, Array]:
-        """The parameters that these persons bear on, and the information about those."""
+    def information(self) -> tuple[Array, Array, Array]:
+        """The parameters that these persons bear on, and the gradient and information in those."""
         (npersons, npoints, nfactors), size = self.theta.shape, len(self.rows)
         # Each parameter's score at each point, its G, and each item's own curvatures.
         scores, links = np.zeros((size, npersons, npoints)), np.zeros((size, npersons, nfactors))
@@ -129,7 +133,8 @@ class _Block:
         explained = links.transpose(1, 0, 2) @ whiten
         own_score = (np.tensordot(rates, self.slopes, (0, 0)) - self.pull) @ whiten
         scores += (explained @ own_score.transpose(0, 2, 1)).transpose(1, 0, 2)
-        scores -= np.einsum("pim,im->pi", scores, self.weights)[:, :, None]
+        means = np.einsum("pim,im->pi", scores, self.weights)
+        scores -= means[:, :, None]
 
         counts = self.responses.weights
         large = (explained * np.sqrt(counts)[:, None, None]).transpose(1, 0, 2).reshape(size, -1)
@@ -137,7 +142,7 @@ class _Block:
         small = np.multiply(scores, np.sqrt(self._joint), dtype=np.float32).reshape(size, -1)
         information -= large @ large.T
         information -= small @ small.T
-        return self.rows, information
+        return self.rows, means @ counts, information
 
     @property
     def _joint(self) -> Array:
@@ -206,7 +211,7 @@ class _Block:
         """With R = Φ⁻¹ and z = Rθ, the score of a correlation is z_a z_b - R_ab."""
         (a, b), inverse, pull = self.free.correlations, self.precision, self.pull.transpose(2, 0, 1)
         rows = slice(len(scores) - len(a), len(scores))
-        scores[rows] = pull[a] * pull[b]
+        scores[rows] = pull[a] * pull[b] - inverse[a, b, None, None]
         means = np.einsum("kim,im->ki", pull, self.weights)[:, :, None]
         links[rows] = means[b] * inverse[a, None] + means[a] * inverse[b, None]
         moments = np.tensordot(pull * self._joint, pull, ([1, 2], [1, 2]))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -64,7 +65,7 @@ def work(responses: Responses) -> float:
 
 
 def _add_block(block: Responses, sparse: bool, sums: Array) -> None:
-    def table(cells: Array) -> Array:
+    def table(cells: Array) -> Any:
         matrix = csr_array((cells, block.items, block.indptr), (block.npersons, block.nitems))
         return matrix if sparse else matrix.toarray()
 
