@@ -1,0 +1,31 @@
+"""Ctrl-C: immediate while there is nothing to clean up, and orderly while a file is written."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+
+def at_once() -> AbstractContextManager[None]:
+    """Let the system end the process. Python's handler would wait for the compiler or a parser."""
+    return _swapped(signal.default_int_handler, signal.SIG_DFL)
+
+
+def orderly() -> AbstractContextManager[None]:
+    """Within `at_once`, raise KeyboardInterrupt, so that an unfinished file is removed."""
+    return _swapped(signal.SIG_DFL, signal.default_int_handler)
+
+
+@contextmanager
+def _swapped(usual: Any, wanted: Any) -> Iterator[None]:
+    # Any other handler was chosen by whoever started us, as for a job in the background.
+    ours = threading.current_thread() is threading.main_thread()
+    if not ours or signal.getsignal(signal.SIGINT) != usual:
+        yield
+        return
+    signal.signal(signal.SIGINT, wanted)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)

@@ -1,0 +1,37 @@
+"""The tables of every fit, by the names of their files."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from sparsemirt.cli.outputs import by_row, labelled
+from sparsemirt.results.fit import Fit
+
+
+def _loadings(fit: Fit) -> pd.DataFrame:
+    return labelled(pd.concat([fit.loadings, fit.communalities], axis=1), "item")
+
+
+def _parameters(fit: Fit) -> pd.DataFrame:
+    """In the shape that `simulate`, `sample_posterior` and `compare` read."""
+    items = fit.items.loc[fit.slopes.index]
+    sigma = [items["sigma"]] * bool(items["sigma"].notna().any())
+    kinds = pd.DataFrame({"itemtype": items["type"], "link": fit.link})
+    return labelled(pd.concat([fit.slopes, fit.intercepts, *sigma, kinds], axis=1), "item")
+
+
+def _items(fit: Fit) -> pd.DataFrame:
+    items = fit.items.drop(columns="sigma")
+    for column in ("codes", "unused"):
+        items[column] = [" | ".join(map(str, codes)) for codes in items[column]]
+    return labelled(items, "item")
+
+
+TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
+    "loadings.csv": _loadings,
+    "parameters.csv": _parameters,
+    "items.csv": _items,
+    "factor_cor.csv": lambda fit: labelled(fit.factor_cor, "factor"),
+    "path.csv": lambda fit: labelled(fit.path, "step"),
+    "scores.csv": lambda fit: by_row(fit.scores(se=True)),
+}
