@@ -2,7 +2,9 @@
 
 The prior pulls every slope towards zero, and on a long test those pulls add up to a good part of a
 standard error. Intervals around the estimate then cover too rarely, so inference is moved to the
-likelihood's own maximum by Newton's method.
+likelihood's own maximum. At the estimate the likelihood's gradient equals the prior's pull, which is
+known without noise. As that pull g is let go, the mode follows the path dψ/dt = I(ψ)⁻¹ g, for the
+information I.
 """
 
 from dataclasses import replace
@@ -36,28 +38,31 @@ class Peak(NamedTuple):
     flat: Array
 
 
-def peak(sample: Sample, free: FreeParameters, held: Array, runner: Runner) -> Peak:
-    """Two Newton steps from `free`, or one if that is short, with the errors before the last.
+def peak(sample: Sample, free: FreeParameters, pull: Array, held: Array, runner: Runner) -> Peak:
+    """Follow the path from `free` by one step of Heun's method, and take the errors at its end.
 
     `held` has the linear functions of the loadings and correlations that may not move.
     """
-    first = _newton(sample, free, held, runner)
-    if np.abs(first.at.vector - free.vector).max() < _SHORT:
-        return first
-    second = _newton(sample, first.at, held, runner)
-    # Without the prior, an item that the data barely determine may have no maximum to go to.
-    return first if second.flat.sum() > first.flat.sum() else second
+    step, errors, flat = _newton(sample, free, pull, held, runner)
+    if np.abs(step).max() > _SHORT:
+        there = _newton(sample, _moved(free, step), pull, held, runner)
+        # Without the prior, an item that the data barely determine may have no maximum to go to.
+        if there[2].sum() <= flat.sum():
+            step, errors, flat = (step + there[0]) / 2, *there[1:]
+    return Peak(_moved(free, step), errors, flat)
 
 
-def _newton(sample: Sample, free: FreeParameters, held: Array, runner: Runner) -> Peak:
-    gradient, information = observed_information(sample, free, runner)
+def _newton(
+    sample: Sample, free: FreeParameters, pull: Array, held: Array, runner: Runner
+) -> tuple[Array, Array, Array]:
+    """The step that `pull` asks for, and `errors` and `flat` before it."""
+    information = observed_information(sample, free, runner)
     runner.report("Inverting the information")
     standardised = _standardised_rates(free)
     root, sound = _covariance_root(information, held @ standardised)
     parts = np.vstack([root, standardised[: len(free.slopes[0])] @ root]) ** 2
     curved, level = parts @ sound, parts @ ~sound
-    step = root @ (sound * (gradient @ root))
-    return Peak(_moved(free, step), np.sqrt(curved + level), level > 0.1 * curved)
+    return root @ (sound * (pull @ root)), np.sqrt(curved + level), level > 0.1 * curved
 
 
 def _covariance_root(information: Array, held: Array) -> tuple[Array, Array]:

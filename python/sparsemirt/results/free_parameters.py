@@ -64,11 +64,10 @@ class FreeParameters:
         position[item, self.parameters.nfactors + place] = nslopes + np.arange(len(item))
         return position
 
-    @property
-    def vector(self) -> Array:
-        slopes, offsets = np.hsplit(self.coefficients, [self.parameters.nfactors])
-        correlations = self.parameters.factor_cor[self.correlations]
-        return np.r_[slopes[self.slopes], offsets[self.offsets], correlations]
+    def vector(self, coefficients: Array, factor_cor: Array) -> Array:
+        """The free entries of arrays in the shapes of `coefficients` and the correlations."""
+        slopes, offsets = np.hsplit(coefficients, [self.parameters.nfactors])
+        return np.r_[slopes[self.slopes], offsets[self.offsets], factor_cor[self.correlations]]
 
     @property
     def ncoefficients(self) -> int:

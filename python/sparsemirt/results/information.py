@@ -25,37 +25,37 @@ from sparsemirt.results.free_parameters import FreeParameters
 from sparsemirt.results.quadrature import NormalPoints, normalised
 from sparsemirt.runtime.runner import Runner
 
-_WIDENING = 0.3
-_FEWEST_POINTS, _MOST_POINTS = 32, 1024
+_WIDENING = 0.15
+_MOST_POINTS = 1024
 # Persons times points: wanted in all, and in one block.
-_ALL_POINTS, _BLOCK_POINTS = 2**14, 2**11
-# Up to this many cells times points, more points cost too little to refuse.
-_CHEAP_WORK = 2**19
+_ALL_POINTS, _BLOCK_POINTS = 2**13, 2**11
 
 
-def observed_information(
-    sample: Sample, free: FreeParameters, runner: Runner
-) -> tuple[Array, Array]:
-    """The gradient (P,) of the weighted log-likelihood, and minus its Hessian (P, P)."""
+def observed_information(sample: Sample, free: FreeParameters, runner: Runner) -> Array:
+    """(P, P) minus the Hessian of the weighted log-likelihood."""
     npersons, nfactors = len(sample.rows), free.parameters.nfactors
-    wanted = max(_ALL_POINTS / npersons, _CHEAP_WORK / sample.ncells) if nfactors else 1
-    count = int(2 ** np.rint(np.log2(np.clip(wanted, _FEWEST_POINTS, _MOST_POINTS))))
+    count = _points_per_person(sample, nfactors)
     points, size = NormalPoints(count, nfactors, _WIDENING), max(_BLOCK_POINTS // count, 1)
     tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor)
 
-    def of_block(first: int) -> tuple[Array, Array, Array]:
+    def of_block(first: int) -> tuple[Array, Array]:
         return _Block(sample.part(first, first + size), free, tables, points, first).information()
 
-    gradient, total = np.zeros(len(free)), np.zeros((len(free), len(free)))
-    starts = range(0, npersons, size)
+    total, starts = np.zeros((len(free), len(free))), range(0, npersons, size)
     # A round at a time, since each block's result is as large as the total.
     width = min(runner.threads, max(2**27 // total.size, 1))
     for done in range(0, len(starts), width):
-        for rows, slope, part in runner.map(of_block, starts[done : done + width]):
-            gradient[rows] += slope
+        for rows, part in runner.map(of_block, starts[done : done + width]):
             total[np.ix_(rows, rows) if len(rows) < len(free) else ...] += part
         runner.report(f"Computing standard errors: {done / len(starts):.0%}")
-    return gradient, (total + total.T) / 2
+    return (total + total.T) / 2
+
+
+def _points_per_person(sample: Sample, nfactors: int) -> int:
+    """Errors average out over persons, but each one's bias needs enough points to be small."""
+    fewest = 32 if nfactors <= 4 else 64 if nfactors <= 16 else 128
+    wanted = np.clip(_ALL_POINTS * nfactors / len(sample.rows), fewest, _MOST_POINTS)
+    return int(2 ** np.rint(np.log2(wanted))) if nfactors else 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +109,8 @@ class _Block:
             log_weights[persons] += np.add.reduceat(cells.derivatives.log_p, starts)
         self.weights = normalised(log_weights)
 
-    def information(self) -> tuple[Array, Array, Array]:
-        """The parameters that these persons bear on, and the gradient and information in those."""
+    def information(self) -> tuple[Array, Array]:
+        """The parameters that these persons bear on, and the information about those."""
         (npersons, npoints, nfactors), size = self.theta.shape, len(self.rows)
         # Each parameter's score at each point, its G, and each item's own curvatures.
         scores, links = np.zeros((size, npersons, npoints)), np.zeros((size, npersons, nfactors))
@@ -133,8 +133,7 @@ class _Block:
         explained = links.transpose(1, 0, 2) @ whiten
         own_score = (np.tensordot(rates, self.slopes, (0, 0)) - self.pull) @ whiten
         scores += (explained @ own_score.transpose(0, 2, 1)).transpose(1, 0, 2)
-        means = np.einsum("pim,im->pi", scores, self.weights)
-        scores -= means[:, :, None]
+        scores -= np.einsum("pim,im->pi", scores, self.weights)[:, :, None]
 
         counts = self.responses.weights
         large = (explained * np.sqrt(counts)[:, None, None]).transpose(1, 0, 2).reshape(size, -1)
@@ -142,7 +141,7 @@ class _Block:
         small = np.multiply(scores, np.sqrt(self._joint), dtype=np.float32).reshape(size, -1)
         information -= large @ large.T
         information -= small @ small.T
-        return self.rows, means @ counts, information
+        return self.rows, information
 
     @property
     def _joint(self) -> Array:

@@ -85,8 +85,8 @@ def standard_errors(analysis: Analysis) -> StandardErrors:
             f"has {len(free):,}. `stability()` gives intervals for the loadings at any size."
         )
     with analysis.runner() as runner:
-        limits = indeterminacy(free)
-        unshrunk, errors, flat = peak(Sample.patterns(responses), free, limits.held, runner)
+        limits, pull = indeterminacy(free), _prior_pull(analysis, free)
+        unshrunk, errors, flat = peak(Sample.patterns(responses), free, pull, limits.held, runner)
 
     loose = np.r_[limits.loose_parameters, limits.loose[: free.support.sum()]]
     owners = np.r_[free.slopes[0], free.offsets[0], np.full(len(free.correlations[0]), -1)]
@@ -96,6 +96,20 @@ def standard_errors(analysis: Analysis) -> StandardErrors:
     notes = _notes(analysis, limits, owners[loose], owners[flat & ~loose & ~bounded])
     warn(notes)
     return _in_tables(analysis, unshrunk, errors, notes)
+
+
+def _prior_pull(analysis: Analysis, free: FreeParameters) -> Array:
+    """Minus the gradient of the log-prior, which at a mode is the gradient of the log-likelihood."""
+    settings, model = analysis.settings, analysis.model
+    # The Gibbs sampler's estimate is no mode.
+    if settings.method == "gibbs":
+        return np.zeros(len(free))
+    rates = np.full(free.support.shape, settings.lambda1)
+    # The default method refits under the slab alone, unless it was given a spike.
+    if (settings.lambda0 is not None or settings.method == "sun") and np.isfinite(model.lambda0):
+        rates += (model.lambda0 - settings.lambda1) * (1 - model.inclusion)
+    rates = np.hstack([rates, settings.lambda1 * free.layout.intercept_mask])
+    return free.vector(rates * np.sign(free.coefficients), 0 * model.parameters.factor_cor)
 
 
 def _notes(analysis: Analysis, limits: Indeterminacy, loose: Array, flat: Array) -> tuple[str, ...]:
