@@ -1,5 +1,6 @@
 """Writing tables: whole, never over an input, and safe to open in a spreadsheet."""
 
+import csv
 import os
 import re
 import sys
@@ -41,16 +42,20 @@ def make_folder(folder: Path) -> None:
         raise DataError(f"Cannot make the folder {str(folder)!r}: {error.strerror}.") from error
 
 
-def write_csv(table: pd.DataFrame, path: Path | None, float_format: str | None = None) -> None:
+def write_csv(table: pd.DataFrame, path: Path | None) -> None:
     """The table's columns, without its index, in UTF-8. With no `path`, to standard output."""
-    table = (
-        table.set_axis(range(table.shape[1]), axis=1)
-        .apply(_as_text)
-        .set_axis([as_text(name) for name in table.columns], axis=1)
-    )
+    header = [as_text(name) for name in table.columns]
+    table, texts = table.set_axis(range(len(header)), axis=1), list(header)
+    for position, column in table.items():
+        if column.dtype.kind not in "biufmM":
+            table[position] = column.astype(object).map(as_text)
+            texts += table[position].tolist()
+    # Left to itself, the writer does not quote a carriage return, and a new row would start there.
+    returns = any("\r" in text for text in texts if isinstance(text, str))
+    quoting = csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL
 
     def write(stream: BinaryIO) -> None:
-        table.to_csv(stream, index=False, float_format=float_format, errors="backslashreplace")
+        table.to_csv(stream, header=header, index=False, quoting=quoting, errors="backslashreplace")
 
     if path is None:
         if sys.stdout:
@@ -88,7 +93,3 @@ def as_written(cell: Any) -> Any:
 
 def _is_numeral(text: str) -> bool:
     return text.isascii() and is_number(as_number(text)) and "inf" not in text.lower()
-
-
-def _as_text(column: pd.Series) -> pd.Series:
-    return column if column.dtype.kind in "biufmM" else column.astype(object).map(as_text)

@@ -30,4 +30,6 @@ def run(args: Namespace) -> None:
     # A file that `simulate` wrote has its names marked as text.
     marked = {as_text(name): name for name in codebook.names} | {n: n for n in codebook.names}
     responses = inputs.responses(args).rename(columns=marked)
+    if args.header == 0:  # The reader's own names for the columns mean nothing to the fit.
+        responses = responses.set_axis(range(responses.shape[1]), axis=1)
     write_csv(by_row(fit.scores(responses, se=bool(args.se))), out)

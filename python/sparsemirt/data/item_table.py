@@ -14,7 +14,7 @@ from sparsemirt.options import choice
 LINKS = ("probit", "logit")
 
 _INTERCEPT = re.compile(r"d\d*")
-_DESCRIPTIONS = ("itemtype", "link", "sigma")
+_DESCRIPTIONS = ("itemtype", "link", "sigma", "h2")
 
 
 @dataclass(frozen=True, eq=False)

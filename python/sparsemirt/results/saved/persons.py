@@ -17,8 +17,8 @@ from sparsemirt.results.saved.archive import FLOATS, INTEGERS, Record
 _SCALARS = (str, int, float, bool, type(None))
 _NUMBERS = (*INTEGERS, *FLOATS)
 # pandas' types whose labels JSON holds as they are.
-_LISTED = ("object", "str", "string", "bool", "boolean", "Float32", "Float64")
-_LISTED += tuple(name.replace("int", "Int").replace("u", "U") for name in INTEGERS)
+_NULLABLE = tuple(name.capitalize().replace("Ui", "UI") for name in _NUMBERS)
+_LISTED = ("object", "str", "string", "bool", "boolean", *_NULLABLE)
 # pandas takes what follows "dateutil/" as a file to open.
 _ZONE = re.compile(r"(?!dateutil)[A-Za-z][\w/+:-]*")
 _UNITS = ("s", "ms", "us", "ns")
