@@ -39,13 +39,14 @@ class Plan:
     """How to iterate, and when to stop.
 
     The loop stops once no coefficient moves by `tol`, or a step gains less than `gain` in
-    log-posterior. `expansion` is "exact" for `expand` and "plain" for the paper's rotation.
+    log-posterior. `expansion` is "exact" for `expand`, "plain" for the paper's rotation, and "unit"
+    for `expand` without the penalty, which holds the factors' variances at 1.
     """
 
     max_iter: int
     tol: float = 0.0
     gain: float = 0.0
-    expansion: Literal["exact", "plain", "none"] = "exact"
+    expansion: Literal["exact", "unit", "plain", "none"] = "exact"
     momentum: bool = True
     correlated: bool = False
     balance: bool = False
@@ -147,10 +148,13 @@ def _expand(
         # By Stein's identity, a gap in the gradient is also one in θ's moments.
         gap = factor_cor @ slopes.T @ per_person(estep.gap)
         mean, second_moment = mean + gap[:, -1], second_moment + (gap[:, :-1] + gap[:, :-1].T) / 2
+    pressure = per_person(subgradient)
+    if plan.expansion == "unit":
+        pressure[:, :-1] = 0.0
     held = (offsets == 0) & bounds.intercepts
     anchors = held.any(axis=1) * quadratic.information / estep.size
     slopes, shift, factor_cor = expand(
-        slopes, factor_cor, mean, second_moment, per_person(subgradient), anchors, plan.correlated
+        slopes, factor_cor, mean, second_moment, pressure, anchors, plan.correlated
     )
     return np.hstack([slopes, offsets + shift[:, None] * (bounds.intercepts & ~held)]), factor_cor
 

@@ -49,17 +49,33 @@ def rotate(parameters: Parameters, oblique: bool, runner: Runner) -> Parameters:
     starts = [(axes.loadings @ turn, identity) for turn in turns]
     starts.append((parameters.loadings, parameters.factor_cor))
 
-    def descend(start: tuple[Array, Array]) -> tuple[float, Array, Array]:
+    def descend(start: tuple[Array, Array]) -> tuple[Array, Array]:
         columns, factor_cor = np.array(start[0].T / _SMALL, order="C"), start[1].copy()
         for _ in range(_MOST_SWEEPS):
             gain = _sweep(columns, factor_cor, oblique, np.empty((2, WIDTH), np.float32))
             if gain < 0.02:
                 break
-        cost = np.log1p(np.abs(columns)).sum() - _COLLAPSE * np.linalg.slogdet(factor_cor)[1]
-        return cost, columns.T * _SMALL, factor_cor
+        return columns.T * _SMALL, factor_cor
 
-    _, loadings, factor_cor = min(runner.map(descend, starts), key=lambda found: found[0])
+    found = runner.map(descend, starts)
+    loadings, factor_cor = found[_choose(*map(np.array, zip(*found, strict=True)))]
     return replace(axes, slopes=loadings * axes.scale[:, None], factor_cor=factor_cor)
+
+
+def _choose(loadings: Array, factor_cors: Array) -> int:
+    """The simplest structure among the rotations within a standard error of the sparsest.
+
+    Real items have no exact zeros, and several rotations are then as sparse as each other but for
+    the luck of which items were asked. The error is that of the criterion's sum over items.
+    """
+    costs = np.log1p(np.abs(loadings) / _SMALL).sum(axis=2)
+    costs -= _COLLAPSE * np.linalg.slogdet(factor_cors)[1][:, None] / costs.shape[1]
+    excess = costs - costs[costs.sum(axis=1).argmin()]
+    tied = excess.sum(axis=1) <= np.sqrt(costs.shape[1]) * excess.std(axis=1)
+    # How much of each communality lies outside the item's largest loading.
+    squares = loadings**2
+    scatter = (squares.sum(axis=2) - squares.max(axis=2)).sum(axis=1) / squares.sum(axis=(1, 2))
+    return int(np.where(tied, scatter, np.inf).argmin())
 
 
 def rotate_within(parameters: Parameters, pattern: Array, runner: Runner) -> Parameters:

@@ -11,6 +11,7 @@ from sparsemirt.estimate.esteps import Propagation
 from sparsemirt.estimate.outcome import Model
 from sparsemirt.estimate.problem import RUNGS, Problem
 from sparsemirt.estimate.rotation import principal_axes, rotate, rotate_within
+from sparsemirt.estimate.stepwise import promising_moves
 from sparsemirt.model.parameters import Parameters
 
 # Passes allowed, and the gain in log-posterior that ends them.
@@ -18,6 +19,7 @@ _DENSE, _RUNG, _REFIT = (15, 0.3), (10, 0.3), (60, 0.02)
 _GIVEN_RUNG = 100, 0.02
 # The first rungs only sort the slopes; the supports from this one on are refitted and scored.
 _FIRST_SCORED = 2
+_MOST_POLISHES = 4
 _SHORT_LADDER = (1.5, 3.0)
 # Up to this many factors, every smaller model is sketched too, for the reader to compare.
 _MOST_SKETCHED = 12
@@ -50,6 +52,34 @@ class Search:
             self.descend(problem.start(size))
         else:
             self._learn(size)
+        self.polish()
+
+    def polish(self) -> None:
+        """Add and drop single slopes of the best model for as long as the criterion falls."""
+        if self.settings.lambda0 is not None:
+            return
+        problem = self.problem
+        for _ in range(_MOST_POLISHES):
+            best = self.best
+            learnt = np.isnan(problem.pattern(best.parameters.nfactors))
+            if not learnt.any():
+                return
+            self.estep.unsettle()
+            point = self.estep.layout.pack(best.parameters)
+            quadratic = self.estep.expect(point, best.parameters.factor_cor)
+            price, size = np.log(problem.sample.tallies.sum()), problem.sample.size
+            moves = promising_moves(best.parameters, quadratic, learnt, price, size)
+            # The statistics are rough: if all the moves together fail, try the surest.
+            count = len(moves[0])
+            while count and self.best is best:
+                items, factors, values = (part[:count] for part in moves)
+                slopes = best.parameters.slopes.copy()
+                slopes[items, factors] = values
+                if not self._size_is_fixed or np.count_nonzero(slopes, axis=0).min() > 1:
+                    self._score(best, slopes)
+                count //= 3
+            if self.best is best:
+                return
 
     def _learn(self, size: int) -> None:
         problem, scored = self.problem, self.settings.lambda0 is None
@@ -116,23 +146,27 @@ class Search:
         problem, given = self.problem, self.settings.lambda0 is not None
         pattern, ladder = problem.pattern(start.nfactors), problem.ladder(information, rungs)
         max_iter, gain = _GIVEN_RUNG if given else _RUNG
+        plan = problem.plan(max_iter, gain=gain)
+        if plan.expansion == "exact" and not given:
+            # With many items to few persons, the spike would rather shrink a whole factor and
+            # inflate its scores than choose among its slopes.
+            plan = replace(plan, expansion="unit")
         parameters, shares = start.keep(np.arange(start.nfactors), start.upward), None
         for rung, spike in enumerate(ladder):
-            prior, plan = problem.prior(pattern, spike), problem.plan(max_iter, gain=gain)
-            solution = run_em(self.estep, parameters, prior, plan, shares)
+            solution = run_em(self.estep, parameters, problem.prior(pattern, spike), plan, shares)
             parameters, shares = problem.between_rungs(solution.parameters), solution.shares
             model = problem.model(solution, float(np.median(spike)))
             if given:
                 self.path.append(model if self._size_is_fixed else identified(model))
             elif rungs[rung] >= RUNGS[_FIRST_SCORED]:
-                self._score(model, start)
+                self._score(model, self._in_slab(model, start))
 
     @property
     def _size_is_fixed(self) -> bool:
         return self.settings.pattern is not None or self.settings.nfactors is not None
 
-    def _score(self, rung: Model, dense: Parameters) -> None:
-        """Refit the slopes that a rung put in the slab."""
+    def _in_slab(self, rung: Model, dense: Parameters) -> Array:
+        """The slopes that a rung put in the slab."""
         slopes = rung.parameters.slopes * (rung.inclusion > 0.5)
         if self.settings.nfactors is not None and self.settings.pattern is None:
             # The factors were asked for: one that has emptied keeps its strongest items.
@@ -140,6 +174,9 @@ class Search:
                 strongest = np.argsort(-np.abs(dense.loadings[:, k]))[:3]
                 slopes[:, k] = 0.0
                 slopes[strongest, k] = dense.slopes[strongest, k]
+        return slopes
+
+    def _score(self, rung: Model, slopes: Array) -> None:
         model = replace(rung, parameters=replace(rung.parameters, slopes=slopes))
         model = model if self._size_is_fixed else identified(model)
         self._refit(model.parameters, rung.lambda0)
