@@ -15,7 +15,7 @@ from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
 
 _TOLERANCE = 1e-4
-_MOST_ITERATIONS = 1000
+_WARMING_PASSES, _MOST_ITERATIONS = 6, 1000
 # The search runs on a subsample with about this many answers to an item, if that saves much.
 SEARCH_ANSWERS = 20_000
 
@@ -92,7 +92,8 @@ def _finished(search: Search, model: Model) -> Model:
 
     problem.runner.report(f"Converging with {start.nfactors} factor{'s' * (start.nfactors != 1)}")
     search.estep.unsettle()
-    solution = run_em(search.estep, start, prior, plan, prior.shares(model.inclusion))
+    warming = replace(plan, max_iter=min(plan.max_iter, _WARMING_PASSES))
+    solution = run_em(search.estep, start, prior, warming, prior.shares(model.inclusion))
     solution = finish(search.estep, solution, prior, plan, control.draws, settings.seed)
     final = problem.model(solution, model.lambda0)
     if settings.lambda0 is None and not np.isnan(model.lambda0):

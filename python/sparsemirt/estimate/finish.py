@@ -13,7 +13,9 @@ from sparsemirt.arrays import Array
 from sparsemirt.estimate.em import Plan, Solution, run_em
 from sparsemirt.estimate.esteps import Propagation
 from sparsemirt.estimate.outcome import Model
-from sparsemirt.model.families import NORMAL
+from sparsemirt.estimate.quadratic import Quadratic
+from sparsemirt.model.cells import Layout
+from sparsemirt.model.families import LOGIT, NORMAL
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.prior import Prior
 from sparsemirt.posterior.ep import AT_REST, Sweeper
@@ -22,12 +24,19 @@ from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.lanes import WIDTH
 from sparsemirt.runtime.runner import Runner
 
-# A gap matters if it would move the average coefficient by this many standard errors.
-_NEGLIGIBLE = 0.01
-_MOST_ROUNDS = 15
+# In standard errors: the gap matters if it would move the average coefficient by the first, and
+# has settled once its change would move no item by the second.
+_NEGLIGIBLE, _SETTLED = 0.01, 0.04
+# The gap holds only near where it was measured, so each round is tethered there by this share of
+# the curvature. The tether pulls no more once the rounds stand still.
+_TETHER = 0.015
+# Past this communality EP is not to be trusted to find its way back.
+_SHARPEST_START = 0.9
+_MOST_ROUNDS = 40
+_ROUGH_TOLERANCE = 2e-3
 # Budgets in cells, and in cells times draws.
-_GAP_CELLS, _PILOT_CELLS = 400_000, 100_000
-_GAP_WORK, _LOGLIK_WORK = 8e6, 2e7
+_GAP_CELLS, _PILOT_CELLS = 400_000, 50_000
+_PILOT_WORK, _GAP_WORK, _LOGLIK_WORK = 1e6, 3e6, 1.5e7
 _MOST_DRAWS = 1024
 # Whether to correct at all must not depend on the user's seed.
 _PILOT_SEED = 1
@@ -35,35 +44,36 @@ _LOGLIK_ERROR = 0.05
 
 
 def finish(
-    estep: Propagation, solution: Solution, prior: Prior, plan: Plan, draws: int | None, seed: int
+    estep: Propagation, start: Solution, prior: Prior, plan: Plan, draws: int | None, seed: int
 ) -> Solution:
-    """Move an EP solution to the exact posterior mode, where the two differ."""
-    parameters, runner = solution.parameters, estep.sweeper.runner
-    if np.all(parameters.families == NORMAL) or not parameters.slopes.any():
-        return solution
-    everyone = estep.sweeper.sample
-    pilot = _Gap(estep, _within(everyone, _PILOT_CELLS), WIDTH, _PILOT_SEED)
-    first, second = pilot.halves(parameters)
-    if _size(first, second, solution) < _NEGLIGIBLE:
-        return solution
+    """The exact posterior mode, from near EP's."""
+    parameters, everyone = start.parameters, estep.sweeper.sample
+    matters = parameters.slopes.any() and np.any(parameters.families != NORMAL)
+    if matters:
+        pilot = _spend(_within(everyone, _PILOT_CELLS), _PILOT_WORK)
+        halves = _Gap(estep, *pilot, _PILOT_SEED).halves(parameters)
+        matters = _moves(*halves, start).sum() > _NEGLIGIBLE**2 * np.sum(_free(start))
+    if not matters:
+        return run_em(estep, parameters, prior, plan, start.shares)
 
     sample = _within(everyone, _GAP_CELLS)
-    gap = _Gap(estep, *_spend(sample, draws, _GAP_WORK / 2), seed)
-    known, settled, iterations = np.zeros_like(first), False, solution.iterations
-    try:
-        for turn in range(_MOST_ROUNDS):
-            runner.report(f"Finishing on exact draws, round {turn + 1}")
-            first, second = gap.halves(solution.parameters)
-            change, noise = (first + second) / 2 - known, (first - second) / 2
-            limit = max(_NEGLIGIBLE, _size(noise, noise, solution))
-            settled = _size(change, change, solution) < limit
-            estep.gap = known = known + change
-            solution = run_em(estep, solution.parameters, prior, plan, solution.shares)
-            iterations += solution.iterations
-            if settled:
-                break
-    finally:
-        estep.gap = None
+    gap = _Gap(estep, *((sample, draws) if draws else _spend(sample, _GAP_WORK)), seed)
+    tethered = _Tethered(estep.sweeper, estep.sites)
+    rough = replace(plan, tol=max(plan.tol, _ROUGH_TOLERANCE))
+    solution, iterations = replace(start, parameters=_blunted(parameters)), 0
+    for turn in range(_MOST_ROUNDS):
+        estep.sweeper.runner.report(f"Finishing on exact draws, round {turn + 1}")
+        first, second = gap.halves(solution.parameters)
+        measured, noise = (first + second) / 2, (first - second) / 2
+        change = measured if tethered.gap is None else measured - tethered.gap
+        limit = np.maximum(_SETTLED**2, _moves(noise, noise, solution))
+        settled = bool(np.all(_moves(change, change, solution) < limit))
+        tethered.tie(measured, solution.parameters)
+        effort = plan if settled else rough
+        solution = run_em(tethered, solution.parameters, prior, effort, solution.shares)
+        iterations += solution.iterations
+        if settled:
+            break
     return replace(solution, converged=solution.converged and settled, iterations=iterations)
 
 
@@ -82,20 +92,36 @@ def with_exact_loglik(
     runner.report("Computing the exact log-likelihood")
     pilot, done = estimate(sample, WIDTH, 0), WIDTH * sample.ncells
     work = min(done * (pilot.loglik_se / _LOGLIK_ERROR) ** 2, budget)
-    return estimate(*_spend(sample, None, work), 1) if work > 2 * done else pilot
+    return estimate(*_spend(sample, work), 1) if work > 2 * done else pilot
 
 
 def _within(sample: Sample, cells: int) -> Sample:
     return sample.thinned(max(int(cells * len(sample.rows) / sample.ncells), 2 * WIDTH))
 
 
-def _spend(sample: Sample, draws: int | None, work: float) -> tuple[Sample, int]:
+def _spend(sample: Sample, work: float) -> tuple[Sample, int]:
     """The sample and the draws for each row that come to `work`, with frequent rows repeated."""
-    if draws is not None:
-        return sample, draws
     each = work / sample.ncells
-    draws = int(np.clip(each // WIDTH * WIDTH, 2 * WIDTH, _MOST_DRAWS))
+    draws = int(np.clip(each // WIDTH * WIDTH, WIDTH, _MOST_DRAWS))
     return sample.repeated(sample.weights / sample.weights.mean() * each / draws), draws
+
+
+def _blunted(parameters: Parameters) -> Parameters:
+    excess = parameters.common_variance * (1 / _SHARPEST_START - 1) - parameters.residual_variance
+    return parameters.absorb(np.maximum(excess, 0) * (parameters.families <= LOGIT))
+
+
+class _Tethered(Propagation):
+    """EP with the gap added."""
+
+    def tie(self, gap: Array, parameters: Parameters) -> None:
+        self._measured, self._anchor = gap, self.layout.pack(parameters)
+
+    def expect(self, coefficients: Array, factor_cor: Array) -> Quadratic:
+        quadratic = super().expect(coefficients, factor_cor)
+        strayed = quadratic.hessian @ (coefficients - self._anchor)[:, :, None]
+        self.gap = self._measured - _TETHER * strayed[:, :, 0]
+        return quadratic
 
 
 class _Gap:
@@ -118,14 +144,20 @@ class _Gap:
         ]
 
 
-def _size(first: Array, second: Array, solution: Solution) -> float:
-    """The root mean square, in standard errors, of the move that a gap asks of the coefficients.
+def _free(solution: Solution) -> Array:
+    """(J, P) the coefficients that the fit may move."""
+    parameters = solution.parameters
+    noffsets = Layout.of(parameters).noffsets
+    return np.hstack([parameters.slopes != 0, np.arange(noffsets.max()) < noffsets[:, None]])
+
+
+def _moves(first: Array, second: Array, solution: Solution) -> Array:
+    """(J,) the squared length, in standard errors, of the move that a gap asks of each item.
 
     Given two independent estimates of the gap, their noise does not count.
     """
-    hessian, slopes = solution.quadratic.hessian, solution.parameters.slopes
-    free = first != 0
-    free[:, : slopes.shape[1]] = slopes != 0
-    curvature = np.where(free[:, :, None] & free[:, None, :], hessian, np.eye(free.shape[1]))
+    free = _free(solution)
+    among = free[:, :, None] & free[:, None, :]
+    curvature = np.where(among, solution.quadratic.hessian, np.eye(free.shape[1]))
     move = np.linalg.solve(curvature, (second * free)[:, :, None])[:, :, 0]
-    return float(np.sqrt(max(np.vdot(first, move), 0) / free.sum()))
+    return np.sum(first * move, axis=1)

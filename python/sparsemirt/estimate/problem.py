@@ -40,6 +40,7 @@ class Problem:
     def __init__(self, sample: Sample, settings: Settings, runner: Runner) -> None:
         self.sample, self.settings, self.runner = sample, settings, runner
         self.nitems = sample.responses.nitems
+        self.price = float(np.log(max(sample.tallies.sum(), 2)))
         self.starts = Starts(sample, families_for(sample.responses.kinds, settings.link))
         self.sweeper = Sweeper(sample, Layout.of(self.starts.independent), runner)
 

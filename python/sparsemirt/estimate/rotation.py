@@ -22,6 +22,10 @@ _MOST_SWEEPS = 40
 _RANDOM_STARTS = 6
 # The price of log 1/|Φ|, which keeps a nearly empty factor from merging into another.
 _COLLAPSE = 1.0
+# The largest tangent by which simple structure is turned to sharpen it.
+_SHARPEN = 0.1
+# The share of the common variance that a simpler structure must gather to displace the sparsest.
+_SIMPLER = 0.01
 
 
 def principal_axes(parameters: Parameters, nfactors: int) -> Parameters:
@@ -46,13 +50,16 @@ def rotate(parameters: Parameters, oblique: bool, runner: Runner) -> Parameters:
     rng, identity = np.random.default_rng(0), np.eye(nfactors)
     turns = [identity, _varimax(axes.loadings)]
     turns += [np.linalg.qr(rng.normal(size=identity.shape))[0] for _ in range(_RANDOM_STARTS)]
-    starts = [(axes.loadings @ turn, identity) for turn in turns]
-    starts.append((parameters.loadings, parameters.factor_cor))
+    reach = 1.5 if oblique else 1.0
+    starts = [(axes.loadings @ turn, identity, reach, _MOST_SWEEPS) for turn in turns]
+    starts.append((parameters.loadings, parameters.factor_cor, reach, _MOST_SWEEPS))
+    # Simple structure, only sharpened, for `_choose` to fall back on.
+    starts.append((axes.loadings @ turns[1], identity, _SHARPEN, 1 + 2 * oblique))
 
-    def descend(start: tuple[Array, Array]) -> tuple[Array, Array]:
+    def descend(start: tuple[Array, Array, float, int]) -> tuple[Array, Array]:
         columns, factor_cor = np.array(start[0].T / _SMALL, order="C"), start[1].copy()
-        for _ in range(_MOST_SWEEPS):
-            gain = _sweep(columns, factor_cor, oblique, np.empty((2, WIDTH), np.float32))
+        for _ in range(start[3]):
+            gain = _sweep(columns, factor_cor, oblique, start[2], np.empty((2, WIDTH), np.float32))
             if gain < 0.02:
                 break
         return columns.T * _SMALL, factor_cor
@@ -63,19 +70,21 @@ def rotate(parameters: Parameters, oblique: bool, runner: Runner) -> Parameters:
 
 
 def _choose(loadings: Array, factor_cors: Array) -> int:
-    """The simplest structure among the rotations within a standard error of the sparsest.
+    """The simplest structure among the rotations within two standard errors of the sparsest.
 
     Real items have no exact zeros, and several rotations are then as sparse as each other but for
     the luck of which items were asked. The error is that of the criterion's sum over items.
     """
     costs = np.log1p(np.abs(loadings) / _SMALL).sum(axis=2)
     costs -= _COLLAPSE * np.linalg.slogdet(factor_cors)[1][:, None] / costs.shape[1]
-    excess = costs - costs[costs.sum(axis=1).argmin()]
-    tied = excess.sum(axis=1) <= np.sqrt(costs.shape[1]) * excess.std(axis=1)
+    sparsest = int(costs.sum(axis=1).argmin())
+    excess = costs - costs[sparsest]
+    tied = excess.sum(axis=1) <= 2 * np.sqrt(costs.shape[1]) * excess.std(axis=1)
     # How much of each communality lies outside the item's largest loading.
     squares = loadings**2
     scatter = (squares.sum(axis=2) - squares.max(axis=2)).sum(axis=1) / squares.sum(axis=(1, 2))
-    return int(np.where(tied, scatter, np.inf).argmin())
+    simplest = int(np.where(tied, scatter, np.inf).argmin())
+    return simplest if scatter[simplest] < scatter[sparsest] - _SIMPLER else sparsest
 
 
 def rotate_within(parameters: Parameters, pattern: Array, runner: Runner) -> Parameters:
@@ -99,7 +108,7 @@ def _varimax(loadings: Array) -> Array:
 
 
 @kernel
-def _sweep(columns: Array, factor_cor: Array, oblique: bool, work: Array) -> float:
+def _sweep(columns: Array, factor_cor: Array, oblique: bool, reach: float, work: Array) -> float:
     """Move each pair of factors to its best angle, and return the fall in the criterion.
 
     With t the angle's tangent, an oblique move replaces θ_k by (θ_k + t θ_other) / n.
@@ -110,7 +119,7 @@ def _sweep(columns: Array, factor_cor: Array, oblique: bool, work: Array) -> flo
             if other == k:
                 continue
             first, second, cor = columns[k], columns[other], factor_cor[k, other]
-            t, fall = _best_tangent(first, second, cor, oblique, work)
+            t, fall = _best_tangent(first, second, cor, oblique, reach, work)
             gain += fall
             n = math.sqrt(1 + 2 * t * cor + t * t)
             for j in range(len(first)):
@@ -127,10 +136,10 @@ def _sweep(columns: Array, factor_cor: Array, oblique: bool, work: Array) -> flo
 
 @inner
 def _best_tangent(
-    first: Array, second: Array, cor: float, oblique: bool, work: Array
+    first: Array, second: Array, cor: float, oblique: bool, reach: float, work: Array
 ) -> tuple[float, float]:
     """Try a tangent in each lane: over the whole range, and then closely around the best."""
-    best, spacing, unmoved, lowest = 0.0, (3.0 if oblique else 2.0) / WIDTH, 0.0, 0.0
+    best, spacing, unmoved, lowest = 0.0, 2 * reach / WIDTH, 0.0, 0.0
     for level in range(2):
         for lane in range(WIDTH):
             work[0, lane] = best + spacing * (lane - WIDTH // 2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.bounds import identified
-from sparsemirt.estimate.em import Solution, run_em
+from sparsemirt.estimate.em import Plan, Solution, run_em
 from sparsemirt.estimate.esteps import Propagation
 from sparsemirt.estimate.outcome import Model
 from sparsemirt.estimate.problem import RUNGS, Problem
@@ -14,12 +14,13 @@ from sparsemirt.estimate.rotation import principal_axes, rotate, rotate_within
 from sparsemirt.estimate.stepwise import promising_moves
 from sparsemirt.model.parameters import Parameters
 
-# Passes allowed, and the gain in log-posterior that ends them.
-_DENSE, _RUNG, _REFIT = (15, 0.3), (10, 0.3), (60, 0.02)
-_GIVEN_RUNG = 100, 0.02
+# Passes allowed, and the gain in log-posterior for each item that ends them.
+_DENSE, _RUNG, _REFIT, _GIVEN_RUNG = (25, 1.5e-3), (15, 1.5e-3), (60, 5e-4), (100, 2e-4)
 # The first rungs only sort the slopes; the supports from this one on are refitted and scored.
 _FIRST_SCORED = 2
 _MOST_POLISHES = 4
+# A model is polished if it is within the price of this many slopes of the best.
+_WITHIN_REACH = 5
 _SHORT_LADDER = (1.5, 3.0)
 # Up to this many factors, every smaller model is sketched too, for the reader to compare.
 _MOST_SKETCHED = 12
@@ -32,7 +33,7 @@ class Search:
         self.problem, self.settings = problem, problem.settings
         self.estep = Propagation(problem.sweeper)
         self.path: list[Model] = []
-        self._supports: set[tuple[bytes, ...]] = set()
+        self._supports: dict[tuple[bytes, ...], Model] = {}
         self._dense: dict[int, Parameters] = {}
 
     @property
@@ -52,34 +53,6 @@ class Search:
             self.descend(problem.start(size))
         else:
             self._learn(size)
-        self.polish()
-
-    def polish(self) -> None:
-        """Add and drop single slopes of the best model for as long as the criterion falls."""
-        if self.settings.lambda0 is not None:
-            return
-        problem = self.problem
-        for _ in range(_MOST_POLISHES):
-            best = self.best
-            learnt = np.isnan(problem.pattern(best.parameters.nfactors))
-            if not learnt.any():
-                return
-            self.estep.unsettle()
-            point = self.estep.layout.pack(best.parameters)
-            quadratic = self.estep.expect(point, best.parameters.factor_cor)
-            price, size = np.log(problem.sample.tallies.sum()), problem.sample.size
-            moves = promising_moves(best.parameters, quadratic, learnt, price, size)
-            # The statistics are rough: if all the moves together fail, try the surest.
-            count = len(moves[0])
-            while count and self.best is best:
-                items, factors, values = (part[:count] for part in moves)
-                slopes = best.parameters.slopes.copy()
-                slopes[items, factors] = values
-                if not self._size_is_fixed or np.count_nonzero(slopes, axis=0).min() > 1:
-                    self._score(best, slopes)
-                count //= 3
-            if self.best is best:
-                return
 
     def _learn(self, size: int) -> None:
         problem, scored = self.problem, self.settings.lambda0 is None
@@ -133,25 +106,28 @@ class Search:
         else:
             self._refit(rotated, np.nan)
 
+    def _plan(self, effort: tuple[int, float]) -> Plan:
+        return self.problem.plan(effort[0], gain=effort[1] * self.problem.nitems)
+
     def _fit_freely(self, start: Parameters) -> Solution:
         self.estep.unsettle()
-        plan = replace(self.problem.plan(_DENSE[0], gain=_DENSE[1]), correlated=False)
+        plan = replace(self._plan(_DENSE), correlated=False)
         return run_em(self.estep, start, self.problem.prior(np.ones(start.slopes.shape)), plan)
 
     def _fit(self, start: Parameters, pattern: Array, effort: tuple[int, float]) -> Solution:
-        plan = replace(self.problem.plan(effort[0], gain=effort[1]), balance=True)
+        plan = replace(self._plan(effort), balance=True)
         return run_em(self.estep, start, self.problem.prior(pattern), plan)
 
     def _climb(self, start: Parameters, information: Array, rungs: tuple[float, ...]) -> None:
         problem, given = self.problem, self.settings.lambda0 is not None
         pattern, ladder = problem.pattern(start.nfactors), problem.ladder(information, rungs)
-        max_iter, gain = _GIVEN_RUNG if given else _RUNG
-        plan = problem.plan(max_iter, gain=gain)
+        plan = self._plan(_GIVEN_RUNG if given else _RUNG)
         if plan.expansion == "exact" and not given:
             # With many items to few persons, the spike would rather shrink a whole factor and
             # inflate its scores than choose among its slopes.
             plan = replace(plan, expansion="unit")
         parameters, shares = start.keep(np.arange(start.nfactors), start.upward), None
+        scored = []
         for rung, spike in enumerate(ladder):
             solution = run_em(self.estep, parameters, problem.prior(pattern, spike), plan, shares)
             parameters, shares = problem.between_rungs(solution.parameters), solution.shares
@@ -159,7 +135,14 @@ class Search:
             if given:
                 self.path.append(model if self._size_is_fixed else identified(model))
             elif rungs[rung] >= RUNGS[_FIRST_SCORED]:
-                self._score(model, self._in_slab(model, start))
+                scored.append(self._score(model, self._in_slab(model, start)))
+        if scored:
+            top = min(scored, key=problem.criterion)
+            if (
+                problem.criterion(top)
+                < problem.criterion(self.best) + _WITHIN_REACH * problem.price
+            ):
+                self._polish(top)
 
     @property
     def _size_is_fixed(self) -> bool:
@@ -176,15 +159,40 @@ class Search:
                 slopes[strongest, k] = dense.slopes[strongest, k]
         return slopes
 
-    def _score(self, rung: Model, slopes: Array) -> None:
+    def _score(self, rung: Model, slopes: Array) -> Model:
         model = replace(rung, parameters=replace(rung.parameters, slopes=slopes))
         model = model if self._size_is_fixed else identified(model)
-        self._refit(model.parameters, rung.lambda0)
+        return self._refit(model.parameters, rung.lambda0)
 
-    def _refit(self, start: Parameters, lambda0: float) -> None:
+    def _polish(self, model: Model) -> None:
+        """Add and drop single slopes for as long as the criterion falls."""
+        problem, layout = self.problem, self.estep.layout
+        for _ in range(_MOST_POLISHES):
+            parameters = model.parameters
+            learnt = np.isnan(problem.pattern(parameters.nfactors))
+            if not learnt.any():
+                return
+            self.estep.unsettle()
+            quadratic = self.estep.expect(layout.pack(parameters), parameters.factor_cor)
+            moves = promising_moves(
+                parameters, quadratic, learnt, problem.price, problem.sample.size
+            )
+            # The statistics are rough: if all the moves together fail, try the surest.
+            count, before = len(moves[0]), model
+            while count and model is before:
+                items, factors, values = (part[:count] for part in moves)
+                slopes, count = parameters.slopes.copy(), count // 3
+                slopes[items, factors] = values
+                if not self._size_is_fixed or np.count_nonzero(slopes, axis=0).min() > 1:
+                    model = min(model, self._score(model, slopes), key=problem.criterion)
+            if model is before:
+                return
+
+    def _refit(self, start: Parameters, lambda0: float) -> Model:
         """Fit a support under the slab alone, unless it has been seen."""
         support = (start.slopes != 0) | (self.problem.pattern(start.nfactors) == 1)
         name = tuple(sorted(column.tobytes() for column in support.T))
         if name not in self._supports:
-            self._supports.add(name)
             self.path.append(self.problem.model(self._fit(start, 1.0 * support, _REFIT), lambda0))
+            self._supports[name] = self.path[-1]
+        return self._supports[name]
