@@ -116,7 +116,7 @@ def blocks(sample: Sample, cells: float = _BLOCK_CELLS) -> list[tuple[int, int]]
     return [(first, min(first + size, npersons)) for first in range(0, npersons, size)]
 
 
-def moments(sample: Sample, layout: Layout, tables: Tables) -> Moments:
+def moments(sample: Sample, layout: Layout, tables: Tables, tolerance: float = AT_REST) -> Moments:
     """EP's posterior for the sample's rows, in its order. Meant for one of `blocks` at a time."""
     nfactors, tiles = tables.slopes.shape[1], Tiles.of(sample, layout)
     ngroups, work = len(tiles.weights), Work.of(nfactors)
@@ -124,7 +124,7 @@ def moments(sample: Sample, layout: Layout, tables: Tables) -> Moments:
     sites = aligned_zeros(len(tiles.item), 2, WIDTH)
     unused = Sums(*[np.zeros((0, 0), np.float32)] * 4)
     if nfactors:
-        given = tiles, sites, layout, tables, DAMPING, AT_REST, _NO_DRAWS
+        given = tiles, sites, layout, tables, DAMPING, tolerance, _NO_DRAWS
         sweep(0, ngroups, *given, work, unused, packed)
     rows = packed.transpose(0, 2, 1).reshape(ngroups * WIDTH, -1)[: len(sample.rows)]
     covariances = np.ascontiguousarray(rows[:, nfactors + pair_index(nfactors)], dtype=float)

@@ -23,6 +23,8 @@ T = TypeVar("T")
 # Cells times draws in one call of a kernel: some tens of milliseconds.
 _WORK_PER_CALL = 6e6
 _FEWEST_CALLS = 4
+# EP only guides the proposals here: its error costs efficiency, never correctness.
+_ROUGHLY = 0.03
 
 
 class Drawn(NamedTuple):
@@ -105,7 +107,7 @@ class Posterior:
 
         def task(span: tuple[int, int]) -> T:
             part, rows = self.sample.part(*span), slice(*span)
-            moments = ep.moments(part, self.layout, self.tables)
+            moments = ep.moments(part, self.layout, self.tables, _ROUGHLY)
             cells = responses.indptr, responses.items, responses.values
             people = People(*cells, part.rows, part.weights, *moments, keys[rows], tilted)
             return run(rows, people, Tilt.of(int(responses.lengths[part.rows].max()), nfactors))

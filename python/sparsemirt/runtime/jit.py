@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.types import unliteral
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -38,18 +39,22 @@ class _PackageCache(FunctionCache):
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
     # With no writable folder anywhere, each process compiles for itself.
     with suppress(RuntimeError):
         compiled._cache = _PackageCache(function)
     return compiled
 
 
-def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+def inner(function: Callable[..., Any], inline: bool = False) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(function)
+    template = compiled.get_call_template
+    # numba would compile the function again for every constant that it is called with.
+    compiled.get_call_template = lambda args, named: template(tuple(map(unliteral, args)), named)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `inner`, for a short function whose vectors should stay in the caller's registers."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return inner(function, inline=True)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from sparsemirt.arrays import Array
 
@@ -38,6 +38,11 @@ class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
         layout = FLOATS if kind == LANES else ir.VectorType(ir.IntType(1), WIDTH)
         super().__init__(manager, kind, layout)
+
+
+def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
+    """numba's `intrinsic`, annotated as kernels call it: without the typing context."""
+    return extending.intrinsic(typer)
 
 
 def vectors_for(length: int) -> int:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from sparsemirt.arrays import Array
 from sparsemirt.runtime.jit import inlined
@@ -19,6 +18,7 @@ from sparsemirt.runtime.lanes import (
     WIDTH,
     Lanes,
     broadcast,
+    intrinsic,
     maximum,
     minimum,
     unary,
