@@ -127,7 +127,8 @@ def _by_item(value: Any, argument: str, codebook: Codebook) -> Array:
         names = everyone if len(table) == len(everyone) else codebook.names
         if len(table) != len(names):
             raise DataError(
-                f"`{argument}=` must have a row for each of {len(everyone)} items, but has {len(table)}."
+                f"`{argument}=` must have a row for each of {len(everyone)} items, "
+                f"but has {len(table)}."
             )
     for rule, broken in (
         ("lacks", [name for name in codebook.names if name not in names]),

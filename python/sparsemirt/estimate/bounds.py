@@ -82,7 +82,7 @@ def loose_pairs(support: Array, families: Array) -> list[tuple[int, Array]]:
     A count has no residual variance to trade with its slope, and so ties the pair down.
     """
     columns = [(k, np.flatnonzero(support[:, k])) for k in np.flatnonzero(support.sum(axis=0) == 2)]
-    return [(k, items) for k, items in columns if not np.any(families[items] == POISSON)]
+    return [(int(k), items) for k, items in columns if not np.any(families[items] == POISSON)]
 
 
 def at_bound(parameters: Parameters) -> Array:

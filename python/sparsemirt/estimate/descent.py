@@ -14,8 +14,8 @@ _MOST_CYCLES = 100
 def descend(start: Array, gradient: Array, hessian: Array, penalty: Array) -> tuple[Array, Array]:
     """For each row, the x that maximises g'(x - s) - (x - s)'H(x - s) / 2 - Σ w |x|.
 
-    start, gradient, penalty: (J, P); an infinite penalty holds an entry at zero. hessian: (J, P, P).
-    Returns x and the quadratic's gradient there.
+    start, gradient, penalty: (J, P); an infinite penalty holds an entry at zero.
+    hessian: (J, P, P). Returns x and the quadratic's gradient there.
     """
     size = start.shape[1]
     solution, slope = start.copy(), gradient.copy()

@@ -111,7 +111,7 @@ def run_em(
 def _maximise(
     estep: EStep, quadratic: Quadratic, point: Array, penalty: Array, bounds: Bounds
 ) -> tuple[Array, Array]:
-    """The M-step by penalised Newton steps. Returns the mode and the penalty's subgradient there."""
+    """The M-step by penalised Newton steps. Returns the mode and the penalty's subgradient."""
     for _ in range(_MOST_NEWTON_STEPS):
         gradient = quadratic.gradient if estep.gap is None else quadratic.gradient + estep.gap
         mode, subgradient = descend(point, gradient, quadratic.hessian, penalty)

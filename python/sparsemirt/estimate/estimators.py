@@ -74,7 +74,7 @@ def _search(sample: Sample, settings: Settings, runner: Runner) -> Search:
     search, best = Search(Problem(sample, settings, runner)), scout.best
     ranked = sorted(scout.path, key=scout.problem.criterion, reverse=True)
     for size, model in sorted({model.parameters.nfactors: model for model in ranked}.items()):
-        learnt = size > 0 and np.isnan(scout.problem.pattern(size)).any()
+        learnt = size > 0 and bool(np.isnan(scout.problem.pattern(size)).any())
         search.carry(model, reselect=model is best and learnt)
     return search
 
@@ -118,7 +118,7 @@ def _notes(problem: Problem, model: Model) -> tuple[str, ...]:
     settings, nfactors = problem.settings, model.parameters.nfactors
     if settings.nfactors is not None and nfactors < settings.nfactors:
         return (
-            f"`nfactors=` asked for {settings.nfactors} factors, but only {nfactors} kept any items.",
+            f"`nfactors=` asked for {settings.nfactors} factors, but {nfactors} kept any items.",
         )
     # One factor is all that a handful of items can show, so there is nothing to add.
     learnt = settings.nfactors is None and settings.pattern is None

@@ -51,8 +51,8 @@ def finish(
     matters = parameters.slopes.any() and np.any(parameters.families != NORMAL)
     if matters:
         pilot = _spend(_within(everyone, _PILOT_CELLS), _PILOT_WORK)
-        halves = _Gap(estep, *pilot, _PILOT_SEED).halves(parameters)
-        matters = _moves(*halves, start).sum() > _NEGLIGIBLE**2 * np.sum(_free(start))
+        first, second = _Gap(estep, *pilot, _PILOT_SEED).halves(parameters)
+        matters = _moves(first, second, start).sum() > _NEGLIGIBLE**2 * np.sum(_free(start))
     if not matters:
         return run_em(estep, parameters, prior, plan, start.shares)
 

@@ -99,8 +99,8 @@ class Problem:
         return Prior(spike, slab, self.settings.alpha, pattern)
 
     def plan(self, max_iter: int, tol: float = 0.0, gain: float = 0.0) -> Plan:
-        expansion = "exact" if self.settings.control.expand else "none"
-        return Plan(max_iter, tol, gain, expansion, correlated=self.settings.correlated)
+        plan = Plan(max_iter, tol, gain, correlated=self.settings.correlated)
+        return plan if self.settings.control.expand else replace(plan, expansion="none")
 
     def between_rungs(self, parameters: Parameters) -> Parameters:
         if not self.settings.control.reset_negative:

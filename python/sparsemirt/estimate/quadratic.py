@@ -66,7 +66,7 @@ def _assemble(
                 g[nfactors + 1] = sums.widths[first, 1]
                 h[nfactors + 1, nfactors + 1] = sums.widths[first, 2]
         else:
-            # A category's centre is half the sum of its thresholds, its width half their difference.
+            # The centre is half the sum of two thresholds, and the width half their difference.
             for kind in range(first, last):
                 upper, lower = nfactors + layout.upper[kind], nfactors + layout.lower[kind]
                 precision, stiffness = sums.by_kind[kind, 0], sums.widths[kind, 2]

@@ -100,7 +100,7 @@ def mass(side: Lanes, width: Lanes, x: Lanes, two_sided: bool) -> tuple[Lanes, .
 
 @inlined
 def truncated(side: Lanes, width: Lanes, x: Lanes, u: Lanes, two_sided: bool) -> tuple[Lanes, ...]:
-    """ε given the event of `mass`, by inversion of the uniform u, and the event's log-probability."""
+    """ε given the event of `mass`, by inverting the uniform u, and its log-probability."""
     sign, upper, _, _, excluded = _interval(side, width, x, two_sided)
     size, exponent, density, mills = _below(upper, excluded)
     left = density * excluded + u * size

@@ -1,5 +1,6 @@
 """Passes over a sample, spread over threads."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -100,7 +101,7 @@ def _divide(start: Array, nitems: int) -> list[list[tuple[int, int]]]:
     nruns = max(-(-ncells // (nparts * nitems * _ANSWERS_PER_RUN)), 1)
     edges = np.searchsorted(start, np.linspace(0, start[-1], nparts * nruns + 1)).tolist()
     edges[-1] = len(start) - 1
-    runs = list(zip(edges[:-1], edges[1:], strict=True))
+    runs = list(pairwise(edges))
     return [runs[i : i + nruns] for i in range(0, len(runs), nruns)]
 
 

@@ -68,7 +68,7 @@ class Sample:
         return Sample(self.responses, self.rows[taken > 0], taken[taken > 0])
 
     def repeated(self, copies: Array, most: float = np.inf) -> "Sample":
-        """Each row about `copies` times, its weight shared out, and about `most` rows at the most."""
+        """Each row about `copies` times, its weight shared out, in about `most` rows or fewer."""
         copies = np.maximum(np.rint(copies * min(1, most / copies.sum())), 1).astype(int)
         rows, weights = np.repeat(self.rows, copies), np.repeat(self.weights / copies, copies)
         return Sample(self.responses, rows, weights)
@@ -93,7 +93,7 @@ def _cells(responses: Responses) -> tuple[Array, Array, Array, Array]:
 
 
 def _fingerprints(responses: Responses) -> Array:
-    """(3, N) hashes of each row: of the items answered, of its answers' frequencies, of its answers.
+    """(3, N) hashes of each row: of its items, of its answers' frequencies, of its answers.
 
     The second is the same whichever way the items are ordered or coded.
     """

@@ -110,7 +110,7 @@ def _arrange(
             for f in range(len(own)):
                 own[f] = base[f]
             for cell in range(indptr[row], indptr[row + 1]):
-                item = np.int64(items[cell])
+                item = int(items[cell])
                 f = family[item]
                 slot = slot_of[item] if shared else own[f]
                 own[f] += 1

@@ -58,13 +58,13 @@ class Tilt(NamedTuple):
 
     @classmethod
     def of(cls, ncells: int, nfactors: int) -> "Tilt":
-        padded, square = WIDTH * vectors_for(ncells), (nfactors, nfactors)
+        padded, line, square = WIDTH * vectors_for(ncells), (nfactors,), (nfactors, nfactors)
         return cls(
             aligned_zeros(9, padded),
             aligned_zeros(nfactors, padded),
             np.zeros((ncells + 1, nfactors), np.float32),
             np.zeros(ncells, np.int64),
-            *map(np.zeros, (square, nfactors, nfactors, square, square, nfactors)),
+            *(np.zeros(shape) for shape in (square, line, line, square, square, line)),
         )
 
 

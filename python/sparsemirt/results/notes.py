@@ -32,13 +32,13 @@ def model_notes(analysis: Analysis) -> tuple[str, ...]:
     support, notes = parameters.slopes != 0, list(analysis.outcome.notes)
     if not model.converged and settings.method != "gibbs":
         notes.append(
-            f"The fit did not converge in {model.iterations} iterations, so its estimates may still "
-            'be moving. Raise "max_iter" in `control=`, or fit fewer factors.'
+            f"The fit did not converge in {model.iterations} iterations, so its estimates may "
+            'still be moving. Raise "max_iter" in `control=`, or fit fewer factors.'
         )
     if np.isnan(model.loglik_se):
         notes.append(
-            "This model is as the search left it: without the responses it could not be finished on "
-            "exact draws, and its log-likelihood is approximate, with no standard error."
+            "This model is as the search left it: without the responses it could not be finished "
+            "on exact draws, and its log-likelihood is approximate, with no standard error."
         )
     if len(items) < 3:
         notes.append("Two items are too few to identify a factor, which takes at least three.")
@@ -61,7 +61,7 @@ def model_notes(analysis: Analysis) -> tuple[str, ...]:
     if (bounded := at_bound(parameters)).any():
         notes.append(
             f"The factors predict {listing(items[bounded])} almost perfectly, as when an item is "
-            f"duplicated. Communalities are held at {HIGHEST_COMMUNALITY} to keep the slopes finite."
+            f"duplicated. Communalities are held at {HIGHEST_COMMUNALITY} to keep slopes finite."
         )
     if len(factors) and np.linalg.eigvalsh(parameters.factor_cor)[0] < 1.5 * SMALLEST_EIGENVALUE:
         notes.append("Some factors are almost perfectly correlated. Fewer would do as well.")

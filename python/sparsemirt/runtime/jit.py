@@ -15,7 +15,12 @@ _PACKAGE = Path(__file__).parent.parent
 
 # Kernels allocate nothing: callers pass the work space. That saves the counting of references to
 # arrays in every inner loop, and much of the compile time.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 @cache
@@ -48,7 +53,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inner(function: Callable[..., Any], inline: bool = False) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    compiled: Any = numba.njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(function)
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": inline}
+    compiled: Any = numba.njit(**options)(function)
     template = compiled.get_call_template
     # numba would compile the function again for every constant that it is called with.
     compiled.get_call_template = lambda args, named: template(tuple(map(unliteral, args)), named)

@@ -41,7 +41,7 @@ def interpolant(
 
     @cache
     def coefficients() -> Array:
-        chebyshev = np.polynomial.chebyshev
+        chebyshev: Any = np.polynomial.chebyshev
         series = chebyshev.chebinterpolate(lambda u: function(middle + radius * u), degree)
         return chebyshev.cheb2poly(series) / radius ** np.arange(degree + 1)
 

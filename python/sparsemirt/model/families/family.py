@@ -32,7 +32,7 @@ class Family(ABC):
 
     @abstractmethod
     def marginal(self, tally: Array, mean: float, spread: float) -> tuple[Array, float]:
-        """The intercepts and σ of an item without slopes, from its categories' counts or moments."""
+        """The intercepts and σ of an item without slopes, from its counts or its moments."""
 
     @abstractmethod
     def sample(
