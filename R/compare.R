@@ -1,0 +1,109 @@
+#' Set a fit beside one from mirt or mirtjml
+#'
+#' Aligns the other fit's standardised loadings with ours, and evaluates both sets of estimates by
+#' the same marginal likelihood on our fit's responses. The two may differ in their number of
+#' factors and in their link.
+#'
+#' An exploratory fit's rotation is arbitrary, so it is rotated to the factors closest to ours that
+#' are correlated as ours are. That leaves its model unchanged. A confirmatory fit is only matched
+#' in order and sign. mirtjml's factors are taken as normal, with the mean and covariance of its
+#' persons' estimates.
+#'
+#' @param fit A result of [sparse_mirt()], with binary and graded items only.
+#' @param other A fit of the same data: a single-group 2PL or graded model from mirt, the result of
+#'   `mirtjml_expr()` or `mirtjml_conf()`, or another result of [sparse_mirt()].
+#' @param rotate Whether to rotate `other`. `NULL` does so if it is exploratory.
+#' @return A list that prints as text.
+#' \describe{
+#'   \item{`loadings`, `other_loadings`}{Ours and theirs, with their spare factors last.}
+#'   \item{`congruence`}{Tucker's coefficient for each of our factors.}
+#'   \item{`correlation_rms`}{The root mean square difference in the items' implied correlations.}
+#'   \item{`models`}{Each side's factors, non-zero slopes and log-likelihood with its error.}
+#' }
+#' @examplesIf requireNamespace("mirt", quietly = TRUE)
+#' responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+#' compare_fits(sparse_mirt(responses), mirt::mirt(responses, 2, TOL = 0.01, verbose = FALSE))
+#' @export
+compare_fits <- function(fit, other, rotate = NULL) {
+  check_fit(fit)
+  peer <- if (is_fit(other)) {
+    own_estimates(other)
+  } else if (is_mirt(other)) {
+    mirt_estimates(other)
+  } else if (is.list(other) && all(c("A_hat", "d_hat", "theta_hat") %in% names(other))) {
+    mirtjml_estimates(other)
+  } else {
+    abort_argument("other", "a fit from mirt, mirtjml or sparsemirt", other, rlang::current_env())
+  }
+  if (!is.null(rotate)) {
+    peer$rotate <- check_flag(rotate)
+  }
+  new_record(call_python("side_by_side", c(list(fit = saved_form(fit)), peer)))
+}
+
+#' Measure an estimate against a known truth
+#'
+#' For simulation studies. Factors are matched by optimal assignment, allowing for signs, and are
+#' not rotated.
+#'
+#' @param estimate,truth Each a result of [sparse_mirt()] or a table of slopes, items by factors.
+#'   Columns `d` or `d1`, `d2`, ... are intercepts, so the `truth` of [simulate_responses()] can be
+#'   given as it is. Rows are matched by name where both sides have names.
+#' @param link `"probit"` or `"logit"`: the scale of a table that has no `link` column. By default
+#'   it is taken to share the other side's.
+#' @return A list that prints as text: `slope_mse`, `intercept_mse`, the false discovery and false
+#'   negative rates `fdr` and `fnr`, `nfactors`, `true_nfactors`, the aligned `slopes`, and the
+#'   match and congruence of the true `factors`.
+#' @examples
+#' drawn <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, return_truth = TRUE)
+#' compare_truth(sparse_mirt(drawn$responses), drawn$truth)
+#' @export
+compare_truth <- function(estimate, truth, link = NULL) {
+  sides <- list(estimate = estimate, truth = truth)
+  plain <- lapply(sides, function(side) if (is_fit(side)) saved_form(side) else by_item(side))
+  new_record(call_python("compare", c(plain, list(fits = unname(lapply(sides, is_fit)), link = link))))
+}
+
+peer <- function(name, items, means, cov, rotate, link = "logit") {
+  list(name = name, items = items, means = unname(means), cov = unname(cov), rotate = rotate,
+       link = link)
+}
+
+own_estimates <- function(fit) {
+  items <- fit$internal$coef[[fit$link]]
+  peer("other", items, numeric(fit$nfactors), fit$factor_cor, FALSE, fit$link)
+}
+
+mirt_estimates <- function(fit, call = rlang::caller_env()) {
+  rule <- "`other` must be a single-group 2PL or graded model with normal factors"
+  if (!inherits(fit, "SingleGroupClass")) {
+    abort_data(sprintf("%s, but is a %s.", rule, class(fit)), call)
+  }
+  estimates <- mirt::coef(fit, simplify = TRUE)
+  items <- estimates$items
+  types <- mirt::extract.mirt(fit, "itemtype")
+  binary <- mirt::extract.mirt(fit, "K") == 2
+  others <- !(types %in% c("2PL", "graded") | (types == "Rasch" & binary))
+  if ("g" %in% colnames(items)) {
+    others <- others | (!is.na(items[, "g"]) & (items[, "g"] != 0 | items[, "u"] != 1))
+  }
+  if (any(others)) {
+    abort_data(sprintf("%s, but differs for %s.", rule, listing(rownames(items)[others])), call)
+  }
+  plain <- identical(names(estimates), c("items", "means", "cov")) &&
+    fit@Options$dentype %in% c("Gaussian", "bfactor") &&
+    sum(grepl("^a[0-9]+$", colnames(items))) == length(estimates$means)
+  if (!plain) {
+    abort_data(sprintf("%s, but has covariates, products or another density.", rule), call)
+  }
+  peer("mirt", items, estimates$means, estimates$cov, fit@Options$exploratory)
+}
+
+# Only a confirmatory fit has exact zeros.
+mirtjml_estimates <- function(fit) {
+  slopes <- unclass(as.matrix(fit$A_hat))
+  theta <- as.matrix(fit$theta_hat)
+  items <- cbind(slopes, c(fit$d_hat))
+  dimnames(items) <- list(NULL, c(paste0("a", seq_len(ncol(slopes))), "d"))
+  peer("mirtjml", items, colMeans(theta), stats::cov(theta), all(slopes != 0))
+}

@@ -1,0 +1,45 @@
+new_fit <- function(members, call = NULL) {
+  members$notes <- as.character(members$notes)
+  if (!is.null(members$chains)) {
+    items <- rownames(members$slopes)
+    dimnames(members$chains$slopes) <- list(NULL, NULL, items, colnames(members$slopes))
+    dimnames(members$chains$intercepts) <- list(NULL, NULL, items)
+  }
+  structure(c(members, list(call = call)), class = "sparse_mirt")
+}
+
+is_fit <- function(x) inherits(x, "sparse_mirt")
+
+check_fit <- function(fit, call = rlang::caller_env()) {
+  if (!is_fit(fit)) {
+    abort_argument("fit", "a result of `sparse_mirt()`", fit, call)
+  }
+}
+
+# What Python needs to have the fit again.
+saved_form <- function(fit, call = rlang::caller_env()) {
+  check_fit(fit, call)
+  fit$internal[c("saved", "threads", "verbose")]
+}
+
+fitted_items <- function(fit) {
+  fit$items[match(rownames(fit$slopes), rownames(fit$items)), ]
+}
+
+#' Step to another model of the search
+#'
+#' On large data every minor factor is significant, and the model to interpret may have fewer than
+#' the one that was chosen. [summary()] shows the best model of each size, and `fit$path` every
+#' model that was visited.
+#'
+#' @param fit A result of [sparse_mirt()].
+#' @param nfactors A number of factors. One that the search skipped is fitted now.
+#' @param step A step of `fit$path`, in place of `nfactors`.
+#' @return A `sparse_mirt` object.
+#' @examples
+#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' select_model(fit, 1)
+#' @export
+select_model <- function(fit, nfactors = NULL, step = NULL) {
+  new_fit(call_method(fit, "select", nfactors = nfactors, step = step), match.call())
+}

@@ -1,0 +1,78 @@
+#' Likelihoods and comparisons of models
+#'
+#' The log-likelihood is the marginal one, estimated from exact draws with the Monte Carlo error
+#' `fit$loglik_se`. Its degrees of freedom count the slopes that are not zero, the intercepts, the
+#' residual variances and any correlations. [AIC()] and [BIC()] follow from it.
+#'
+#' `anova()` tests each model against the one before it. That assumes that they are nested and were
+#' specified in advance: after a search, rely on the information criteria.
+#'
+#' @param object A result of [sparse_mirt()].
+#' @param ... For `anova()`, more fits of the same data, from [sparse_mirt()] or from mirt.
+#' @return `anova()` gives a data frame with mirt's columns: `AIC`, `SABIC`, `HQ`, `BIC`, `logLik`
+#'   and, for several models, `X2`, `df` and `p`.
+#' @examples
+#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' BIC(fit)
+#' smaller <- select_model(fit, 1)
+#' anova(smaller, fit)
+#' @export
+logLik.sparse_mirt <- function(object, ...) {
+  check_unused(..., advice = c(newdata = "Use `predict(fit, newdata, type = \"loglik\")`."))
+  structure(object$loglik, df = object$npar, nobs = object$nobs, class = "logLik")
+}
+
+#' @rdname logLik.sparse_mirt
+#' @export
+nobs.sparse_mirt <- function(object, ...) {
+  object$nobs
+}
+
+#' @rdname logLik.sparse_mirt
+#' @importFrom stats anova
+#' @export
+anova.sparse_mirt <- function(object, ...) {
+  labels <- vapply(as.list(substitute(list(object, ...)))[-1], short_label, "")
+  sizes <- do.call(rbind, lapply(list(object, ...), model_size, rlang::current_env()))
+  if (nrow(unique(round(sizes[c("nobs", "nitems")], 6))) > 1) {
+    found <- sprintf("%g persons and %d items", sizes$nobs, sizes$nitems)
+    abort_data(sprintf("The fits must be of the same data, but have %s.", toString(unique(found))))
+  }
+  criterion <- function(penalty) penalty * sizes$npar - 2 * sizes$loglik
+  n <- object$nobs
+  table <- data.frame(
+    AIC = criterion(2), SABIC = criterion(log((n + 2) / 24)), HQ = criterion(2 * log(log(n))),
+    BIC = criterion(log(n)), logLik = sizes$loglik, row.names = make.unique(unname(labels))
+  )
+  if (nrow(table) > 1) {
+    table$X2 <- c(NA, 2 * diff(sizes$loglik))
+    table$df <- c(NA, diff(sizes$npar))
+    table$p <- stats::pchisq(table$X2 * sign(table$df), abs(table$df), lower.tail = FALSE)
+    table$p[table$df %in% 0] <- NA
+  }
+  structure(table, class = c("sparse_mirt_anova", "data.frame"))
+}
+
+#' @export
+print.sparse_mirt_anova <- function(x, digits = 3, ...) {
+  print(round(as.matrix(x), digits), na.print = "", digits = 15)
+  invisible(x)
+}
+
+short_label <- function(expression) {
+  if (is.language(expression)) deparse(expression, nlines = 1) else "model"
+}
+
+model_size <- function(fit, call) {
+  if (is_fit(fit)) {
+    return(data.frame(fit[c("loglik", "npar", "nobs")], nitems = nrow(fit$slopes)))
+  }
+  if (!is_mirt(fit)) {
+    abort_argument("...", "fits from `sparse_mirt()` or `mirt()`", fit, call)
+  }
+  part <- function(what) mirt::extract.mirt(fit, what)
+  data.frame(
+    loglik = part("logLik"), npar = part("nest"), nobs = sum(part("freq")[[1]]),
+    nitems = part("nitems")
+  )
+}

@@ -1,0 +1,89 @@
+#' A fit as one of mirt's own
+#'
+#' Builds mirt's confirmatory model at our estimates, with our zeros fixed and our factor
+#' correlations, and estimates nothing. mirt's `itemfit()`, `itemplot()`, `M2()`, `fscores()`,
+#' `anova()` and the rest then run on it.
+#'
+#' mirt's items are logistic. A fit with `link = "logit"` is therefore carried over exactly. A probit
+#' fit is multiplied by 1.702, which moves each probability by up to 0.01, and a message says so.
+#'
+#' Items keep their codes if those are consecutive whole numbers, and are otherwise counted from 0.
+#' Above three factors the likelihood is mirt's quasi-Monte Carlo one, and mirt's functions want
+#' `QMC = TRUE`.
+#'
+#' @param fit A result of [sparse_mirt()], with binary and graded items only.
+#' @param ... Passed to `mirt::mirt()`, such as `quadpts`.
+#' @return A `SingleGroupClass` object.
+#' @examplesIf requireNamespace("mirt", quietly = TRUE)
+#' responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+#' theirs <- as_mirt(sparse_mirt(responses, link = "logit"))
+#' mirt::M2(theirs)
+#' @export
+as_mirt <- function(fit, ...) {
+  check_fit(fit)
+  items <- fitted_items(fit)
+  check_for_mirt(fit, items)
+  rlang::check_installed("mirt", "to make one of its fits.")
+  if (fit$link == "probit") {
+    rlang::inform(c(
+      "This probit fit becomes mirt's logistic model through the factor 1.702.",
+      i = "For exactly the same model in both, fit with `link = \"logit\"`."
+    ))
+  }
+  coded <- call_python("responses", list(fit = saved_form(fit)))
+  data <- sweep(coded$categories, 2, vapply(items$codes, lowest_code, 0), "+")
+  colnames(data) <- rownames(items)
+  weights <- if (any(coded$weights != 1)) coded$weights
+  model <- mirt_model(fit)
+  itemtype <- items$type
+  method <- if (fit$nfactors > 3) "QMCEM" else "EM"
+
+  values <- mirt::mirt(data, model, itemtype, survey.weights = weights, pars = "values")
+  values <- at_estimates(values, fit)
+  mirt::mirt(
+    data, model, itemtype,
+    survey.weights = weights, pars = values, method = method, TOL = NaN, verbose = FALSE, ...
+  )
+}
+
+is_mirt <- function(x) {
+  isS4(x) && identical(attr(class(x), "package"), "mirt")
+}
+
+check_for_mirt <- function(fit, items, call = rlang::caller_env()) {
+  others <- rownames(items)[!items$type %in% c("2PL", "graded")]
+  if (length(others)) {
+    abort_data(sprintf("mirt takes binary and graded items, but not %s.", listing(others)), call)
+  }
+  if (fit$nfactors == 0) {
+    abort_data("mirt needs at least one factor, but this fit has none.", call)
+  }
+}
+
+lowest_code <- function(codes) {
+  if (is.numeric(codes) && all(diff(codes) == 1) && codes[1] %% 1 == 0) codes[1] else 0
+}
+
+# Every slope is declared, and `at_estimates()` fixes the zeros. Were they left out here, mirt would
+# take a triangular pattern as exploratory, and rotate it.
+mirt_model <- function(fit) {
+  names <- colnames(fit$slopes)
+  keyword <- grepl("^(COV|MEAN|CONSTRAINB?|[LU]BOUND|PRIOR|START|FIXED|FREE|NEXPLORE)$", names)
+  if (any(keyword | names != make.names(names) | names %in% rownames(fit$slopes))) {
+    names <- paste0("F", seq_along(names))
+  }
+  mirt::mirt.model(paste0(names, " = 1-", nrow(fit$slopes), collapse = "\n"))
+}
+
+# mirt's table of parameters has a block of rows for each item, and then one for the group.
+at_estimates <- function(values, fit) {
+  block <- cumsum(values$name %in% c("a1", "MEAN_1"))
+  estimates <- coef(fit)
+  values$value <- unlist(Map(function(par, names) par[1, names], estimates, split(values$name, block)))
+  slopes <- grepl("^a[0-9]+$", values$name)
+  values$est[slopes] <- values$value[slopes] != 0
+  covariances <- startsWith(values$name, "COV_")
+  between <- lower.tri(fit$factor_cor)[lower.tri(fit$factor_cor, diag = TRUE)]
+  values$est[covariances] <- between & fit$internal$correlated
+  values
+}

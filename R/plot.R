@@ -1,0 +1,190 @@
+#' Plot a fit
+#'
+#' Item curves and information run along one factor at a time, with the others at zero. An item is
+#' drawn along the factor with which [summary()] groups it.
+#'
+#' @param x A result of [sparse_mirt()].
+#' @param type What to draw:
+#'   * `"loadings"`: the map of standardised loadings, with exact zeros blank.
+#'   * `"path"`: the criterion of each model visited, by its number of factors and its spike.
+#'   * `"trace"` or `"curves"`: the probability of each category, or the expected response.
+#'   * `"info"` or `"information"`: the test's information about each factor.
+#'   * `"infotrace"`: each item's information.
+#'   * `"scores"`: the distribution of each factor's scores.
+#' @param which.items,items The items whose curves or information to draw, by name or by number
+#'   among those fitted. By default up to 24, the strongest of each factor.
+#' @param y,... Must be empty.
+#' @return A ggplot2 figure.
+#' @examples
+#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' plot(fit)
+#' plot(fit, type = "trace", which.items = 1:4) + ggplot2::labs(title = "The first four items")
+#' @export
+plot.sparse_mirt <- function(x, y, type = "loadings", ..., which.items = items, items = NULL) {
+  check_unused(..., advice = c(kind = "Use `type`.", main = "Add `ggplot2::labs(title = )`."))
+  if (!missing(y)) {
+    abort_data("`y` is not used. Name the kind of figure, as in `plot(fit, type = \"path\")`.")
+  }
+  check_choice(type, c(
+    "loadings", "path", "trace", "curves", "info", "information", "infotrace", "scores"
+  ))
+  if (x$nfactors == 0 && !type %in% c("path", "trace", "curves")) {
+    abort_data(sprintf("A plot of `type` \"%s\" needs a factor, but this fit has none.", type))
+  }
+  if (!is.null(which.items) && type %in% c("loadings", "path", "scores")) {
+    abort_data(sprintf("`which.items` does not apply to `type` \"%s\".", type))
+  }
+  whole_test <- is.null(which.items) && type != "infotrace"
+  figure <- switch(type,
+    loadings = plot_loadings(x),
+    path = plot_path(x),
+    scores = plot_scores(x),
+    trace = , curves = plot_curves(x, which.items),
+    if (whole_test) plot_information(x) else plot_item_information(x, which.items)
+  )
+  figure + ggplot2::theme_minimal() + ggplot2::theme(panel.grid.minor = ggplot2::element_blank()) +
+    if (type == "loadings") map_theme(x)
+}
+
+blue <- "#2166ac"
+red <- "#b2182b"
+most_panels <- 24
+
+in_order <- function(x, levels = unique(x)) factor(x, levels)
+
+plot_loadings <- function(fit) {
+  map <- cells("loading", fit$loadings, fit$loadings != 0)
+  items <- rev(fit$internal$item_groups$item)
+  # Past these sizes, names and numbers would overlap.
+  named <- items[seq(length(items), 1, by = -ceiling(length(items) / 60))]
+  numbered <- length(items) <= 40 && fit$nfactors <= 12
+  ggplot2::ggplot(map, ggplot2::aes(.data$term, .data$item, fill = .data$estimate)) +
+    ggplot2::geom_tile(width = 0.95) +
+    list(if (numbered) loading_labels()) +
+    ggplot2::scale_x_discrete(limits = colnames(fit$loadings), position = "top") +
+    ggplot2::scale_y_discrete(limits = items, breaks = named) +
+    ggplot2::scale_fill_gradient2(
+      low = red, mid = "grey93", high = blue, limits = c(-1, 1) * max(1, abs(map$estimate))
+    ) +
+    ggplot2::labs(x = NULL, y = NULL, fill = "Loading", caption = "Blanks are exact zeros.")
+}
+
+loading_labels <- function() {
+  ink <- function(loading) I(ifelse(abs(loading) > 0.65, "white", "black"))
+  mapping <- ggplot2::aes(label = sprintf("%.2f", .data$estimate), colour = ink(.data$estimate))
+  ggplot2::geom_text(mapping, size = 2.8)
+}
+
+map_theme <- function(fit) {
+  ggplot2::theme(
+    panel.grid = ggplot2::element_blank(),
+    panel.border = ggplot2::element_rect(colour = "grey80", fill = NA),
+    axis.text.y = ggplot2::element_text(size = if (nrow(fit$slopes) > 40) 6 else 9)
+  )
+}
+
+plot_path <- function(fit) {
+  path <- fit$path
+  path$excess <- path$criterion - min(path$criterion)
+  best <- stats::aggregate(excess ~ nfactors, path, min)
+  spiked <- any(!is.na(path$lambda0))
+  ggplot2::ggplot(path, ggplot2::aes(.data$nfactors, .data$excess)) +
+    list(if (nrow(best) > 1) ggplot2::geom_line(data = best, colour = "grey60")) +
+    ggplot2::geom_point(if (spiked) ggplot2::aes(colour = .data$lambda0), size = 2.5) +
+    ggplot2::geom_point(data = path[path$chosen, ], shape = 1, size = 6, colour = red) +
+    ggplot2::scale_x_continuous(breaks = unique(round(pretty(path$nfactors, 10)))) +
+    ggplot2::scale_y_sqrt() +
+    ggplot2::scale_colour_viridis_c(end = 0.9) +
+    ggplot2::labs(
+      x = "Factors", y = "Criterion above the lowest (square-root scale)",
+      colour = expression(lambda[0]), caption = "The ring marks this fit."
+    )
+}
+
+plot_scores <- function(fit, call = rlang::caller_env()) {
+  scores <- call_method(fit, "scores", call = call)
+  long <- data.frame(factor = in_order(colnames(scores)[col(scores)]), score = c(scores))
+  ggplot2::ggplot(long[!is.na(long$score), ], ggplot2::aes(.data$score)) +
+    ggplot2::geom_histogram(bins = 30, fill = blue) +
+    ggplot2::facet_wrap("factor") +
+    ggplot2::labs(x = "Score", y = "Persons")
+}
+
+plot_curves <- function(fit, items, call = rlang::caller_env()) {
+  curves <- item_panels(fit, "item_curves", items, call)
+  types <- fit$items$type[match(curves$item, rownames(fit$items))]
+  codes <- fit$items$codes[match(unique(curves$item), rownames(fit$items))]
+  # A binary item needs only its upper curve, which comes second.
+  lower <- curves$category == curves$category[match(curves$item, curves$item)]
+  curves <- curves[!(types == "2PL" & lower), ]
+  graded <- any(types == "graded")
+  ordinal <- types %in% c("2PL", "graded")
+  curves$category <- in_order(curves$category, category_order(curves$category, codes))
+  colour <- if (graded) ggplot2::aes(colour = .data$category) else ggplot2::aes(colour = I(blue))
+  ggplot2::ggplot(curves, ggplot2::aes(.data$theta, .data$value, group = .data$category)) +
+    ggplot2::geom_line(colour, linewidth = 0.7) +
+    ggplot2::facet_wrap("panel", scales = if (all(ordinal)) "fixed" else "free_y") +
+    ggplot2::expand_limits(y = if (all(ordinal)) 0:1 else numeric()) +
+    list(if (graded) category_scale(curves$category)) +
+    ggplot2::labs(
+      x = expression(theta), colour = "Category",
+      y = if (all(ordinal)) "Probability" else "Probability or expected response"
+    )
+}
+
+category_order <- function(labels, codes) {
+  labels <- unique(labels[!is.na(labels)])
+  if (is.numeric(unlist(codes[lengths(codes) > 0]))) {
+    return(labels[order(suppressWarnings(as.numeric(labels)))])
+  }
+  union(intersect(as.character(codes[[which.max(lengths(codes))]]), labels), labels)
+}
+
+category_scale <- function(categories) {
+  ggplot2::scale_colour_viridis_d(end = 0.9, na.value = "black", breaks = levels(categories))
+}
+
+plot_information <- function(fit, call = rlang::caller_env()) {
+  curves <- call_python("curve", list(fit = saved_form(fit), name = "information"), call = call)
+  curves$panel <- in_order(curves$factor)
+  information_panels(curves)
+}
+
+plot_item_information <- function(fit, items, call = rlang::caller_env()) {
+  information_panels(item_panels(fit, "item_information", items, call))
+}
+
+information_panels <- function(curves) {
+  ggplot2::ggplot(curves, ggplot2::aes(.data$theta, .data$information)) +
+    ggplot2::geom_line(colour = blue, linewidth = 0.7) +
+    ggplot2::facet_wrap("panel") +
+    ggplot2::expand_limits(y = 0) +
+    ggplot2::labs(x = expression(theta), y = "Information")
+}
+
+# Python's curves for these items, with a `panel` named after each item and its factor.
+item_panels <- function(fit, name, items, call) {
+  known <- rownames(fit$slopes)
+  if (is.numeric(items) && !all(items %in% seq_along(known))) {
+    abort_argument("which.items", sprintf("names, or numbers to %d", length(known)), items, call)
+  }
+  items <- if (is.numeric(items)) known[items] else items %||% strongest_items(fit)
+  arguments <- list(fit = saved_form(fit), name = name, items = as.list(unname(items)))
+  curves <- call_python("curve", arguments, c(items = "which.items"), call)
+  alone <- is.na(curves$factor) | fit$nfactors == 1
+  curves$panel <- in_order(ifelse(alone, curves$item, sprintf("%s (%s)", curves$item, curves$factor)))
+  curves
+}
+
+strongest_items <- function(fit) {
+  groups <- fit$internal$item_groups
+  if (nrow(groups) <= most_panels) {
+    return(rownames(fit$slopes))
+  }
+  rlang::inform(sprintf(
+    "Drawing the %d strongest of %d items. Choose others with `which.items`.",
+    most_panels, nrow(groups)
+  ))
+  rank <- seq_len(nrow(groups)) - match(groups$factor, groups$factor)
+  groups$item[sort(order(rank)[seq_len(most_panels)])]
+}

@@ -1,0 +1,149 @@
+#' Factor scores, plausible values and expected responses
+#'
+#' Scores are posterior means, and their standard errors posterior standard deviations. Plausible
+#' values are independent draws from each person's exact posterior. A row with no answers keeps its
+#' place and scores as `NA`.
+#'
+#' `fscores()` hands mirt's own fits on to mirt. If mirt is attached after sparsemirt, mirt's
+#' `fscores()` hides this one, while `predict()` works in either order.
+#'
+#' @param object A result of [sparse_mirt()].
+#' @param method Only `"EAP"`. For mirt's other methods, use [as_mirt()].
+#' @param full.scores Only `TRUE`: a row for each person.
+#' @param response.pattern,newdata Responses to score in place of those fitted, in the same codes.
+#'   Columns are matched by name, or else by position. A vector is one person.
+#' @param full.scores.SE,se Whether to add standard errors. As in mirt, `fscores()` adds them by
+#'   default for a `response.pattern`.
+#' @param plausible.draws,draws The number of posterior draws for each person.
+#' @param seed For the draws. `NULL` takes one from R's generator, so that [set.seed()] governs.
+#' @param QMC,quadpts,verbose Accepted from scripts for mirt, and without effect: there is no
+#'   quadrature to set.
+#' @inheritParams summary.sparse_mirt
+#' @return `fscores()` gives a matrix with the columns `F1`, `F2`, ... and `SE_F1`, `SE_F2`, ...; or
+#'   for `plausible.draws`, a list with such a matrix for each draw (the matrix itself for one).
+#'   `fitted()` gives each cell's posterior expected response, for missing cells too.
+#' @examples
+#' responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+#' fit <- sparse_mirt(responses[1:350, ])
+#' head(fscores(fit, full.scores.SE = TRUE))
+#' str(fscores(fit, plausible.draws = 3))
+#'
+#' predict(fit, responses[351:353, ])
+#' sum(predict(fit, responses[351:400, ], type = "loglik"))
+#' @export
+fscores <- function(object, ...) {
+  UseMethod("fscores")
+}
+
+#' @export
+fscores.default <- function(object, ...) {
+  if (!is_mirt(object)) {
+    abort_argument("object", "a fit from `sparse_mirt()` or `mirt()`", object, rlang::current_env())
+  }
+  mirt::fscores(object, ...)
+}
+
+# nolint start: object_name_linter. The names are mirt's.
+#' @rdname fscores
+#' @export
+fscores.sparse_mirt <- function(object, method = "EAP", full.scores = TRUE, ...,
+                                response.pattern = NULL,
+                                full.scores.SE = !is.null(response.pattern), plausible.draws = 0,
+                                seed = NULL, rotate = "none", QMC = NULL, quadpts = NULL,
+                                verbose = NULL) {
+  # nolint end
+  check_unused(...)
+  check_unrotated(rotate)
+  if (!identical(method, "EAP") || !check_flag(full.scores)) {
+    abort_data(c(
+      "Scores are given with `method = \"EAP\"` and `full.scores = TRUE` only.",
+      i = "For the other kinds, use `fscores(as_mirt(fit), ...)`."
+    ))
+  }
+  if (check_count(plausible.draws, 0) == 0) {
+    se <- check_flag(full.scores.SE)
+    return(for_persons(object, "scores", response.pattern, "response.pattern", se = se))
+  }
+  drawn <- draw_scores(object, response.pattern, "response.pattern", plausible.draws, seed)
+  sets <- lapply(seq_len(plausible.draws), function(draw) {
+    array(drawn[, draw, ], dim(drawn)[-2], dimnames(drawn)[-2])
+  })
+  if (plausible.draws == 1) sets[[1]] else sets
+}
+
+#' @rdname fscores
+#' @param type What to give for each person: `"scores"`, the expected `"response"` to each item, the
+#'   marginal `"loglik"`, or posterior `"draws"` as an array of persons by draws by factors.
+#' @export
+predict.sparse_mirt <- function(object, newdata = NULL, type = "scores", ..., se = FALSE,
+                                draws = 100, seed = NULL) {
+  check_unused(...)
+  switch(check_choice(type, c("scores", "response", "loglik", "draws")),
+    scores = for_persons(object, "scores", newdata, "newdata", se = se),
+    response = for_persons(object, "predict", newdata, "newdata"),
+    loglik = for_persons(object, "log_likelihood", newdata, "newdata"),
+    draws = draw_scores(object, newdata, "newdata", draws, seed)
+  )
+}
+
+#' @rdname fscores
+#' @importFrom stats fitted
+#' @export
+fitted.sparse_mirt <- function(object, ...) {
+  check_unused(...)
+  for_persons(object, "predict", NULL, "newdata")
+}
+
+# A method of the Python `Fit` that gives something for each row of `data`, whose name in the
+# user's call is `argument`.
+for_persons <- function(fit, method, data, argument, ..., call = rlang::caller_env()) {
+  responses <- scoring_responses(data, call)
+  rename <- c(data = argument)
+  result <- call_method(fit, method, data = responses, ..., rename = rename, call = call)
+  if (is.matrix(data) && is.null(colnames(data))) {
+    if (is.array(result)) rownames(result) <- rownames(data) else names(result) <- rownames(data)
+  }
+  result
+}
+
+draw_scores <- function(fit, data, argument, draws, seed, call = rlang::caller_env()) {
+  seed <- draw_seed(seed)
+  drawn <- for_persons(fit, "sample_scores", data, argument, draws = draws, seed = seed, call = call)
+  `dimnames<-`(drawn, list(rownames(drawn), NULL, colnames(fit$slopes)))
+}
+
+#' Posterior draws for items that were calibrated elsewhere
+#'
+#' Independent draws of each person's factors, given item parameters and any normal prior. With
+#' probit and continuous items they are exact. With logit or count items each is the end of a
+#' Metropolis chain of its own.
+#'
+#' @param responses Persons by items, or one person's vector, with categories counted from 0.
+#' @param slopes A matrix of items by factors. It may also hold the intercepts, so mirt's
+#'   `coef(fit, simplify = TRUE)$items` can be given as it is, with `link = "logit"`.
+#' @param intercepts One for each item, or a falling row for each, padded with `NA`.
+#' @param draws How many for each person.
+#' @param mean,covariance Of the factors' prior: by default zero and the identity.
+#' @param return_diagnostics Whether to return each person's marginal log-likelihood, its Monte
+#'   Carlo error, the acceptance rate and the effective sample size too.
+#' @inheritParams simulate_responses
+#' @inheritParams sparse_mirt
+#' @param missing Codes that mean no answer.
+#' @return An array of persons by draws by factors, or a list of `draws` and `diagnostics`.
+#' @examples
+#' draws <- sample_posterior(c(1, 0, 1), c(1, 1.5, 0.8), c(0, 0.5, -1), draws = 500)
+#' quantile(draws, c(0.025, 0.5, 0.975))
+#' @export
+sample_posterior <- function(responses, slopes, intercepts = NULL, draws = 100, ...,
+                             itemtype = NULL, link = NULL, sigma = NULL, mean = NULL,
+                             covariance = NULL, missing = NULL, seed = NULL, threads = NULL,
+                             verbose = NULL, return_diagnostics = FALSE) {
+  check_unused(...)
+  call_python("sample_posterior", list(
+    responses = scoring_responses(responses), slopes = by_item(slopes),
+    intercepts = by_item(intercepts), draws = draws, itemtype = itemtype, link = link,
+    sigma = by_item(sigma, FALSE), mean = unname(mean), covariance = unname(covariance),
+    missing = unname(missing), seed = draw_seed(seed), threads = threads, verbose = verbose,
+    return_diagnostics = return_diagnostics
+  ))
+}

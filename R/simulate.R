@@ -1,0 +1,62 @@
+#' Simulate item responses
+#'
+#' `simulate_responses()` draws from given item parameters or from a named design.
+#' `simulate()` draws from a fit, in the codes of its data.
+#'
+#' @param slopes A matrix of items by factors, or the name of a design: `"questionnaire"`,
+#'   `"overlap"`, `"ibp"`, `"bifactor"` or `"mixed"`. A table may also hold the columns `d` or `d1`,
+#'   `d2`, ..., `itemtype`, `sigma` and `link` in place of those arguments.
+#' @param intercepts One for each item, or a falling row for each, padded with `NA`. By default an
+#'   item's categories are about equally likely.
+#' @param n The number of persons: by default the design's or the fit's own, or 1,000.
+#' @param itemtype `"2PL"`, `"graded"`, `"continuous"` or `"count"`: one, one for each item, or some
+#'   by name. By default an item is graded if it has several intercepts, and binary if not.
+#' @param ncategories Of graded items whose intercepts are not given. By default 5.
+#' @param link `"probit"`, the default, or `"logit"`.
+#' @param factor_cor The factors' correlation matrix. By default they are uncorrelated.
+#' @param sigma The residual standard deviations of continuous items. By default 1.
+#' @param missing The chance that a cell is `NA`.
+#' @param nitems,nfactors The size of a named design.
+#' @param seed `NULL` draws one from R's generator, so that [set.seed()] governs.
+#' @param return_truth Whether to return the true parameters too, for [compare_truth()].
+#' @param ... Must be empty.
+#' @return `simulate_responses()` gives a data frame with categories counted from 0, or a list of
+#'   `responses` and `truth`. `simulate()` gives a list of `nsim` data frames.
+#' @examples
+#' head(simulate_responses(cbind(c(1, 1.5, -0.8)), c(0, 0.5, -1), n = 200))
+#'
+#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' sapply(simulate(fit, 3), function(responses) mean(rowSums(responses)))
+#' @export
+simulate_responses <- function(slopes, intercepts = NULL, n = NULL, ..., itemtype = NULL,
+                               ncategories = NULL, link = NULL, factor_cor = NULL, sigma = NULL,
+                               missing = NULL, nitems = NULL, nfactors = NULL, seed = NULL,
+                               return_truth = FALSE) {
+  check_unused(...)
+  call_python("simulate", list(
+    slopes = by_item(slopes), intercepts = by_item(intercepts), n = n, itemtype = itemtype,
+    ncategories = ncategories, link = link, factor_cor = factor_cor, sigma = by_item(sigma, FALSE),
+    missing = missing, nitems = nitems, nfactors = nfactors, seed = draw_seed(seed),
+    return_truth = return_truth
+  ))
+}
+
+#' @rdname simulate_responses
+#' @param object A result of [sparse_mirt()].
+#' @param nsim The number of data sets.
+#' @importFrom stats simulate
+#' @export
+simulate.sparse_mirt <- function(object, nsim = 1, seed = NULL, ..., n = NULL) {
+  check_unused(...)
+  check_count(nsim, 1)
+  seed <- check_count(draw_seed(seed), 0, "seed")
+  seeds <- withr::with_seed(seed, sample.int(.Machine$integer.max, nsim))
+  arguments <- list(fit = saved_form(object), n = n %||% round(object$nobs), seeds = as.list(seeds))
+  drawn <- call_python("simulate_fit", arguments)
+  structure(drawn, names = paste0("sim_", seq_len(nsim)), seed = seed)
+}
+
+# A vector of numbers as a column, whose names are then the items'. Unless `always`, only if named.
+by_item <- function(x, always = TRUE) {
+  if (is.numeric(x) && is.null(dim(x)) && (always || !is.null(names(x)))) as.matrix(x) else x
+}

@@ -1,0 +1,135 @@
+#' Learn the factors and sparse loadings of item responses
+#'
+#' Finds how many factors lie behind the responses and which item measures which, with every other
+#' slope exactly zero. There is nothing to tune and nothing to rotate.
+#'
+#' The first fit on a machine compiles its code, which takes about half a minute. A long fit can be
+#' interrupted. Nothing is left out or reinterpreted without a warning, and `fit$notes` keeps them.
+#'
+#' @section Model syntax:
+#' A line such as `F1 = 1-5, 9` frees those items' slopes on a factor, and holds the others at zero.
+#' Items go by name or number; an identifier column is not counted. `COV = F1*F2*F3` estimates the
+#' factors' correlations, and must cover all pairs. mirt's other keywords (`MEAN`, `CONSTRAIN`,
+#' `PRIOR`, `START`, `FIXED` and so on) are refused.
+#'
+#' @param data A data frame or matrix with persons in rows and items in columns, and `NA` for no
+#'   answer; or a long data frame with the columns `person`, `item` and `response`. Items may be
+#'   numbers, logicals, ordered factors, haven's labelled columns, or text such as yes and no.
+#' @param model `NULL` to learn the number of factors; a number of factors; a matrix, items by
+#'   factors, of 0 (held at zero), 1 (free) and `NA` (learnt); or mirt's model syntax, as text or
+#'   from `mirt::mirt.model()`.
+#' @param itemtype `"2PL"`, `"graded"`, `"continuous"` or `"count"`: one, one for each item, or some
+#'   by name. `NULL` infers the types, and never infers `"count"`.
+#' @param ... Must be empty.
+#' @param nfactors,pattern Python's names for `model` as a number and as a matrix.
+#' @param max_factors The most factors to consider. `NULL` starts with up to 10, and takes more
+#'   while all are used.
+#' @param correlated Whether to estimate the factors' correlations.
+#' @param link `"probit"` or `"logit"`. `NULL` is probit, and logit for `method = "gibbs"`. Logit
+#'   gives mirt's own 2PL and graded models.
+#' @param method `"auto"` searches by expectation propagation and finishes on exact draws. `"sun"`
+#'   is PXL-EM with exact draws in every E-step. `"gibbs"` is a sampler for binary items.
+#' @param lambda0,lambda1,alpha The prior: the spike, the slab, and the Indian buffet's intensity.
+#'   A given `lambda0`, a number or a ladder, is used as it is, and its last rung is the answer.
+#' @param missing Codes that mean no answer. Mix numbers and text in a list.
+#' @param weights A non-negative weight for each person, or the name of a column that holds them.
+#' @param control A list of any of `draws`, `tol`, `max_iter`, `start` (`"spectral"`, `"random"`,
+#'   slopes or a fit), `reset_negative` and `expand`; for `"gibbs"`, of `draws`, `burn_in`,
+#'   `chains`, `prior` (`"spike-slab"` or `"normal"`), `triangular` and `start`.
+#' @param seed One seed gives one result, in R and Python and at any number of threads. `NULL`
+#'   draws one from R's generator, so [set.seed()] makes a fit repeatable.
+#' @param threads `NULL` uses every core.
+#' @param verbose Whether to show progress. `NULL` shows it for long work in an interactive session.
+#'
+#' @return A `sparse_mirt` object: a list of plain data, which survives [saveRDS()].
+#' \describe{
+#'   \item{`nfactors`, `nobs`, `npar`}{The numbers of factors, persons and free parameters.}
+#'   \item{`loglik`, `loglik_se`, `bic`}{The marginal log-likelihood, its Monte Carlo error, BIC.}
+#'   \item{`converged`, `notes`}{Whether it converged, and everything that was warned of.}
+#'   \item{`slopes`, `intercepts`, `link`}{Item parameters on the link's own scale.}
+#'   \item{`loadings`, `communalities`, `factor_cor`}{The standardised solution.}
+#'   \item{`inclusion`}{The probability that each slope comes from the slab.}
+#'   \item{`items`}{Each item's type, codes and number of answers, and why it was left out.}
+#'   \item{`factors`}{Each factor's size and share of variance, and whether it is a major one.}
+#'   \item{`path`}{A row for each model that was visited: see [select_model()].}
+#'   \item{`chains`}{For `"gibbs"`: the aligned draws of `slopes` (chains by draws by items by
+#'     factors) and `intercepts`, with `rhat` and `ess`.}
+#'   \item{`seed`, `call`}{What repeats the fit.}
+#' }
+#' @seealso [summary.sparse_mirt()], [coef.sparse_mirt()], [fscores()], [plot.sparse_mirt()],
+#'   [diagnostics], [as_mirt()], [compare_fits()].
+#' @examples
+#' responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+#' fit <- sparse_mirt(responses)
+#' fit
+#' head(fit$loadings)
+#'
+#' sparse_mirt(responses, "A = 1-15 \n B = 10-24 \n COV = A*B")
+#' @export
+sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NULL, pattern = NULL,
+                        max_factors = NULL, correlated = FALSE, link = NULL, method = "auto",
+                        lambda0 = NULL, lambda1 = 0.5, alpha = 2, missing = NULL, weights = NULL,
+                        control = NULL, seed = NULL, threads = NULL, verbose = NULL) {
+  check_unused(..., advice = mirt_arguments)
+  responses <- fitting_responses(data)
+  shape <- read_model(model, nfactors, pattern)
+  control <- if (length(control)) as.list(control)
+  start <- if (is_fit(control[["start"]])) saved_form(control[["start"]])
+  if (!is.null(start)) {
+    control[["start"]] <- "spectral"
+  }
+  unnamed <- list(
+    max_factors = max_factors, link = link, method = method, lambda0 = lambda0, lambda1 = lambda1,
+    alpha = alpha, missing = missing, weights = weights, seed = draw_seed(seed), threads = threads,
+    verbose = verbose, correlated = if (!base::missing(correlated)) correlated
+  )
+  arguments <- c(
+    list(responses = responses, itemtype = itemtype, control = control, start = start),
+    shape,
+    lapply(unnamed, unname)
+  )
+  rename <- c(responses = "data", if (!is.null(model)) c(nfactors = "model", pattern = "model"))
+  new_fit(call_python("sparse_mirt", arguments, rename), match.call())
+}
+
+mirt_arguments <- c(
+  SE = "Standard errors come after the fit, from `standard_errors()` or `confint()`.",
+  SE.type = "Standard errors come after the fit, from `standard_errors()` or `confint()`.",
+  survey.weights = "Use `weights`.",
+  TOL = "Use `control = list(tol = )`.",
+  technical = "Use `control` for `max_iter`, `tol` and `draws`, and `seed` for the seed.",
+  draws = "Use `control = list(draws = )`.",
+  pars = "Use `control = list(start = )` for starting values.",
+  quadpts = "There is no quadrature to set.",
+  calcNull = "`fit_indices()` needs no null model.",
+  rotate = "The search finds the rotation. Use `correlated = TRUE` for oblique factors.",
+  guess = "Models with guessing are not available.",
+  upper = "Models with upper asymptotes are not available.",
+  constrain = "Equality constraints are not available.",
+  covdata = "Latent regressions are not available.",
+  formula = "Latent regressions are not available."
+)
+
+# `model` as Python's `nfactors`, `pattern` or syntax.
+read_model <- function(model, nfactors, pattern, call = rlang::caller_env()) {
+  given <- list(nfactors = unname(nfactors), pattern = pattern, syntax = NULL)
+  if (is.null(model)) {
+    return(given)
+  }
+  if (!is.null(nfactors) || !is.null(pattern)) {
+    abort_data("Give either `model`, or `nfactors` and `pattern`.", call)
+  }
+  if (inherits(model, "mirt.model")) {
+    model <- paste(model$x[, "Type"], "=", model$x[, "Parameters"])
+  }
+  if (length(dim(model)) == 2) {
+    given$pattern <- model
+  } else if (is.character(model)) {
+    given$syntax <- paste(model, collapse = "\n")
+  } else if (is.numeric(model) && length(model) == 1) {
+    given$nfactors <- unname(model)
+  } else {
+    abort_argument("model", "NULL, a number of factors, a matrix or model syntax", model, call)
+  }
+  given
+}

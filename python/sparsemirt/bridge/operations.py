@@ -1,0 +1,142 @@
+"""What R can ask for. Each operation takes plain values, and gives what `to_r` converts."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import sparsemirt
+from sparsemirt.bridge.fits import in_codes, pack, unpack
+from sparsemirt.bridge.syntax import read_syntax
+from sparsemirt.bridge.values import data_frame
+from sparsemirt.bridge.wording import for_r
+from sparsemirt.data.coding import code_responses
+from sparsemirt.errors import DataError
+from sparsemirt.options import flag
+from sparsemirt.present.summary import summary as summarise
+from sparsemirt.results import curves, peers
+from sparsemirt.results.fit import Fit
+
+OPERATIONS: dict[str, Callable[..., Any]] = {}
+
+
+def _operation(function: Callable[..., Any]) -> Callable[..., Any]:
+    OPERATIONS[function.__name__] = function
+    return function
+
+
+@_operation
+def sparse_mirt(
+    responses: Any, syntax: str | None, start: Any, correlated: Any, **options: Any
+) -> Any:
+    """`correlated` is None where the user left it to the syntax. `start` is an earlier fit."""
+    if syntax is not None:
+        coding = {name: options[name] for name in ("itemtype", "missing", "weights")}
+        items = code_responses(responses, **coding).codebook.items
+        options["pattern"], freed = read_syntax(syntax, [item.name for item in items])
+        if freed and correlated is False:
+            raise DataError("`model=` has a COV line, but `correlated=` is FALSE.")
+        correlated = freed if correlated is None else correlated
+    if start is not None:
+        options["control"] = {**(options["control"] or {}), "start": unpack(start)}
+    correlated = False if correlated is None else correlated
+    return pack(sparsemirt.sparse_mirt(responses, correlated=correlated, **options))
+
+
+@_operation
+def method(fit: Any, name: str, **arguments: Any) -> Any:
+    """Any method of `Fit`."""
+    result = getattr(unpack(fit), name)(**arguments)
+    return pack(result) if isinstance(result, Fit) else result
+
+
+@_operation
+def record(fit: Any, name: str, extras: list[str], **arguments: Any) -> Any:
+    """A method whose result prints in words of its own, and has the computed members `extras`."""
+    return _record(getattr(unpack(fit), name)(**arguments), extras)
+
+
+@_operation
+def intervals(fit: Any, level: Any, metric: Any) -> Any:
+    return data_frame(unpack(fit).standard_errors().intervals(level, metric))
+
+
+@_operation
+def summary(fit: Any, **options: Any) -> Any:
+    return str(summarise(unpack(fit), "r", restate=for_r, **options))
+
+
+@_operation
+def report(fit: Any, path: str, **options: Any) -> Any:
+    from sparsemirt.present.report import report
+
+    report(unpack(fit), path, "r", restate=for_r, **options)
+
+
+@_operation
+def load(path: str) -> Any:
+    return pack(sparsemirt.load(path))
+
+
+@_operation
+def read_responses(**arguments: Any) -> Any:
+    return data_frame(sparsemirt.read_responses(**arguments))
+
+
+@_operation
+def sample_posterior(**arguments: Any) -> Any:
+    drawn = sparsemirt.sample_posterior(**arguments)
+    if isinstance(drawn, tuple):
+        return {"draws": drawn[0], "diagnostics": data_frame(drawn[1])}
+    return drawn
+
+
+@_operation
+def simulate(return_truth: Any, **arguments: Any) -> Any:
+    responses, truth = sparsemirt.simulate(return_truth=True, **arguments)
+    tables = {"responses": data_frame(responses), "truth": data_frame(truth)}
+    return tables if flag(return_truth, "return_truth") else tables["responses"]
+
+
+@_operation
+def simulate_fit(fit: Any, n: Any, seeds: list[int]) -> Any:
+    model = unpack(fit)
+    items = model.items.loc[model.slopes.index]
+    slopes = model.coef(model.link).assign(itemtype=items["type"], link=model.link)
+    correlations = model.factor_cor.to_numpy()
+    if model.nfactors == 0:
+        slopes, correlations = slopes.assign(a1=0.0), np.eye(1)
+    drawn = (sparsemirt.simulate(slopes, n=n, factor_cor=correlations, seed=s) for s in seeds)
+    return [data_frame(in_codes(model, responses)) for responses in drawn]
+
+
+@_operation
+def compare(estimate: Any, truth: Any, fits: list[bool], link: Any) -> Any:
+    """`fits` says which of the two sides are fits, and not tables."""
+    sides = (unpack(s) if is_fit else s for s, is_fit in zip((estimate, truth), fits, strict=True))
+    return _record(sparsemirt.compare(*sides, link=link))
+
+
+@_operation
+def side_by_side(fit: Any, **peer: Any) -> Any:
+    return _record(peers.side_by_side(unpack(fit)._analysis, **peer))
+
+
+@_operation
+def responses(fit: Any) -> Any:
+    """The fitted items' categories, counted from 0, and the persons' weights."""
+    coded = unpack(fit)._analysis.fitted_responses("This")
+    return {"categories": coded.dense(), "weights": coded.weights}
+
+
+@_operation
+def curve(fit: Any, name: str, **arguments: Any) -> Any:
+    return data_frame(getattr(curves, name)(unpack(fit)._analysis, **arguments))
+
+
+def _record(result: Any, extras: Any = ()) -> dict[str, Any]:
+    members = {name: value for name, value in vars(result).items() if name[0] != "_"}
+    members |= {name: getattr(result, name) for name in extras}
+    if "notes" in members:
+        members["notes"] = tuple(map(for_r, members["notes"]))
+    return {"members": members, "text": for_r(repr(result))}

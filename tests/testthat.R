@@ -1,0 +1,4 @@
+library(testthat)
+library(sparsemirt)
+
+test_check("sparsemirt")
