@@ -1,7 +1,11 @@
 """What a summary is made of, before it becomes text or HTML."""
 
 import math
+import re
 from dataclasses import dataclass, field
+
+# What a terminal would obey, what turns a line round, and what XML or UTF-8 cannot hold.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ def counted(count: float, noun: str) -> str:
 
 
 def series(words: list[str], most: int = 8) -> str:
-    """ "a, b and c", cut short after `most`."""
+    """As in a sentence, cut short after `most`."""
     if len(words) > most + 1:
         words = [*words[:most], f"{len(words) - most:,} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
@@ -85,10 +89,7 @@ def series(words: list[str], most: int = 8) -> str:
 
 def printable(text: str, most: int | None = None) -> str:
     """One line with control characters spelt out. Past `most` characters it loses its middle."""
-    if not text.isprintable():
-        text = "".join(
-            c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text
-        )
+    text = _CONTROL.sub(lambda c: " " if c[0].isspace() else ascii(c[0])[1:-1], text)
     if most is None or len(text) <= most:
         return text
     # Long names often differ only at the end.

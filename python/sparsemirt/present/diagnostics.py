@@ -23,6 +23,8 @@ from sparsemirt.results.subsample import subsample
 # Unless all is asked for, reliability is estimated on about this many answers.
 _QUICK_ANSWERS, _FEWEST_PERSONS = 2_000_000, 5_000
 _PAIRS_LISTED = 5
+# A correlation's standard error is then about 0.05.
+_SMALL_SAMPLE = 400
 _RELIABILITIES = {"empirical": "Scores", "omega": "Omega", "omega_h": "Omega h", "ecv": "ECV"}
 
 
@@ -65,6 +67,8 @@ def model_fit(fit: Fit, dialect: Dialect, full: bool) -> Section:
         caption = "By convention RMSEA and SRMSR under 0.05, and TLI and CFI over 0.95, are good."
         if "RMSEA" not in cells:
             caption = "By convention an SRMSR under 0.05 is good."
+        if fit.nobs < _SMALL_SAMPLE:
+            caption += " With so few persons, chance alone can put SRMSR above that."
         table = Table(
             tuple(cells), [("", [Row(tuple(cells.values()))])], frozenset(), None, caption
         )
@@ -72,7 +76,7 @@ def model_fit(fit: Fit, dialect: Dialect, full: bool) -> Section:
     section.blocks.extend(
         Paragraph(note.replace("`fit_indices()`", f"`{dialect.full}`")) for note in notes
     )
-    if pd.notna(indices.SRMSR):
+    if pd.notna(indices.SRMSR) and len(fit._analysis.item_names) > 3:
         section.blocks.append(_residuals(fit))
     return section
 

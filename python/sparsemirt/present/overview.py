@@ -31,14 +31,21 @@ def overview(fit: Fit, dialect: Dialect) -> Section:
         [counted(fit.nfactors, "factor"), counted(nitems, "item"), counted(fit.nobs, "person")]
     )
     blocks: list[Block] = [Paragraph(_fitted(fit)), _finding(fit, factors, dialect)]
-    settings = analysis.settings
-    if factors.general.any() and not settings.correlated and settings.pattern is None:
-        name = factors.general.idxmax()
+    settings, lowest = analysis.settings, structure.sizes(analysis).excess.idxmin()
+    if lowest != fit.nfactors:
+        blocks.append(Paragraph(f"The criterion is lowest with {counted(lowest, 'factor')}."))
+    # Without a prior that sets loadings to zero, every factor would look broad.
+    learnt = settings.pattern is None and settings.control.prior != "normal"
+    if learnt and not settings.correlated and (name := structure.broad_factor(analysis)):
+        reach = "all" if factors.nitems[name] == nitems else f"{factors.nitems[name]:,} of the"
+        found = f"loads on {reach} {nitems:,} items"
+        found = (
+            f"is a general factor: it {found}" if factors.general[name] else f"{found}, many weakly"
+        )
         method = " under the default method" if settings.method == "gibbs" else ""
         text = (
-            f"{name} is a general factor: it loads on {factors.nitems[name]:,} of the {nitems:,} "
-            "items. That is also how correlated traits look when the factors must be uncorrelated, "
-            f"so try fitting again with `{dialect.correlated}`{method}."
+            f"{name} {found}. That is how correlated traits look when the factors must be "
+            f"uncorrelated, so try fitting again with `{dialect.correlated}`{method}."
         )
         blocks.append(Paragraph(text))
     return Section(f"Sparse item factor analysis: {title}", blocks)
@@ -84,10 +91,10 @@ def sizes(fit: Fit, dialect: Dialect) -> Section:
         rows.append(Row(cells, frozenset(range(7) if nfactors == fit.nfactors else ())))
     header = ("Factors", "Major", "Loadings", "Explained", "Gain", "Criterion", "")
     caption = (
-        "The best model visited at each size. The criterion, shown as its excess over the lowest, "
-        "keeps every factor that the data can detect, however small. For a model to interpret, "
-        "stop where the gain in explained variance drops and the major factors stop growing in "
-        f"number. `{dialect.select.format('K')}` gives the model with K factors."
+        "The best model of each size, as the search left it. The criterion is shown as its excess "
+        "over the lowest, which keeps every factor that the data can detect, however small. For a "
+        "model to interpret, stop where the gain in explained variance drops and further factors "
+        f"are minor. `{dialect.select.format('K')}` gives the model with K factors."
     )
     return Section(title, [Table(header, [("", rows)], frozenset({6}), caption=caption)])
 

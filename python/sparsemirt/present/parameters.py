@@ -13,9 +13,10 @@ _MOST_COLUMNS = 6
 
 def item_table(fit: Fit, errors: StandardErrors | None) -> Section:
     """Every item in the data's own order, left-out ones too."""
-    slopes = _written(fit.slopes.mask(fit.slopes == 0), errors and errors.slopes)
-    intercepts = _written(fit.intercepts, errors and errors.intercepts)
-    sigma = _written(fit.items[["sigma"]].dropna(), errors and errors.sigma.to_frame("sigma"))
+    spreads = fit.items[["sigma"]].dropna()
+    slopes = _written(fit.slopes.mask(fit.slopes == 0), errors and errors.slopes, spreads.index)
+    intercepts = _written(fit.intercepts, errors and errors.intercepts, spreads.index)
+    sigma = _written(spreads, errors and errors.sigma.to_frame("sigma"), spreads.index)
     offsets = tuple(fit.intercepts.columns)
     listed = len(offsets) > (_MOST_COLUMNS // 3 if errors else _MOST_COLUMNS)
     header = ("Item", "Responses", "Answers", "Slopes", *(("Intercepts",) if listed else offsets))
@@ -26,7 +27,7 @@ def item_table(fit: Fit, errors: StandardErrors | None) -> Section:
         own = intercepts.get(item.name, {})
         cells = (
             *(item.name, _responses(item), f"{item.count:,}"),
-            ", ".join(f"{name} {text}" for name, text in slopes.get(item.name, {}).items()),
+            ", ".join(f"{name}\xa0{text}" for name, text in slopes.get(item.name, {}).items()),
             *([", ".join(own.values())] if listed else [own.get(name, "") for name in offsets]),
             sigma.get(item.name, {}).get("sigma", ""),
         )
@@ -45,15 +46,20 @@ def item_table(fit: Fit, errors: StandardErrors | None) -> Section:
     return Section("Item parameters", [Table(header, [("", rows)], left, caption=caption)])
 
 
-def _written(estimates: pd.DataFrame, errors: pd.DataFrame | None) -> dict[str, dict[str, str]]:
+def _written(
+    estimates: pd.DataFrame, errors: pd.DataFrame | None, continuous: pd.Index
+) -> dict[str, dict[str, str]]:
     """By item and column, each estimate that is not missing, with its standard error."""
-    spreads = {} if errors is None else errors.to_dict("index")
+    known = {} if errors is None else errors.to_dict("index")
+
+    def write(item: str, name: str, estimate: float) -> str:
+        values = [estimate, known[item][name]] if known else [estimate]
+        # A continuous item's units may be of any size.
+        text, *error = (f"{x:.4g}" if item in continuous else number(x) for x in values)
+        return f"{text}\xa0({error[0]})" if error else text
+
     return {
-        item: {
-            name: number(x) + (f" ({number(spreads[item][name])})" if spreads else "")
-            for name, x in row.items()
-            if pd.notna(x)
-        }
+        item: {name: write(item, name, x) for name, x in row.items() if pd.notna(x)}
         for item, row in estimates.to_dict("index").items()
     }
 

@@ -54,11 +54,9 @@ def summary(
     ]
     if not brief:
         sections += [diagnostics.model_fit(fit, words, full), diagnostics.reliability(fit, full)]
-    sections += [
-        diagnostics.identification(fit),
-        diagnostics.sampler(fit),
-        uncertainty.section(fit, found, words, full),
-    ]
+    sections += [diagnostics.identification(fit), diagnostics.sampler(fit)]
+    asked = uncertainty.section(fit, found, words, full)
+    sections.append(asked if asked.blocks else uncertainty.offer(fit, words))
     sections = finished(sections, restate)
     result = Summary(text.render(sections))
     result._sections = sections

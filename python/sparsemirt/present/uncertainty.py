@@ -51,9 +51,6 @@ class Uncertainty:
 def section(fit: Fit, found: Uncertainty, dialect: Dialect, full: bool) -> Section:
     result, errors, stability = Section("Uncertainty"), found.errors, found.stability
     if errors is None and stability is None:
-        if fit.nfactors and fit._analysis.responses is not None:
-            offer = "For standard errors, and how often each loading is selected in resamples:"
-            result.blocks.append(Paragraph(offer, dialect.costly))
         return result
     if notes := (errors.notes if errors else ()) + (stability.notes if stability else ()):
         result.blocks.append(Bullets(notes))
@@ -68,6 +65,13 @@ def section(fit: Fit, found: Uncertainty, dialect: Dialect, full: bool) -> Secti
     if errors and fit._analysis.settings.correlated and fit.nfactors > 1:
         result.blocks.append(_correlations(errors))
     return result
+
+
+def offer(fit: Fit, dialect: Dialect) -> Section:
+    """How to get what was not asked for."""
+    text = "For standard errors, and how often each loading is selected in resamples:"
+    possible = fit.nfactors and fit._analysis.responses is not None
+    return Section("Uncertainty", [Paragraph(text, dialect.costly)] if possible else [])
 
 
 def _check_own(fit: Fit, argument: str, table: pd.DataFrame, free: Any = None) -> None:
@@ -94,7 +98,10 @@ def _loadings(fit: Fit, found: Uncertainty, dialect: Dialect, full: bool) -> Tab
         cells["SE"] = wald.se.map(lambda se: number(se, 3))
         cells["95% interval"] = list(map(_interval, wald.lower, wald.upper))
         certainty = table.Loading.abs() / wald.se
-        captions.append("Standard errors and their intervals take the pattern of zeros as given.")
+        captions.append(
+            "Standard errors take the pattern of zeros as given. Their intervals are centred "
+            "without the prior's slight pull towards zero."
+        )
     if found.stability:
         certainty = _stacked(found.stability.selection)
         ends = _stacked(found.stability.lower), _stacked(found.stability.upper)

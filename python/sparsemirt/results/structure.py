@@ -11,7 +11,7 @@ from sparsemirt.results.analysis import Analysis
 
 # The customary size of a loading that is worth interpreting.
 SALIENT = 0.3
-_GENERAL_SHARE = 2 / 3
+_BROAD_SHARE = 2 / 3
 
 
 def factors(analysis: Analysis) -> pd.DataFrame:
@@ -20,8 +20,7 @@ def factors(analysis: Analysis) -> pd.DataFrame:
     nitems, salient: its non-zero loadings, and those of at least `SALIENT` in size.
     variance, share: the variance that it explains, counted in items and as a share of them all.
     major: it explains at least one item's variance, and has three salient loadings.
-    general: it is the largest factor that loads on two thirds of the items, and on half the items
-        of each other factor.
+    general: it is the `broad_factor`, and most items have a salient loading on it.
     """
     parameters = analysis.parameters
     return pd.DataFrame(
@@ -37,17 +36,26 @@ def factors(analysis: Analysis) -> pd.DataFrame:
     )
 
 
+def broad_factor(analysis: Analysis) -> str | None:
+    """The largest factor that loads on two thirds of the items and on most of each other factor's.
+
+    Correlated traits leave one when the factors must be uncorrelated.
+    """
+    broad = _broad(analysis.parameters)
+    return analysis.factor_names[broad.argmax()] if broad.any() else None
+
+
 def groups(analysis: Analysis) -> pd.DataFrame:
     """Each item's `factor`, `loading` on it and `h2`: factor by factor, the strongest items first.
 
     An item goes with its strongest salient loading on a major factor, or else with its strongest
-    loading. In a bifactor solution it goes with its specific factor, if it has one. Items that load
+    loading. Under a general factor it goes with a specific one, if any is salient. Items that load
     on nothing come last, with a missing factor.
     """
     parameters, order = analysis.parameters, factor_order(analysis)
     loadings, salient = parameters.loadings, _salient(parameters)
-    dominant = _general(parameters) & (salient.mean(axis=0) >= _GENERAL_SHARE)
-    preferred = salient & (~dominant if dominant.any() else _major(parameters))
+    general = _general(parameters)
+    preferred = salient & (~general if general.any() else _major(parameters))
     candidates = np.where(preferred.any(axis=1, keepdims=True), preferred, True)
     # A leading column of zeros is the home of the items with no loading.
     padded = np.column_stack([np.zeros(len(loadings)), (loadings * candidates)[:, order]])
@@ -100,9 +108,14 @@ def _major(parameters: Parameters) -> Array:
 
 
 def _general(parameters: Parameters) -> Array:
+    return _broad(parameters) & (_salient(parameters).mean(axis=0) > 0.5)
+
+
+def _broad(parameters: Parameters) -> Array:
     used = (parameters.slopes != 0).astype(float)
     counts = used.sum(axis=0)
-    spans = (used.T @ used >= counts / 2).all(axis=1) & (used.mean(axis=0) >= _GENERAL_SHARE)
+    reaches = (used.T @ used > counts / 2) | (counts == 0)
+    spans = reaches.all(axis=1) & (used.mean(axis=0) >= _BROAD_SHARE)
     if np.count_nonzero(counts) < 2 or not spans.any():
         return np.zeros(len(counts), dtype=bool)
     return np.arange(len(counts)) == np.argmax(np.where(spans, parameters.explained, -np.inf))

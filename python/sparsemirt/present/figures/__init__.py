@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import matplotlib
 from matplotlib.figure import Figure
 
 from sparsemirt.errors import DataError
 from sparsemirt.options import choice
-from sparsemirt.present.figures.canvas import STYLE, Canvas, on_screen
+from sparsemirt.present.figures.canvas import Canvas, on_screen, styled
 from sparsemirt.present.figures.items import information, item_curves
 from sparsemirt.present.figures.loadings import loading_map
 from sparsemirt.present.figures.path import path_figure
@@ -23,7 +22,7 @@ def plot(fit: Fit, kind: str, items: Any = None, canvas: Canvas = on_screen) -> 
     kind = choice(kind, "kind", KINDS)
     if items is not None and kind not in _OF_ITEMS:
         raise DataError(f"`items=` goes with 'curves' and 'information', but `kind=` is {kind!r}.")
-    with matplotlib.rc_context(STYLE):
+    with styled():
         if kind in _OF_ITEMS:
             figure = _OF_ITEMS[kind](fit, canvas, items)
         else:

@@ -1,7 +1,8 @@
 """What the figures share: their style, their grids of panels, and how they reach a screen."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -56,6 +57,17 @@ class _ShownOnce(Figure):
         return {}
 
 
+@contextmanager
+def styled() -> Iterator[None]:
+    """`rc_context` would also undo the interactive mode that a notebook's first figure turns on."""
+    before = {name: matplotlib.rcParams[name] for name in STYLE}
+    try:
+        matplotlib.rcParams.update(STYLE)
+        yield
+    finally:
+        matplotlib.rcParams.update(before)
+
+
 def on_screen(width: float, height: float) -> Figure:
     """A figure that pyplot knows of. Without a display pyplot draws to files alone."""
     from matplotlib import pyplot
@@ -89,10 +101,17 @@ def panels(canvas: Canvas, count: int, xlabel: str, ylabel: str) -> tuple[Figure
 
 
 def name_panel(panel: Axes, name: str, remark: str = "") -> None:
-    """A title that fits over one of `panels`."""
+    """A title that fits over one of `panels`, on two lines if need be."""
     room = int(13.5 * (panel.figure.bbox.width / panel.figure.dpi - 0.8) / _columns(panel))
     remark = f" ({label(remark, room // 3)})" if remark else ""
-    panel.set_title(label(name, room - len(remark)) + remark, fontsize=8, pad=3, **PLAIN)
+    title = label(name, 2 * room - len(remark)) + remark
+    if len(title) > room:
+        breaks = [
+            at for at in range(max(len(title) - room - 2, 1), room + 2) if title[at - 1] in " _-"
+        ]
+        at = max(breaks, default=min(room, len(title) - len(remark)))
+        title = f"{title[:at]}\n{title[at:].lstrip()}"
+    panel.set_title(title, fontsize=8, pad=3, **PLAIN)
 
 
 def share_scale(axes: list[Axes], top: float, ticks: list[float] | None = None) -> None:

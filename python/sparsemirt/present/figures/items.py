@@ -37,7 +37,7 @@ def item_curves(fit: Fit, canvas: Canvas, items: Any = None) -> Figure:
     table = curves.item_curves(fit._analysis, names)
     codes = {item.name: item.codes for item in fit._analysis.codebook.fitted}
     ordinal = [bool(codes[name]) for name in names]
-    scale, *others = {tuple(label(code, 24) for code in codes[name]) for name in names}
+    scale, *others = {tuple(label(code, 30) for code in codes[name]) for name in names}
     # One key serves for all panels if they share their categories.
     keyed = not others and 0 < len(scale) <= _MOST_LABELLED
     if keyed and len(scale) == 2:
@@ -150,8 +150,9 @@ def _information_panels(
 
 
 def _key(figure: Figure, lines: list[Any], words: list[str], title: str | None, place: Any) -> None:
-    room = int(figure.get_figwidth() / (0.5 + 0.065 * max(map(len, words))))
-    ncolumns = max(room, 1) if "center" in place else 1
+    widths, room = [0.45 + 0.06 * len(word) for word in words], figure.get_figwidth()
+    across = len(words) if sum(widths) < room else max(int(room / max(widths)), 1)
+    ncolumns = across if "center" in place else 1
     # The words go in afterwards, since Matplotlib drops those that start with an underscore.
     key = figure.legend(
         lines, ["x"] * len(lines), title=title, loc=place, ncols=ncolumns, columnspacing=1.2

@@ -30,10 +30,10 @@ def loading_map(fit: Fit, canvas: Canvas) -> Figure:
     loadings = pd.concat(blocks if named else map(_by_pattern, blocks))
     edges = np.cumsum([0, *map(len, blocks)])
 
-    names = [label(name) for name in loadings.index] if named else []
+    names = [label(name, 56 if nfactors < 6 else 32) for name in loadings.index] if named else []
     height = min(0.22 * nitems, _TALLEST) if named else 6.0
     width = min(max(0.55 * nfactors, 0.9), 5.2) if named else min(1.5 + 0.5 * nfactors, 5.2)
-    figure = canvas(width + 1.05 + 0.065 * max(map(len, names), default=16), height + 0.7)
+    figure = canvas(width + 1.05 + 0.06 * max(map(len, names), default=16), height + 0.7)
     axes = figure.add_subplot()
     values = np.ma.masked_equal(loadings.to_numpy(), 0.0)
     gaps = {"edgecolors": "white", "linewidth": 0.6} if named else {"rasterized": True}
