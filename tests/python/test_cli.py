@@ -228,6 +228,13 @@ def test_mistakes_exit_2_and_name_the_flag(line, words, shell):
     assert os.listdir() == ["data.csv"]
 
 
+def test_warnings_name_flags_too(shell):
+    gibbs = ["--method", "gibbs", "--factors", 2, "--draws", 8, "--burn-in", 0]
+    for flags, advice in ((gibbs, "Raise --draws"), (["--max-iter", 1], "Raise --max-iter")):
+        run = shell("fit", "data.csv", *flags)
+        assert advice in run.err and "--control" not in run.err + run.out
+
+
 def test_an_order_that_lacks_an_answer_names_it(shell):
     DATA.assign(a=["low", "mid", "hihg"] * 100).to_csv("data.csv", index=False)
     shell("fit", "data.csv", "--order", "low,mid,high").assert_refused("'a' also has 'hihg'")
@@ -273,7 +280,19 @@ def test_ctrl_c_ends_it_quietly():
         "import signal, sparsemirt.cli; signal.signal(signal.SIGINT, signal.default_int_handler); "
         "sparsemirt.cli.main(['fit', 'pipe'])"
     )
-    with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE) as process:
-        with open("pipe", "wb"):  # Returns once the command is reading.
-            process.send_signal(signal.SIGINT)
-            assert (process.stderr.read(), process.wait()) == (b"", -signal.SIGINT)
+    process = subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE)
+    with process, open("pipe", "wb"):  # It opens once the command is reading.
+        process.send_signal(signal.SIGINT)
+        assert (process.stderr.read(), process.wait()) == (b"", -signal.SIGINT)
+
+
+@posix
+def test_ctrl_c_while_writing_removes_the_unfinished_file():
+    program = (
+        "import signal, pandas, sparsemirt.cli; "
+        "signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "pandas.DataFrame.to_csv = lambda *_, **__: signal.raise_signal(signal.SIGINT); "
+        "sparsemirt.cli.main(['simulate', 'mixed', '--out', 'new.csv'])"
+    )
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True)
+    assert (run.returncode, run.stderr, os.listdir()) == (-signal.SIGINT, b"", ["data.csv"])

@@ -203,7 +203,7 @@ def test_most_cells_may_be_missing_by_design(shell):
 
 def test_odd_names_and_labels_stay_text(shell):
     names = ["=1+1", "<script>alert(1)</script>", "@é b", "-x\x1b[2J", "+b", "a\r=2"]
-    put(CLEAN.set_axis(names, axis=1).assign(id=["=cmd|x", *IDS[1:]]).to_parquet())
+    put(recoded(range(5)).set_axis(names, axis=1).assign(id=["=cmd|x", *IDS[1:]]).to_parquet())
     run = shell("fit", FILE, "--out", "out", "--se", "--residuals", "--identification", report=True)
     assert run.status == 0 and "@é b" in run.out and "\x1b" not in run.out + run.err
     assert "<script>alert" not in Path("out/report.html").read_text("utf-8")

@@ -12,9 +12,21 @@ def at_once() -> AbstractContextManager[None]:
     return _swapped(signal.default_int_handler, signal.SIG_DFL)
 
 
-def orderly() -> AbstractContextManager[None]:
-    """Within `at_once`, raise KeyboardInterrupt, so that an unfinished file is removed."""
-    return _swapped(signal.SIG_DFL, signal.default_int_handler)
+@contextmanager
+def orderly() -> Iterator[None]:
+    """Within `at_once`, first unwind this block, so that an unfinished file is removed."""
+    received: list[int] = []
+
+    def unwind(number: int, _: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    try:
+        with _swapped(signal.SIG_DFL, unwind):
+            yield
+    finally:
+        if received:
+            signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager

@@ -21,6 +21,9 @@ _FLAGS = {
 _ORDER = '--order "low,middle,high"'
 _PHRASES: dict[str, Any] = {
     r'"(\w+)" in `control=`': r"`\1=`",
+    r"`(\w+)` and `(\w+)` in `control=`": r"`\1=` and `\2=`",
+    r"`(\w+)` in `control=`": r"`\1=`",
+    r"`(stability|fit_indices)\(\)`": r"`\1=`",
     r"`control=` has (.+), which `method=` (\S+) does not use": lambda found: (
         f"`method=` {found[2]} does not use " + re.sub(r"'(\w+)'", r"`\1=`", found[1])
     ),
