@@ -23,6 +23,8 @@ from sparsemirt.runtime.runner import Runner
 _STEP = 1e-6
 # On the information scaled to a unit diagonal: what holds a constraint, and what counts as flat.
 _STIFF, _FLAT = 1e6, 1e-6
+# What a flat direction is taken to have, in judging which parameters it spoils.
+_NOMINAL = 1e-3
 # A step is not worth a second look if it changes no parameter by this much.
 _SHORT = 0.01
 
@@ -62,7 +64,7 @@ def _newton(
     root, sound = _covariance_root(information, held @ standardised)
     parts = np.vstack([root, standardised[: len(free.slopes[0])] @ root]) ** 2
     curved, level = parts @ sound, parts @ ~sound
-    return root @ (sound * (pull @ root)), np.sqrt(curved + level), level > 0.1 * curved
+    return root @ (sound * (pull @ root)), np.sqrt(curved), level > 0.1 * curved
 
 
 def _covariance_root(information: Array, held: Array) -> tuple[Array, Array]:
@@ -78,9 +80,8 @@ def _covariance_root(information: Array, held: Array) -> tuple[Array, Array]:
     if not failed and np.diagonal(root).min() ** 2 > _FLAT:
         return scale[:, None] * linalg.lapack.dtrtri(root)[0], np.ones(len(scale), dtype=bool)
     curvatures, axes = linalg.eigh(matrix)
-    return scale[:, None] * axes / np.sqrt(
-        np.maximum(np.abs(curvatures), _FLAT)
-    ), curvatures > _FLAT
+    sound = curvatures > _FLAT
+    return scale[:, None] * axes / np.sqrt(np.where(sound, curvatures, _NOMINAL)), sound
 
 
 def _moved(free: FreeParameters, step: Array) -> FreeParameters:

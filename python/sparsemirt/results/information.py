@@ -25,30 +25,45 @@ from sparsemirt.results.free_parameters import FreeParameters
 from sparsemirt.results.quadrature import NormalPoints, normalised
 from sparsemirt.runtime.runner import Runner
 
-_WIDENING = 0.15
+_WIDENING = 0.3
 _MOST_POINTS = 1024
 # Persons times points: wanted in all, and in one block.
 _ALL_POINTS, _BLOCK_POINTS = 2**13, 2**11
+# Where a parameter keeps less than this share of the information that it would have if θ were
+# known, errors weigh more. The points are then multiplied, up to so many cells times points.
+_LITTLE_LEFT, _MORE_POINTS, _MOST_WORK = 0.08, (8, 4, 2), 2e7
 
 
 def observed_information(sample: Sample, free: FreeParameters, runner: Runner) -> Array:
     """(P, P) minus the Hessian of the weighted log-likelihood."""
-    npersons, nfactors = len(sample.rows), free.parameters.nfactors
-    count = _points_per_person(sample, nfactors)
-    points, size = NormalPoints(count, nfactors, _WIDENING), max(_BLOCK_POINTS // count, 1)
-    tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor)
+    count = _points_per_person(sample, free.parameters.nfactors)
+    information, complete = _sum_blocks(sample, free, count, runner)
+    affordable = [n * count for n in _MORE_POINTS if n * count * sample.ncells <= _MOST_WORK]
+    if affordable and np.any(np.diagonal(information) < _LITTLE_LEFT * complete):
+        return _sum_blocks(sample, free, affordable[0], runner)[0]
+    return information
 
-    def of_block(first: int) -> tuple[Array, Array]:
+
+def _sum_blocks(
+    sample: Sample, free: FreeParameters, count: int, runner: Runner
+) -> tuple[Array, Array]:
+    """The information from `count` points a person, and its diagonal if θ were known."""
+    points = NormalPoints(count, free.parameters.nfactors, _WIDENING)
+    tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor)
+    size = max(_BLOCK_POINTS // count, 1)
+
+    def of_block(first: int) -> tuple[Array, Array, Array]:
         return _Block(sample.part(first, first + size), free, tables, points, first).information()
 
-    total, starts = np.zeros((len(free), len(free))), range(0, npersons, size)
+    total, complete = np.zeros((len(free), len(free))), np.zeros(len(free))
     # A round at a time, since each block's result is as large as the total.
-    width = min(runner.threads, max(2**27 // total.size, 1))
+    starts, width = range(0, len(sample.rows), size), min(runner.threads, 2**27 // total.size + 1)
     for done in range(0, len(starts), width):
-        for rows, part in runner.map(of_block, starts[done : done + width]):
+        for rows, part, diagonal in runner.map(of_block, starts[done : done + width]):
             total[np.ix_(rows, rows) if len(rows) < len(free) else ...] += part
+            complete[rows] += diagonal
         runner.report(f"Computing standard errors: {done / len(starts):.0%}")
-    return (total + total.T) / 2
+    return (total + total.T) / 2, complete
 
 
 def _points_per_person(sample: Sample, nfactors: int) -> int:
@@ -109,8 +124,8 @@ class _Block:
             log_weights[persons] += np.add.reduceat(cells.derivatives.log_p, starts)
         self.weights = normalised(log_weights)
 
-    def information(self) -> tuple[Array, Array]:
-        """The parameters that these persons bear on, and the information about those."""
+    def information(self) -> tuple[Array, Array, Array]:
+        """The parameters that these persons bear on, and `_sum_blocks`'s terms for those."""
         (npersons, npoints, nfactors), size = self.theta.shape, len(self.rows)
         # Each parameter's score at each point, its G, and each item's own curvatures.
         scores, links = np.zeros((size, npersons, npoints)), np.zeros((size, npersons, nfactors))
@@ -126,6 +141,7 @@ class _Block:
         information[self.position[:, :, None], self.position[:, None, :]] = curvatures
         information = information[:-1, :-1]
         self._add_correlations(scores, links, information)
+        complete = np.diagonal(information).copy()
 
         mean_bends = np.einsum("jim,im->ij", bends, self.weights)
         stiffness = self.precision + (mean_bends[:, None, :] * self.slopes.T) @ self.slopes
@@ -141,7 +157,7 @@ class _Block:
         small = np.multiply(scores, np.sqrt(self._joint), dtype=np.float32).reshape(size, -1)
         information -= large @ large.T
         information -= small @ small.T
-        return self.rows, information
+        return self.rows, information, complete
 
     @property
     def _joint(self) -> Array:

@@ -1,0 +1,157 @@
+"""Check the diagnostics by simulation: python benchmarks/diagnostics.py {coverage,m2,speed}
+
+coverage: how often 95% intervals hold the truth, given the true pattern of zeros.
+m2: the distribution of the limited-information χ² when the model is true.
+speed: processor seconds on one thread.
+"""
+
+import argparse
+import time
+import warnings
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt import DataError, Fit, simulate, sparse_mirt
+from sparsemirt.model.families import LOGIT_PER_PROBIT
+
+
+class Design(NamedTuple):
+    """Simple structure, with `types` repeated over the items."""
+
+    npersons: int
+    nitems: int
+    nfactors: int
+    samples: int = 1
+    types: tuple[str, ...] = ("2PL",)
+    link: str = "probit"
+    correlation: float = 0.0
+    missing: float = 0.0
+
+    def __str__(self) -> str:
+        kind = "mixed" if len(self.types) > 1 else self.types[0].replace("2PL", "binary")
+        parts = [f"{self.npersons:,} × {self.nitems:,} {kind}", self.link, f"K = {self.nfactors}"]
+        parts += ["correlated"] * bool(self.correlation)
+        return ", ".join(parts + [f"{self.missing:.0%} missing"] * bool(self.missing))
+
+
+MIXED = ("2PL", "graded", "continuous", "count")
+COVERAGE = (
+    Design(400, 5, 1, 200, link="logit"),
+    Design(300, 30, 1, 40, link="logit"),
+    Design(500, 12, 3, 60, ("graded",), correlation=0.4),
+    Design(500, 12, 2, 100, MIXED, correlation=0.4, missing=0.2),
+    Design(250, 350, 5, 6),
+)
+CALIBRATION = (
+    Design(1000, 10, 1, 300, link="logit"),
+    Design(1000, 10, 1, 300, link="logit", missing=0.4),
+    Design(1000, 12, 3, 200, ("graded",), correlation=0.4, missing=0.2),
+    Design(1000, 12, 2, 200, MIXED, correlation=0.4, missing=0.2),
+    Design(1000, 32, 8, 100, correlation=0.3, missing=0.2),
+)
+SPEED = (
+    Design(600, 32, 1),
+    Design(2800, 25, 5, types=("graded",), correlation=0.3, missing=0.01),
+    Design(250, 350, 5),
+    Design(2000, 120, 6),
+    Design(50_000, 50, 3),
+    Design(1000, 2000, 5),
+    Design(1000, 2000, 5, types=("graded",)),
+)
+
+
+def main() -> None:
+    studies = {"coverage": coverage, "m2": calibration, "speed": speed}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=studies)
+    warnings.simplefilter("ignore")
+    studies[parser.parse_args().study]()
+
+
+def coverage() -> None:
+    kinds = ["slope", "intercept", "sigma", "loading", "correlation"]
+    header("design", "samples", *kinds, "slope, around the estimate")
+    for design in COVERAGE:
+        tables = []
+        for seed in range(design.samples):
+            fit, truth = sample(design, seed)
+            table = fit.standard_errors().intervals()
+            values = {kind: iter(part) for kind, part in truth.items()}
+            tables.append(table.assign(truth=[next(values[kind]) for kind in table.parameter]))
+        table = pd.concat(tables)
+        covered = table.truth.between(table.lower, table.upper).groupby(table.parameter).mean()
+        slopes = table[table.parameter == "slope"]
+        naive = np.mean(np.abs(slopes.estimate - slopes.truth) < 1.96 * slopes.se)
+        cells = [f"{covered[kind]:.1%}" if kind in covered else "" for kind in kinds]
+        row(design, design.samples, *cells, f"{naive:.1%}")
+
+
+def calibration() -> None:
+    header("design", "samples", "df", "mean / df", "variance / 2 df", "p < 0.05")
+    for design in CALIBRATION:
+        found = pd.DataFrame(
+            sample(design, seed)[0].fit_indices() for seed in range(design.samples)
+        )
+        df = found.df.median()
+        moments = f"{found.M2.mean() / df:.2f}", f"{found.M2.var() / 2 / df:.2f}"
+        row(design, design.samples, f"{df:.0f}", *moments, f"{np.mean(found.p < 0.05):.1%}")
+
+
+def speed() -> None:
+    methods = Fit.standard_errors, Fit.fit_indices, Fit.residuals, Fit.reliability
+    header("design", *(f"`{method.__name__}`" for method in methods))
+    for method in methods:
+        method(sample(SPEED[0], 0)[0])
+    for design in SPEED:
+        fit, cells = sample(design, 0)[0], []
+        for method in methods:
+            began, remark = time.process_time(), " (refused)"
+            with suppress(DataError):
+                found = method(fit)
+                remark = " (no M2)" * bool(method is Fit.fit_indices and np.isnan(found.M2))
+            cells.append(f"{time.process_time() - began:.2f}{remark}")
+        row(design, *cells)
+
+
+def sample(design: Design, seed: int) -> tuple[Fit, dict[str, np.ndarray]]:
+    """A fit of the true pattern, and the true values in the order of its table of errors."""
+    rng, nitems, nfactors = np.random.default_rng(seed), design.nitems, design.nfactors
+    types = np.resize(design.types, nitems)
+    pattern = np.eye(nfactors)[np.arange(nitems) * nfactors // nitems]
+    unit = np.where(np.isin(types, MIXED[:2]) & (design.link == "logit"), LOGIT_PER_PROBIT, 1.0)
+    slopes = rng.uniform(0.6, 1.4, nitems) * np.where(types == "count", 0.5, unit)
+    steps = np.where(types[:, None] == "graded", [0.9, 0, -0.9], [0, np.nan, np.nan])
+    intercepts = (rng.uniform(-1, 1, (nitems, 1)) + steps) * unit[:, None]
+    cor = design.correlation + (1 - design.correlation) * np.eye(nfactors)
+
+    given = {"itemtype": types.tolist(), "link": design.link}
+    drawn = {"factor_cor": cor, "missing": design.missing, "seed": seed}
+    data = simulate(slopes[:, None] * pattern, intercepts, design.npersons, **drawn, **given)
+    correlated = bool(design.correlation)
+    fit = sparse_mirt(
+        data, pattern=pattern, correlated=correlated, threads=1, verbose=False, **given
+    )
+    residual = np.where(types == "count", np.log1p(np.exp(-intercepts[:, 0])), unit**2)
+    return fit, {
+        "slope": slopes,
+        "intercept": intercepts[~np.isnan(intercepts)],
+        "sigma": np.ones(nitems),
+        "loading": slopes / np.sqrt(slopes**2 + residual),
+        "correlation": cor[np.triu_indices(nfactors, 1)],
+    }
+
+
+def header(*names: str) -> None:
+    row(*names)
+    print("|---" * len(names) + "|")
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
