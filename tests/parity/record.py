@@ -4,10 +4,13 @@ python tests/parity/record.py
 """
 
 import json
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import r_package
 import rcalls
 from cases import PARTS, RECORDED, Case, live
 from sparsemirt import simulate
@@ -36,6 +39,16 @@ def data_sets():
     yield "questionnaire", 4, ["mhrm"], responses, truth.rename(columns=factors)
 
 
+def record_as_mirt():
+    with tempfile.TemporaryDirectory() as folder:
+        results = r_package.run(r_package.mirt_jobs(), Path(folder))
+    rounded = {
+        name: {part: values.round(4).tolist() for part, values in result.items()}
+        for name, result in results.items()
+    }
+    (RECORDED / "as_mirt.json").write_text(json.dumps(rounded, separators=(",", ":")) + "\n")
+
+
 def main():
     versions = {name: rcalls.version(name) for name in ("base", "mirt", "mirtjml")}
     if not all(versions.values()):
@@ -55,6 +68,7 @@ def main():
                     table.to_csv(RECORDED / f"{stem}_{part}.csv", index=False)
             if fit.loglik is not None:
                 logliks[stem] = round(fit.loglik, 3)
+    record_as_mirt()
     versions["R"] = versions.pop("base")
     summary = json.dumps({"versions": versions, "loglik": logliks}, indent=2)
     (RECORDED / "summary.json").write_text(summary + "\n")
