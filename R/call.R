@@ -2,17 +2,22 @@
 # `rename` maps Python's names for arguments to those of the function that the user called.
 call_python <- function(operation, arguments, rename = NULL, call = rlang::caller_env()) {
   request <- encode(arguments, call)
-  console <- new_console()
-  answer <- decode(bridge(call)$call(operation, request, console$show, rlang::is_interactive()))
-  for (note in answer$warnings) {
-    warn_user(renamed(note, rename))
+  job <- bridge(call)$Job(operation, request, rlang::is_interactive())
+  on.exit(job$close())
+  job$start()
+  repeat {
+    event <- decode(job$next_event())
+    switch(event$status,
+      ok = return(event$value),
+      # Sleeping is where R looks for an interrupt from its console.
+      waiting = Sys.sleep(0),
+      progress = show_progress(event$value),
+      warning = warn_user(renamed(event$value, rename)),
+      interrupt = rlang::interrupt(),
+      data_error = abort_data(renamed(event$value, rename), call),
+      abort_python(c("Python failed, which is a bug in sparsemirt.", x = event$value), call)
+    )
   }
-  switch(answer$status,
-    ok = answer$value,
-    interrupt = console$resume(),
-    data_error = abort_data(renamed(answer$value, rename), call),
-    abort_python(c("Python failed, which is a bug in sparsemirt.", x = answer$value), call)
-  )
 }
 
 # Calls a method of the Python `Fit`.
@@ -20,35 +25,8 @@ call_method <- function(fit, name, ..., rename = NULL, call = rlang::caller_env(
   call_python("method", list(fit = saved_form(fit, call), name = name, ...), rename, call)
 }
 
-# Python calls `show` with each line of progress, and with "" to look for an interrupt. R must not
-# jump out through Python's frames, so an interrupt, a time limit or an exiting handler only makes
-# `show` answer TRUE. Python then unwinds, and `resume` raises the condition again.
-new_console <- function() {
-  pending <- rlang::interrupt
-  progress <- function(line) {
-    message(rlang::message_cnd("sparsemirt_progress", message = paste0(line, "\n")))
-  }
-  show <- function(line) {
-    stop_now <- TRUE
-    on.exit(return(stop_now))
-    tryCatch(
-      {
-        if (nzchar(line)) {
-          pending <<- function() {
-            progress(line)
-            rlang::interrupt()
-          }
-          progress(line)
-        }
-        pending <<- rlang::interrupt
-        Sys.sleep(0)
-        stop_now <- FALSE
-      },
-      interrupt = function(e) pending <<- rlang::interrupt,
-      error = function(e) pending <<- function() stop(e)
-    )
-  }
-  list(show = show, resume = function() pending())
+show_progress <- function(line) {
+  message(rlang::message_cnd("sparsemirt_progress", message = paste0(line, "\n")))
 }
 
 renamed <- function(text, rename) {

@@ -87,7 +87,7 @@ check_difficulties <- function(fit, call = rlang::caller_env()) {
   }
   lacking <- rownames(items)[rowSums(fit$slopes != 0) != 1]
   if (length(lacking)) {
-    warn_user(sprintf("A difficulty takes exactly one slope, so it is NA for %s.", listing(lacking)))
+    warn_user(sprintf("A difficulty takes a single slope, so it is NA for %s.", listing(lacking)))
   }
 }
 

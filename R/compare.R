@@ -61,7 +61,8 @@ compare_fits <- function(fit, other, rotate = NULL) {
 compare_truth <- function(estimate, truth, link = NULL) {
   sides <- list(estimate = estimate, truth = truth)
   plain <- lapply(sides, function(side) if (is_fit(side)) saved_form(side) else by_item(side))
-  new_record(call_python("compare", c(plain, list(fits = unname(lapply(sides, is_fit)), link = link))))
+  fits <- unname(lapply(sides, is_fit))
+  new_record(call_python("compare", c(plain, list(fits = fits, link = link))))
 }
 
 peer <- function(name, items, means, cov, rotate, link = "logit") {

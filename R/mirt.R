@@ -4,7 +4,7 @@
 #' correlations, and estimates nothing. mirt's `itemfit()`, `itemplot()`, `M2()`, `fscores()`,
 #' `anova()` and the rest then run on it.
 #'
-#' mirt's items are logistic. A fit with `link = "logit"` is therefore carried over exactly. A probit
+#' mirt's items are logistic. A fit with `link = "logit"` is carried over exactly. A probit
 #' fit is multiplied by 1.702, which moves each probability by up to 0.01, and a message says so.
 #'
 #' Items keep their codes if those are consecutive whole numbers, and are otherwise counted from 0.
@@ -30,20 +30,25 @@ as_mirt <- function(fit, ...) {
       i = "For exactly the same model in both, fit with `link = \"logit\"`."
     ))
   }
-  coded <- call_python("responses", list(fit = saved_form(fit)))
-  data <- sweep(coded$categories, 2, vapply(items$codes, lowest_code, 0), "+")
-  colnames(data) <- rownames(items)
-  weights <- if (any(coded$weights != 1)) coded$weights
+  responses <- mirt_responses(fit, items)
+  data <- responses$data
+  weights <- responses$weights
   model <- mirt_model(fit)
   itemtype <- items$type
   method <- if (fit$nfactors > 3) "QMCEM" else "EM"
 
-  values <- mirt::mirt(data, model, itemtype, survey.weights = weights, pars = "values")
+  # Whatever mirt warns of here, it repeats below.
+  values <- suppressWarnings(mirt::mirt(data, model, itemtype, pars = "values"))
   values <- at_estimates(values, fit)
-  mirt::mirt(
+  result <- mirt::mirt(
     data, model, itemtype,
     survey.weights = weights, pars = values, method = method, TOL = NaN, verbose = FALSE, ...
   )
+  # mirt takes a triangular pattern of zeros as exploratory, and would rotate it.
+  result@Options$exploratory <- FALSE
+  result@Fit$F <- `colnames<-`(fit$loadings, model$x[, "Type"])
+  result@Fit$h2 <- fit$communalities
+  result
 }
 
 is_mirt <- function(x) {
@@ -60,12 +65,28 @@ check_for_mirt <- function(fit, items, call = rlang::caller_env()) {
   }
 }
 
+mirt_responses <- function(fit, items, call = rlang::caller_env()) {
+  coded <- call_python("responses", list(fit = saved_form(fit)), call = call)
+  data <- sweep(coded$categories, 2, vapply(items$codes, lowest_code, 0), "+")
+  colnames(data) <- rownames(items)
+  if (all(coded$weights == 1)) {
+    return(list(data = data, weights = NULL))
+  }
+  answered <- rowSums(!is.na(data)) > 0
+  if (!all(answered)) {
+    warn_user(sprintf(
+      "mirt would misplace the weights, so rows without answers are left out: %s.",
+      listing(as.character(which(!answered)))
+    ))
+  }
+  list(data = data[answered, ], weights = coded$weights[answered])
+}
+
 lowest_code <- function(codes) {
   if (is.numeric(codes) && all(diff(codes) == 1) && codes[1] %% 1 == 0) codes[1] else 0
 }
 
-# Every slope is declared, and `at_estimates()` fixes the zeros. Were they left out here, mirt would
-# take a triangular pattern as exploratory, and rotate it.
+# Every slope is declared, and `at_estimates()` fixes the zeros.
 mirt_model <- function(fit) {
   names <- colnames(fit$slopes)
   keyword <- grepl("^(COV|MEAN|CONSTRAINB?|[LU]BOUND|PRIOR|START|FIXED|FREE|NEXPLORE)$", names)
@@ -77,9 +98,8 @@ mirt_model <- function(fit) {
 
 # mirt's table of parameters has a block of rows for each item, and then one for the group.
 at_estimates <- function(values, fit) {
-  block <- cumsum(values$name %in% c("a1", "MEAN_1"))
-  estimates <- coef(fit)
-  values$value <- unlist(Map(function(par, names) par[1, names], estimates, split(values$name, block)))
+  blocks <- split(values$name, cumsum(values$name %in% c("a1", "MEAN_1")))
+  values$value <- unlist(Map(function(par, names) par[1, names], coef(fit), blocks))
   slopes <- grepl("^a[0-9]+$", values$name)
   values$est[slopes] <- values$value[slopes] != 0
   covariances <- startsWith(values$name, "COV_")

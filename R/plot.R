@@ -12,7 +12,7 @@
 #'   * `"infotrace"`: each item's information.
 #'   * `"scores"`: the distribution of each factor's scores.
 #' @param which.items,items The items whose curves or information to draw, by name or by number
-#'   among those fitted. By default up to 24, the strongest of each factor.
+#'   among those fitted. By default up to 25, the strongest of each factor.
 #' @param y,... Must be empty.
 #' @return A ggplot2 figure.
 #' @examples
@@ -48,7 +48,7 @@ plot.sparse_mirt <- function(x, y, type = "loadings", ..., which.items = items, 
 
 blue <- "#2166ac"
 red <- "#b2182b"
-most_panels <- 24
+most_panels <- 25
 
 in_order <- function(x, levels = unique(x)) factor(x, levels)
 
@@ -172,7 +172,7 @@ item_panels <- function(fit, name, items, call) {
   arguments <- list(fit = saved_form(fit), name = name, items = as.list(unname(items)))
   curves <- call_python("curve", arguments, c(items = "which.items"), call)
   alone <- is.na(curves$factor) | fit$nfactors == 1
-  curves$panel <- in_order(ifelse(alone, curves$item, sprintf("%s (%s)", curves$item, curves$factor)))
+  curves$panel <- in_order(paste0(curves$item, ifelse(alone, "", sprintf(" (%s)", curves$factor))))
   curves
 }
 
@@ -186,5 +186,5 @@ strongest_items <- function(fit) {
     most_panels, nrow(groups)
   ))
   rank <- seq_len(nrow(groups)) - match(groups$factor, groups$factor)
-  groups$item[sort(order(rank)[seq_len(most_panels)])]
+  groups$item[sort(order(is.na(groups$factor), rank)[seq_len(most_panels)])]
 }

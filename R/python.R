@@ -71,7 +71,8 @@ require_python <- function(files = FALSE) {
 start_python <- function(call) {
   if (reticulate::virtualenv_exists(environment_name)) {
     # This ranks below every way in which users choose a Python.
-    withr::local_envvar(RETICULATE_PYTHON_FALLBACK = reticulate::virtualenv_python(environment_name))
+    installed <- reticulate::virtualenv_python(environment_name)
+    withr::local_envvar(RETICULATE_PYTHON_FALLBACK = installed)
   }
   config <- tryCatch(reticulate::py_config(), error = function(e) {
     advice <- "Run `sparsemirt::install_sparsemirt()`, or set RETICULATE_PYTHON to a Python"
@@ -133,7 +134,7 @@ check_python_version <- function(python, call = rlang::caller_env()) {
     abort_python(c(
       sprintf("sparsemirt needs Python %s, but '%s' %s.", requirements()$python, python,
               if (known) paste("is", version) else "does not run"),
-      i = "Run `sparsemirt::install_sparsemirt(python = reticulate::install_python(\"3.12:latest\"))`."
+      i = "Give another as `python`. `reticulate::install_python(\"3.12:latest\")` makes one."
     ), call)
   }
 }

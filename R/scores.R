@@ -107,8 +107,10 @@ for_persons <- function(fit, method, data, argument, ..., call = rlang::caller_e
 }
 
 draw_scores <- function(fit, data, argument, draws, seed, call = rlang::caller_env()) {
-  seed <- draw_seed(seed)
-  drawn <- for_persons(fit, "sample_scores", data, argument, draws = draws, seed = seed, call = call)
+  drawn <- for_persons(
+    fit, "sample_scores", data, argument,
+    draws = draws, seed = draw_seed(seed), call = call
+  )
   `dimnames<-`(drawn, list(rownames(drawn), NULL, colnames(fit$slopes)))
 }
 

@@ -14,7 +14,7 @@ generics::glance
 #' @inheritParams standard_errors
 #' @return `tidy()` gives a row for each free parameter and each loading that is not zero. Its
 #'   columns are `parameter` (`"slope"`, `"intercept"`, `"sigma"`, `"loading"` or `"correlation"`),
-#'   `item`, `term` and `estimate`, and with `conf.int` also `std.error`, `conf.low` and `conf.high`.
+#'   `item`, `term` and `estimate`, and with `conf.int` also `std.error`, `conf.low`, `conf.high`.
 #'   A correlation has its two factors as `item` and `term`. `glance()` gives one row for the model.
 #' @examples
 #' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))

@@ -13,7 +13,7 @@ encode <- function(x, call) {
     raw = x,
     character = text_bytes(x),
     logical = , integer = , double = writeBin(as.vector(unclass(x)), raw()),
-    abort_data(sprintf("Data and arguments must be plain values, but one is a %s.", typeof(x)), call)
+    abort_data(sprintf("Arguments must be plain values, but one is a %s.", typeof(x)), call)
   )
   attributes <- Filter(Negate(is.null), shape(x))
   list(type = typeof(x), data = data, attributes = lapply(attributes, encode, call))

@@ -20,7 +20,7 @@ correlations, and estimates nothing. mirt's \code{itemfit()}, \code{itemplot()},
 \code{anova()} and the rest then run on it.
 }
 \details{
-mirt's items are logistic. A fit with \code{link = "logit"} is therefore carried over exactly. A probit
+mirt's items are logistic. A fit with \code{link = "logit"} is carried over exactly. A probit
 fit is multiplied by 1.702, which moves each probability by up to 0.01, and a message says so.
 
 Items keep their codes if those are consecutive whole numbers, and are otherwise counted from 0.

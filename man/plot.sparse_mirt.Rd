@@ -22,7 +22,7 @@
 }}
 
 \item{which.items, items}{The items whose curves or information to draw, by name or by number
-among those fitted. By default up to 24, the strongest of each factor.}
+among those fitted. By default up to 25, the strongest of each factor.}
 }
 \value{
 A ggplot2 figure.

@@ -23,7 +23,7 @@
 \value{
 \code{tidy()} gives a row for each free parameter and each loading that is not zero. Its
 columns are \code{parameter} (\code{"slope"}, \code{"intercept"}, \code{"sigma"}, \code{"loading"} or \code{"correlation"}),
-\code{item}, \code{term} and \code{estimate}, and with \code{conf.int} also \code{std.error}, \code{conf.low} and \code{conf.high}.
+\code{item}, \code{term} and \code{estimate}, and with \code{conf.int} also \code{std.error}, \code{conf.low}, \code{conf.high}.
 A correlation has its two factors as \code{item} and \code{term}. \code{glance()} gives one row for the model.
 }
 \description{

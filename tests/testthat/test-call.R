@@ -26,7 +26,7 @@ test_that("a time limit stops a fit", {
 })
 
 test_that("a failure in Python is an R error", {
-  expect_error(call_python("unheard of", list(x = 1)), "KeyError", class = "sparsemirt_python_error")
+  expect_error(call_python("unknown", list(x = 1)), "KeyError", class = "sparsemirt_python_error")
 })
 
 test_that("text keeps its NA, its empty strings and its encoding", {

@@ -22,7 +22,7 @@ test_that("item names stay text in tables, figures and the report", {
   odd <- setNames(likert, names)
   fit <- fit_one(odd)
   expect_identical(rownames(fit$slopes), names)
-  expect_identical(fscores(fit, response.pattern = odd[5:1]), fscores(likert_fit, full.scores.SE = TRUE))
+  expect_identical(predict(fit, odd[5:1]), fscores(likert_fit))
   expect_identical(levels(plot(fit, type = "trace")$data$panel), names)
   page <- readLines(write_report(fit, withr::local_tempfile(fileext = ".html")), warn = FALSE)
   expect_match(page, "&lt;script&gt;", all = FALSE)
@@ -37,7 +37,9 @@ expect_reads_as_likert <- function(file, ...) {
   testthat::expect_identical(predict(likert_fit, responses), predict(likert_fit, likert))
 }
 
-as_lines <- function(data, sep) c(paste(names(data), collapse = sep), do.call(paste, c(data, sep = sep)))
+as_lines <- function(data, sep) {
+  c(paste(names(data), collapse = sep), do.call(paste, c(data, sep = sep)))
+}
 
 test_that("text files give the fit of the clean data", {
   file <- withr::local_tempfile(fileext = ".csv")

@@ -5,15 +5,18 @@ theirs <- as_mirt(mixed_fit)
 test_that("mirt holds our estimates, correlations included", {
   expect_s4_class(theirs, "SingleGroupClass")
   expect_equal(unclass(mirt::coef(theirs)), unclass(coef(mixed_fit)))
-  expect_equal(unclass(mirt::coef(theirs, simplify = TRUE)), unclass(coef(mixed_fit, simplify = TRUE)))
+  expect_equal(unclass(mirt::coef(theirs, simplify = TRUE)),
+               unclass(coef(mixed_fit, simplify = TRUE)))
 })
 
 test_that("mirt's likelihood and scores match ours", {
   expect_close(mirt::extract.mirt(theirs, "logLik"), mixed_fit$loglik, 0.5)
-  expect_named(mirt::anova(theirs, theirs), names(anova(mixed_fit, theirs)))
+  again <- theirs
+  expect_named(mirt::anova(theirs, again), names(anova(mixed_fit, theirs)))
   expect_close(unlist(mirt::anova(theirs)), unlist(anova(mixed_fit)), 1)
   expect_equal(anova(mixed_fit, theirs)$df[2], 0)
-  expect_close(fscores(theirs, full.scores.SE = TRUE), fscores(mixed_fit, full.scores.SE = TRUE), 0.03)
+  expect_close(fscores(theirs, full.scores.SE = TRUE),
+               fscores(mixed_fit, full.scores.SE = TRUE), 0.03)
   pattern <- unlist(mixed[1, ])
   expect_close(fscores(theirs, response.pattern = pattern),
                fscores(mixed_fit, response.pattern = pattern), 0.03)
@@ -30,16 +33,20 @@ test_that("a triangular pattern is not taken as exploratory", {
   pattern <- cbind(1, c(0, rep(1, 11)))
   fit <- sparse_mirt(mixed, pattern, link = "logit", seed = 1)
   expect_close(fscores(as_mirt(fit)), fscores(fit), 0.03)
+  expect_equal(mirt::summary(as_mirt(fit), verbose = FALSE), summary(fit, verbose = FALSE))
 })
 
 test_that("weights, gaps in codes, left-out items and empty rows carry over", {
   data <- cbind(recoded(likert, function(x) c(1, 3, 5, 7, 9)[x]), same = 1)
   data[3, ] <- NA
   fit <- suppressWarnings(fit_one(data, link = "logit", weights = rep(1:2, 100)))
-  converted <- suppressWarnings(as_mirt(fit))
+  converted <- warned(as_mirt(fit), "left out: \"3\"")
   expect_close(mirt::extract.mirt(converted, "logLik"), fit$loglik, 0.5)
   expect_equal(anova(fit, converted)$df[2], 0)
-  expect_close(suppressWarnings(fscores(converted))[-3, ], fscores(fit)[-3, ], 0.03)
+  expect_close(fscores(converted), fscores(fit)[-3, ], 0.03)
+
+  fit <- suppressWarnings(fit_one(data, link = "logit"))
+  expect_close(suppressWarnings(fscores(as_mirt(fit)))[-3, ], fscores(fit)[-3, ], 0.03)
 })
 
 test_that("many factors go by quasi-Monte Carlo", {

@@ -61,7 +61,7 @@ test_that("every numeric container gives the same fit", {
 })
 
 test_that("NA is no answer in logicals, integers, factors and text", {
-  numbers <- recoded(likert, function(x) replace(as.numeric(x > 2), seq(sum(x) %% 9 + 1, 200, 9), NA))
+  numbers <- recoded(likert, function(x) replace(0 + (x > 2), seq(sum(x) %% 9 + 1, 200, 9), NA))
   expected <- fit_one(numbers)
   forms <- list(
     recoded(numbers, as.integer), recoded(numbers, as.logical), numbers == 1,
@@ -78,7 +78,8 @@ test_that("haven's user-missing values are missing", {
   expect_as_likert(recoded(likert, function(x) haven::labelled(x, setNames(1:5, agreement))))
   data <- blank <- likert
   blank$a[1:3] <- NA
-  data$a <- haven::labelled_spss(c(8, 97, 99, likert$a[-(1:3)]), na_values = 8, na_range = c(90, 99))
+  codes <- c(8, 97, 99, likert$a[-(1:3)])
+  data$a <- haven::labelled_spss(codes, na_values = 8, na_range = c(90, 99))
   expect_identical(fit_one(data)$slopes, fit_one(blank)$slopes)
   expect_identical(predict(likert_fit, data), predict(likert_fit, blank))
 })
@@ -140,7 +141,8 @@ test_that("cells missing by design are skipped, and thin items flagged", {
 })
 
 test_that("long format is accepted, unless a pair repeats", {
-  long <- data.frame(person = 1:200, item = rep(names(likert), each = 200), response = unlist(likert))
+  items <- rep(names(likert), each = 200)
+  long <- data.frame(person = 1:200, item = items, response = unlist(likert))
   suppressWarnings(expect_as_likert(long))
   expect_data_error(fit_one(long[c(1:1000, 7), ]), "row 7 .*row 1001")
   expect_data_error(predict(likert_fit, long[c(1:1000, 7), ]), "row 1001")
@@ -202,7 +204,7 @@ test_that("a new code is refused with its item and row", {
 
 test_that("the limits are named", {
   expect_data_error(sparse_mirt(matrix(0:1, 2, 10100)), "limit is 10,000 items")
-  expect_data_error(fit_one(cbind(likert, wide = 1:200 %% 150), itemtype = "graded"), "100 categories")
+  expect_data_error(fit_one(cbind(likert, f = 1:200 %% 150), "graded"), "100 categories")
   expect_data_error(sparse_mirt(binary, 51), "limit is 50 factors")
   expect_data_error(predict(binary_fit, type = "draws", draws = 1e10), "of memory")
 })

@@ -23,7 +23,8 @@ test_that("plausible values have the posterior's moments", {
 
 test_that("expected responses are in the user's codes", {
   expect_close(colMeans(fitted(likert_fit)), colMeans(likert), 0.05)
-  expect_identical(dimnames(predict(likert_fit, likert[7:8, ], "response")), dimnames(likert[7:8, ]))
+  two <- likert[7:8, ]
+  expect_identical(dimnames(predict(likert_fit, two, "response")), dimnames(two))
 })
 
 test_that("errors use the names of the function that was called", {

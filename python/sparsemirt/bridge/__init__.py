@@ -1,15 +1,18 @@
 """The door for the R package. Nothing here is public in Python.
 
-R calls one function, `call`. Its answer is plain data whatever happens, so no exception and no
-pointer to a Python object ever reaches R.
+R starts a `Job` and looks in on it until it ends. The work has a thread of its own and never calls
+R, so R can show progress, run handlers and jump out at any time without crossing Python's frames.
 """
 
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from queue import Empty, Queue
 from typing import Any
+
+from numba.core import event
 
 from sparsemirt.bridge.operations import OPERATIONS
 from sparsemirt.bridge.values import from_r, plain, to_r
@@ -17,52 +20,88 @@ from sparsemirt.bridge.wording import for_r
 from sparsemirt.errors import DataError, SparseMirtWarning
 from sparsemirt.runtime import runner
 
-# Shows a line, or with "" only looks for an interrupt. It answers whether R wants to stop.
-Console = Callable[[str], bool]
+_PATIENCE_SECONDS = 0.1
 
 
-def call(operation: str, arguments: Any, console: Console, interactive: bool) -> Any:
-    """Run one of `OPERATIONS`, and give its `status`, its `value` and its warnings.
+class Job:
+    """One of `OPERATIONS`, from `start` until `close`."""
 
-    The status is "ok", "interrupt", "data_error" or "python_error". An error's value is its text.
-    """
-    with warnings.catch_warnings(record=True) as caught, _hosted(console, interactive):
+    def __init__(self, operation: str, arguments: Any, interactive: bool) -> None:
+        self._events: Queue[Any] = Queue()
+        self._thread = threading.Thread(target=self._run, args=(operation, arguments), daemon=True)
+        self._interactive, self._cancelled = interactive, False
+        self._exit = ExitStack()
+
+    def start(self) -> None:
+        self._warnings = self._exit.enter_context(warnings.catch_warnings(record=True))
         warnings.simplefilter("always", SparseMirtWarning)
+        self._hook(runner.Runner, "write", staticmethod(lambda line: self._send("progress", line)))
+        self._hook(runner.Runner, "poll", staticmethod(self._stop_if_cancelled))
+        self._hook(runner, "_interactive", lambda: self._interactive)
+        # A compilation does not poll, but it does announce each of its passes.
+        listener = _EachPass(self._stop_if_cancelled)
+        self._exit.enter_context(event.install_listener("numba:run_pass", listener))
+        self._thread.start()
+
+    def next_event(self) -> Any:
+        """A `status` and its `value`, within a tenth of a second.
+
+        "waiting", "progress" and "warning" come before the last: "ok", "data_error",
+        "python_error" or "interrupt". An error's value is its text.
+        """
         try:
-            status, value = "ok", OPERATIONS[operation](**from_r(arguments))
-            answer = to_r(value)
+            return self._events.get(timeout=_PATIENCE_SECONDS)
+        except Empty:
+            return _event("waiting")
         except KeyboardInterrupt:
-            status, answer = "interrupt", to_r(None)
-        except (DataError, OSError) as error:
-            status, answer = "data_error", to_r(for_r(str(error)))
-        except Exception:
-            status, answer = "python_error", to_r(traceback.format_exc())
-    said = dict.fromkeys(for_r(str(warning.message)) for warning in caught)
-    return plain(to_r({"status": status, "value": answer, "warnings": tuple(said)}))
+            return _event("interrupt")
+
+    def close(self) -> None:
+        """Stop the work if it is still going, and leave Python as it was."""
+        self._cancelled = True
+        with self._exit:
+            while self._thread.is_alive():
+                with suppress(KeyboardInterrupt):
+                    self._thread.join()
+
+    def _run(self, operation: str, arguments: Any) -> None:
+        with suppress(_Cancelled):
+            try:
+                last = _event("ok", OPERATIONS[operation](**from_r(arguments)))
+            except (DataError, OSError) as error:
+                last = _event("data_error", for_r(str(error)))
+            except Exception:
+                last = _event("python_error", traceback.format_exc())
+            for note in dict.fromkeys(str(warning.message) for warning in self._warnings):
+                self._send("warning", for_r(note))
+            self._events.put(last)
+
+    def _send(self, status: str, text: str) -> None:
+        self._events.put(_event(status, text))
+
+    def _stop_if_cancelled(self) -> None:
+        if self._cancelled:
+            raise _Cancelled
+
+    def _hook(self, owner: Any, name: str, replacement: Any) -> None:
+        self._exit.callback(setattr, owner, name, vars(owner)[name])
+        setattr(owner, name, replacement)
 
 
-@contextmanager
-def _hosted(console: Console, interactive: bool) -> Iterator[None]:
-    """Send progress to R's console, and let R stop the work."""
-    home, stopped = threading.get_ident(), threading.Event()
+class _Cancelled(KeyboardInterrupt):
+    """R has left the call."""
 
-    def write(line: str = "") -> None:
-        # Resamples have runners of their own on other threads, where a call into R would crash it.
-        if threading.get_ident() == home and console(line):
-            stopped.set()
-        if stopped.is_set():
-            raise KeyboardInterrupt
 
-    hooks: list[tuple[Any, str, Any]] = [
-        (runner.Runner, "write", staticmethod(write)),
-        (runner.Runner, "poll", staticmethod(write)),
-        (runner, "_interactive", lambda: interactive),
-    ]
-    before = [(owner, name, vars(owner)[name]) for owner, name, _ in hooks]
-    try:
-        for hook in hooks:
-            setattr(*hook)
-        yield
-    finally:
-        for hook in before:
-            setattr(*hook)
+class _EachPass(event.Listener):
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._action = action
+
+    def on_start(self, _: event.Event) -> None:
+        self._action()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def _event(status: str, value: Any = None) -> Any:
+    return plain(to_r({"status": status, "value": value}))

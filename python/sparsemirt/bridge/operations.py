@@ -125,7 +125,7 @@ def side_by_side(fit: Any, **peer: Any) -> Any:
 @_operation
 def responses(fit: Any) -> Any:
     """The fitted items' categories, counted from 0, and the persons' weights."""
-    coded = unpack(fit)._analysis.fitted_responses("This")
+    coded = unpack(fit)._analysis.fitted_responses("as_mirt()")
     return {"categories": coded.dense(), "weights": coded.weights}
 
 

@@ -19,7 +19,7 @@ def for_r(message: str) -> str:
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)
     message = re.sub(
-        rf"\b(is|has) ({'|'.join(_CONSTANTS)})\b", lambda m: f"{m[1]} {_CONSTANTS[m[2]]}", message
+        rf"\b(is -?|has -?)({'|'.join(_CONSTANTS)})\b", lambda m: m[1] + _CONSTANTS[m[2]], message
     )
     message = re.sub(r"\b(but(?: it)? is) \[([^][]*)\]\.", r"\1 c(\2).", message)
     return re.sub(r"`(\w+)=`", r"`\1`", message)

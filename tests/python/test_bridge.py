@@ -1,0 +1,154 @@
+"""The Python half of the door for R. tests/testthat goes through it from the other side."""
+
+import threading
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sparsemirt import DataError
+from sparsemirt.bridge import Job
+from sparsemirt.bridge.operations import OPERATIONS
+from sparsemirt.bridge.syntax import read_syntax
+from sparsemirt.bridge.values import data_frame, from_r, to_r
+from sparsemirt.bridge.wording import for_r
+from sparsemirt.errors import SparseMirtWarning, row_name
+from sparsemirt.runtime.runner import Runner
+
+ITEMS = ["a", "b", "c-1", "c-2", "e"]
+
+
+def events(operation, monkeypatch):
+    """Runs `operation` as R would, and yields each status with its value."""
+    monkeypatch.setitem(OPERATIONS, "trial", operation)
+    job = Job("trial", to_r({"size": 3.0}), interactive=True)
+    job.start()
+    try:
+        while True:
+            event = from_r(job.next_event())
+            if event["status"] != "waiting":
+                yield event["status"], event["value"]
+            if event["status"] not in ("waiting", "progress", "warning"):
+                return
+    finally:
+        job.close()
+
+
+def test_a_job_gives_progress_and_warnings_before_its_value(monkeypatch):
+    def operation(size):
+        Runner.write("Half way")
+        warnings.warn(f"See `missing=` and {row_name(0)}.", SparseMirtWarning, stacklevel=1)
+        return "x" * size
+
+    assert list(events(operation, monkeypatch)) == [
+        ("progress", "Half way"),
+        ("warning", "See `missing` and row 1."),
+        ("ok", "xxx"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("error", "status"), [(DataError, "data_error"), (KeyError, "python_error")]
+)
+def test_errors_become_events(error, status, monkeypatch):
+    def operation(size):
+        raise error("the reason")
+
+    ((found, text),) = events(operation, monkeypatch)
+    assert found == status and "the reason" in text
+
+
+def test_closing_a_job_stops_its_work_and_restores_the_hooks(monkeypatch):
+    def endless(size):
+        with Runner(verbose=True) as runner:
+            runner.report("Started")
+            while True:
+                runner.tick()
+
+    before = Runner.write, Runner.poll, threading.active_count()
+    running = events(endless, monkeypatch)
+    assert next(running) == ("progress", "Started")
+    running.close()
+    assert (Runner.write, Runner.poll, threading.active_count()) == before
+
+
+@pytest.mark.parametrize(
+    "value", [None, True, 3, 0.5, "é", "", {"a": 1, "b": ["x", 2.5], "c": None}, [[1], []]]
+)
+def test_values_come_back(value):
+    assert from_r(to_r(value)) == value
+
+
+def test_missing_values_are_rs_own():
+    frame = pd.DataFrame(
+        {
+            "flag": pd.array([True, None]),
+            "number": [1.5, np.nan],
+            "word": ["a", None],
+            "level": pd.Categorical(["low", None], ["low", "high"], ordered=True),
+        }
+    )
+    flag, number, word, level = (bytes(column["data"]) for column in data_frame(frame)["data"])
+    assert flag == level == np.array([1, -(2**31)], np.int32).tobytes()
+    assert np.frombuffer(number, np.uint64)[1] & 0xFFFFFFFF == 1954
+    assert word == b"a\0\xff\0"
+
+
+def test_arrays_keep_their_layout():
+    array = np.arange(24.0).reshape(2, 3, 4)
+    node = to_r(array)
+    assert np.frombuffer(node["data"])[:3].tolist() == [0, 12, 4]
+    np.testing.assert_array_equal(from_r(node), array)
+
+
+def test_huge_identifiers_stay_distinct():
+    assert from_r(to_r((2**60, 2**60 + 1))) == [str(2**60), str(2**60 + 1)]
+
+
+def test_messages_use_rs_words():
+    assert for_r("`se=` must be true or false, but is None.") == (
+        "`se` must be TRUE or FALSE, but is NULL."
+    )
+    assert for_r("`lambda0=` must rise, but is [2.0, 1.0].").endswith("but is c(2.0, 1.0).")
+    assert for_r("Item 'None' has -inf") == "Item 'None' has -Inf"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "G = 1-5\nS = 3, 4",
+        "\n  G = a - e  # all\n\n  S = c-1,\n   c-2\n",
+        "G = 1:2, c-1-e\nS = 4-3",
+    ],
+)
+def test_syntax_gives_a_pattern(text):
+    pattern, correlated = read_syntax(text, ITEMS)
+    assert pattern.to_dict("list") == {"G": [1, 1, 1, 1, 1], "S": [0, 0, 1, 1, 0]}
+    assert list(pattern.index) == ITEMS and not correlated
+
+
+@pytest.mark.parametrize("cov", ["A*B*C", "A*B, C * A\nCOV = B*C"])
+def test_cov_frees_the_correlations(cov):
+    assert read_syntax(f"A = 1-2\nB = 3-4\nC = 4-5\nCOV = {cov}", ITEMS)[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "must define a factor"),
+        ("1-5", "must be like"),
+        ("A =", "must be like"),
+        ("A = 1-6", "from 1 to 5, but has '1-6'"),
+        ("A = a, z", "has 'z' for factor 'A'"),
+        ("A = 1-2\nA = 3-4", "repeats 'A'"),
+        ("A = 1-5\nPRIOR = (1, d, norm, 0, 1)", "has 'PRIOR'"),
+        ("A = 1-5\n(A*A) = 1-3", "products of factors"),
+        ("A = 1-5\nCOV = A*A", "variance 1"),
+        ("A = 1-5\nCOV = A*B", "products of the factors 'A'"),
+        ("A = 1-2\nB = 3-4\nC = 4-5\nCOV = A*B", r"lacks 'A\*C', 'B\*C'"),
+    ],
+)
+def test_syntax_that_cannot_be_fitted_is_refused(text, message):
+    with pytest.raises(DataError, match=message):
+        read_syntax(text, ITEMS)
