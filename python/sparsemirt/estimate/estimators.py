@@ -73,9 +73,16 @@ def _search(sample: Sample, settings: Settings, runner: Runner) -> Search:
     runner.report("Refitting on everyone")
     search, best = Search(Problem(sample, settings, runner)), scout.best
     ranked = sorted(scout.path, key=scout.problem.criterion, reverse=True)
-    for size, model in sorted({model.parameters.nfactors: model for model in ranked}.items()):
-        learnt = size > 0 and bool(np.isnan(scout.problem.pattern(size)).any())
-        search.carry(model, reselect=model is best and learnt)
+    by_size = sorted({model.parameters.nfactors: model for model in ranked}.items())
+    search.carry(best)
+    # More persons can only favour more factors. Smaller models stay on the path for comparison,
+    # their likelihoods scaled up from the subsample.
+    anchor, scale = search.path[0].loglik, sample.size / scout.problem.sample.size
+    for size, model in by_size:
+        if size < best.parameters.nfactors:
+            search.path.append(replace(model, loglik=anchor + scale * (model.loglik - best.loglik)))
+        elif size == best.parameters.nfactors + 1:
+            search.carry(model)
     return search
 
 

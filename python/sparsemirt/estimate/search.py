@@ -87,14 +87,10 @@ class Search:
         rotated = rotate(dense.parameters, self.settings.correlated, problem.runner)
         self._climb(rotated, dense.quadratic.information, rungs)
 
-    def carry(self, model: Model, reselect: bool) -> None:
-        """Take up a model that was found on a subsample."""
+    def carry(self, model: Model) -> None:
+        """Take up a model that was found on a subsample, where small slopes could not be seen."""
         self.estep.unsettle()
-        if not reselect and self.settings.lambda0 is None:
-            self._refit(model.parameters, model.lambda0)
-            return
-        warmed = self._fit(model.parameters, 1.0 * (model.parameters.slopes != 0), _RUNG)
-        self._climb(warmed.parameters, warmed.quadratic.information, RUNGS[1:])
+        self._polish_if_close(self._refit(model.parameters, model.lambda0))
 
     def _follow_pattern(self, pattern: Array) -> None:
         start = self.problem.start(pattern.shape[1])
@@ -137,12 +133,7 @@ class Search:
             elif rungs[rung] >= RUNGS[_FIRST_SCORED]:
                 scored.append(self._score(model, self._in_slab(model, start)))
         if scored:
-            top = min(scored, key=problem.criterion)
-            if (
-                problem.criterion(top)
-                < problem.criterion(self.best) + _WITHIN_REACH * problem.price
-            ):
-                self._polish(top)
+            self._polish_if_close(min(scored, key=problem.criterion))
 
     @property
     def _size_is_fixed(self) -> bool:
@@ -164,9 +155,11 @@ class Search:
         model = model if self._size_is_fixed else identified(model)
         return self._refit(model.parameters, rung.lambda0)
 
-    def _polish(self, model: Model) -> None:
+    def _polish_if_close(self, model: Model) -> None:
         """Add and drop single slopes for as long as the criterion falls."""
         problem, layout = self.problem, self.estep.layout
+        if problem.criterion(model) > problem.criterion(self.best) + _WITHIN_REACH * problem.price:
+            return
         for _ in range(_MOST_POLISHES):
             parameters = model.parameters
             learnt = np.isnan(problem.pattern(parameters.nfactors))
