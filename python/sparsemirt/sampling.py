@@ -12,10 +12,10 @@ from sparsemirt.data.codebook import KINDS, Codebook, Item
 from sparsemirt.data.coding import Coded, code_new
 from sparsemirt.data.item_table import numbers, read_item_table
 from sparsemirt.data.table import as_frame, column_name
-from sparsemirt.errors import DataError, listing, row_name
+from sparsemirt.errors import DataError, listing
 from sparsemirt.given_items import GivenItems, check_intercepts, covariance_matrix, given_items
 from sparsemirt.limits import MAX_CATEGORIES, MAX_FACTORS, check_items
-from sparsemirt.model.families import NORMAL, PROBIT
+from sparsemirt.model.families import NORMAL
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind
 from sparsemirt.options import flag, whole
@@ -28,8 +28,6 @@ from sparsemirt.runtime.runner import Runner
 # Far beyond any calibration. Much further out, single precision spoils the draws.
 _LARGEST = 100
 _STEEPEST_CONTINUOUS = 1000
-# Below this effective share of its proposals, a chain may not have forgotten its start.
-_LEAST_SHARE = 0.1
 
 
 def sample_posterior(
@@ -113,8 +111,6 @@ def sample_posterior(
 
     with Runner(threads, verbose) as runner:
         drawn = scoring.draw(coded.responses, parameters, draws, seed, runner)
-        if not np.isin(items.families, (PROBIT, NORMAL)).all():
-            warn(_chain_notes(drawn))
         theta = drawn.theta
         theta *= spread
         theta += centre
@@ -206,16 +202,6 @@ def _code(responses: Any, codebook: Codebook, by_name: bool) -> Coded:
         rule = "Categories must count from 0 up to the item's number of intercepts"
         message = str(error).replace("New data may only use codes that were seen in fitting", rule)
         raise DataError(message) from None
-
-
-def _chain_notes(drawn: Drawn) -> list[str]:
-    poor = np.flatnonzero(drawn.effective_share < _LEAST_SHARE)
-    return [
-        f"The proposals are poor for {len(poor):,} of {len(drawn.theta):,} persons, "
-        f"first in {row_name(first)}, so their draws may be off. Their answers are all but "
-        "impossible under these items and this prior."
-        for first in poor[:1]
-    ]
 
 
 def _diagnostics(coded: Coded, drawn: Drawn, loglik: Array, variance: Array) -> pd.DataFrame:

@@ -19,7 +19,9 @@ SLOPES = np.repeat(np.eye(2), 6, axis=0) * np.linspace(1.5, 0.8, 12)[:, None]
 
 @pytest.fixture(scope="module")
 def data():
-    table = simulate(SLOPES, n=600, itemtype=["2PL", "graded"] * 6, ncategories=3, missing=0.05)
+    table = simulate(
+        SLOPES, n=600, itemtype=["2PL", "graded"] * 6, ncategories=3, missing=0.05, seed=1
+    )
     return (table * 2 + 1).set_axis([f"p{i}" for i in range(600)])
 
 
@@ -103,7 +105,9 @@ def test_select(data, fit):
 
 @pytest.mark.parametrize("start", ["random", SLOPES, "fit"])
 def test_other_starts_reach_the_same_fit(data, fit, start):
-    other = sparse_mirt(data, control={"start": fit if isinstance(start, str) and start == "fit" else start})
+    other = sparse_mirt(
+        data, control={"start": fit if isinstance(start, str) and start == "fit" else start}
+    )
     pd.testing.assert_frame_equal(other.slopes, fit.slopes, atol=0.02)
 
 
@@ -151,7 +155,9 @@ def test_quiet_unless_asked_and_leaves_no_threads_behind(data, fit, capsys):
 
 def test_ctrl_c_stops_a_fit(data, fit, monkeypatch):
     lines = []
-    monkeypatch.setattr(Runner, "write", lambda line: (lines.append(line), _thread.interrupt_main()))
+    monkeypatch.setattr(
+        Runner, "write", lambda line: (lines.append(line), _thread.interrupt_main())
+    )
     with pytest.raises(KeyboardInterrupt):
         sparse_mirt(data, verbose=True)
     assert len(lines) == 1

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-import quadrature
 from scipy import optimize
 
+import quadrature
 from sparsemirt.estimate.descent import descend
 from sparsemirt.estimate.em import Plan, run_em
 from sparsemirt.estimate.esteps import Sampling
@@ -36,7 +36,9 @@ def test_descent_solves_the_lasso(seed):
     design = rng.normal(size=(20, 7)) + 2 * rng.normal(size=(20, 1))
     hessian, start = design.T @ design / 20, rng.normal(size=7)
     gradient, penalty = rng.normal(size=7), rng.uniform(0, 1.5, 7)
-    x, slope = (part[0] for part in descend(start[None], gradient[None], hessian[None], penalty[None]))
+    x, slope = (
+        part[0] for part in descend(start[None], gradient[None], hessian[None], penalty[None])
+    )
 
     np.testing.assert_allclose(slope, gradient - hessian @ (x - start), atol=1e-10)
     np.testing.assert_allclose(slope[x != 0], (penalty * np.sign(x))[x != 0], atol=1e-7)
@@ -70,7 +72,9 @@ def test_the_m_step_is_a_penalised_regression_on_the_draws(item):
     def loss(x):
         trial = point.copy()
         trial[item, :size] = x
-        log_p = quadrature.log_conditional(answers, layout.unpack(trial, np.eye(3)), theta.reshape(-1, 3))
+        log_p = quadrature.log_conditional(
+            answers, layout.unpack(trial, np.eye(3)), theta.reshape(-1, 3)
+        )
         return -log_p.reshape(150, 150, 5)[rows, rows].mean(axis=1).sum() / 150
 
     weights = prior.penalty(prior.inclusion(model.slopes, np.full(3, 0.5)))[item]
@@ -87,7 +91,9 @@ def test_the_ordered_shares_match_a_general_optimiser(alpha):
     order = np.argsort(-inclusion.sum(axis=0))
     counts = inclusion.sum(axis=0)[order]
     expected = optimize.minimize(
-        lambda c: -(counts @ np.log(c) + (20 - counts) @ np.log1p(-c) + (alpha - 1) * np.log(c[-1])),
+        lambda c: (
+            -(counts @ np.log(c) + (20 - counts) @ np.log1p(-c) + (alpha - 1) * np.log(c[-1]))
+        ),
         np.linspace(0.6, 0.2, 5),
         method="SLSQP",
         bounds=[(1e-6, 1 - 1e-6)] * 5,

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-import quadrature
 from scipy import stats
 
+import quadrature
 from sparsemirt.estimate.quadratic import Quadratic
 from sparsemirt.model.families import LOGIT, NORMAL, POISSON, PROBIT
 from sparsemirt.posterior import ep
@@ -50,7 +50,9 @@ def settled(responses, model, threads=1):
     return sweeper, Quadratic.of(sums, loglik, layout, layout.pack(model), model.nfactors)
 
 
-@pytest.mark.parametrize(("nitems", "nfactors", "missing"), [(12, 3, 0.2), (200, 4, 0.95), (20, 34, 0)])
+@pytest.mark.parametrize(
+    ("nitems", "nfactors", "missing"), [(12, 3, 0.2), (200, 4, 0.95), (20, 34, 0)]
+)
 def test_moments_match_float64(nitems, nfactors, missing):
     rng = np.random.default_rng(nitems)
     families = np.where(np.arange(nitems) % 5 == 4, NORMAL, PROBIT)

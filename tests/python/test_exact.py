@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import quadrature
 from scipy import stats
 
+import quadrature
 from sparsemirt.model.families import LOGIT, NORMAL, POISSON, PROBIT
 from sparsemirt.posterior import rejection
 from sparsemirt.posterior.exact import Posterior, random_keys
@@ -43,7 +43,9 @@ def test_moments_match_quadrature(case):
     assert np.abs((theta.mean(axis=1) - means) / errors).max() < 4
     away = theta - means[:, None]
     products = away[:, :, :, None] * away[:, :, None, :]
-    assert np.abs((products.mean(axis=1) - covariances) / products.std(axis=1)).max() < 4 / draws**0.5
+    assert (
+        np.abs((products.mean(axis=1) - covariances) / products.std(axis=1)).max() < 4 / draws**0.5
+    )
 
 
 def test_distribution_matches_plain_rejection(case):
@@ -87,7 +89,9 @@ def test_gradient_matches_quadrature(case):
     np.testing.assert_allclose(runs.mean(axis=0), truth, atol=0.06)
 
 
-@pytest.mark.parametrize(("nitems", "nfactors", "sharpness"), [(1, 1, 1), (5, 1, 6), (40, 8, 3), (400, 5, 1)])
+@pytest.mark.parametrize(
+    ("nitems", "nfactors", "sharpness"), [(1, 1, 1), (5, 1, 6), (40, 8, 3), (400, 5, 1)]
+)
 def test_tilting_bound_is_never_exceeded(nitems, nfactors, sharpness):
     rng = np.random.default_rng(nitems)
     model = quadrature.random_model([PROBIT] * nitems, nfactors, rng)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import quadrature
 from scipy import optimize
 
+import quadrature
 from sparsemirt import simulate, sparse_mirt
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.families import LOGIT, NORMAL, POISSON, PROBIT
@@ -27,10 +27,14 @@ def objective(fit, points):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_five_sharp_items(seed):
-    fit = sparse_mirt(simulate(np.full((5, 1), 2.0), np.linspace(-1, 1, 5), 2000, seed=seed), seed=seed)
+    fit = sparse_mirt(
+        simulate(np.full((5, 1), 2.0), np.linspace(-1, 1, 5), 2000, seed=seed), seed=seed
+    )
     loglik, point, _ = objective(fit, 201)
     best = optimize.minimize(
-        lambda x: 0.5 * np.abs(x).sum() - loglik(x.reshape(5, 2)), point.ravel() + 0.1, method="BFGS"
+        lambda x: 0.5 * np.abs(x).sum() - loglik(x.reshape(5, 2)),
+        point.ravel() + 0.1,
+        method="BFGS",
     )
     np.testing.assert_allclose(point.ravel(), best.x, atol=0.05)
     assert abs(fit.loglik - loglik(point)) < 3 * fit.loglik_se < 1

@@ -17,7 +17,9 @@ def simple_structure(nfactors, each, rng, low=0.7, high=1.5):
 def random_test(seed):
     rng = np.random.default_rng(seed)
     nfactors = 1 + seed % 8
-    slopes = simple_structure(nfactors, rng.integers(max(20 // nfactors, 5), 100 // nfactors + 1), rng)
+    slopes = simple_structure(
+        nfactors, rng.integers(max(20 // nfactors, 5), 100 // nfactors + 1), rng
+    )
     for j in np.flatnonzero(rng.random(len(slopes)) < 0.15):
         k = rng.integers(nfactors)
         slopes[j, k] = slopes[j, k] or rng.uniform(0.5, 1)
@@ -39,6 +41,7 @@ def test_random_tests():
     results = []
     for data, slopes in map(random_test, range(16)):
         fit = sparse_mirt(data)
+        assert fit.converged
         found = compare(fit.slopes.to_numpy(), slopes)
         results.append((fit.nfactors == slopes.shape[1], found.fdr, found.fnr))
     right, fdr, fnr = np.mean(results, axis=0)
@@ -46,7 +49,10 @@ def test_random_tests():
 
 
 def test_independent_items_have_no_factor():
-    tables = (simulate(np.zeros((20 + seed, 1)), n=500, ncategories=2 + seed % 4, seed=seed) for seed in range(20))
+    tables = (
+        simulate(np.zeros((20 + seed, 1)), n=500, ncategories=2 + seed % 4, seed=seed)
+        for seed in range(20)
+    )
     fits = [sparse_mirt(data) for data in tables]
     assert np.mean([fit.nfactors == 0 for fit in fits]) >= 0.95
     assert fits[0].scores().shape == (500, 0)
@@ -65,7 +71,10 @@ def test_fourteen_factors_are_found_and_a_cap_is_reported():
 @pytest.mark.parametrize("nfactors", [3, 6])
 def test_correlated_factors(nfactors):
     rng = np.random.default_rng(nfactors)
-    slopes, upper = simple_structure(nfactors, 6, rng), np.triu(rng.uniform(0.3, 0.6, (nfactors,) * 2), 1)
+    slopes, upper = (
+        simple_structure(nfactors, 6, rng),
+        np.triu(rng.uniform(0.3, 0.6, (nfactors,) * 2), 1),
+    )
     cor = upper + upper.T + np.eye(nfactors)
     fit = sparse_mirt(simulate(slopes, n=1000, factor_cor=cor, ncategories=4), correlated=True)
     assert fit.nfactors == nfactors and compare(fit, slopes).fdr <= 0.03
@@ -78,7 +87,9 @@ def test_correlated_factors(nfactors):
 def test_counts(types):
     rng = np.random.default_rng(0)
     slopes, types = simple_structure(3, 9, rng, 0.5, 0.9), np.resize(types, 27)
-    data = simulate(slopes, rng.uniform(-0.5, 1, 27) * np.where(types == "count", 3, 1), 1000, itemtype=types)
+    data = simulate(
+        slopes, rng.uniform(-0.5, 1, 27) * np.where(types == "count", 3, 1), 1000, itemtype=types
+    )
     found = compare(sparse_mirt(data, itemtype=types), slopes)
     assert found.fdr <= 0.04 and found.fnr == 0 and found.slope_mse < 0.003
 
@@ -119,10 +130,11 @@ def test_pxl_em_on_exact_draws(options):
 def test_a_partly_confirmatory_pattern_is_kept_and_completed():
     slopes = np.abs(simple_structure(3, 5, np.random.default_rng(0)))
     pattern = pd.DataFrame(np.where(slopes != 0, 1, np.nan), columns=["c", "a", "b"])
-    slopes[0, 1] = slopes[7, 2] = 0.7
-    pattern.iloc[7, 2], pattern.iloc[14, 0] = 0, 1
-    fit = sparse_mirt(simulate(slopes, n=1500, ncategories=4), pattern=pattern)
-    expected = slopes != 0
-    expected[7, 2], expected[14, 0] = False, True
+    slopes[0, 1] = 0.7
+    pattern.iloc[14, 0] = 1
+    data = simulate(slopes, n=1500, ncategories=4)
+    fit = sparse_mirt(data, pattern=pattern)
     assert list(fit.slopes.columns) == ["c", "a", "b"]
-    np.testing.assert_array_equal(fit.slopes != 0, expected)
+    np.testing.assert_array_equal(fit.slopes != 0, (slopes != 0) | (pattern == 1))
+    pattern.iloc[0, 1] = 0
+    assert sparse_mirt(data, pattern=pattern).slopes.iloc[0, 1] == 0

@@ -8,7 +8,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.bounds import Bounds
 from sparsemirt.estimate.descent import descend
-from sparsemirt.estimate.expansion import expand, expand_plainly
+from sparsemirt.estimate.expansion import SMALLEST_EIGENVALUE, expand, expand_plainly
 from sparsemirt.estimate.quadratic import Quadratic
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.parameters import Parameters
@@ -82,9 +82,9 @@ def run_em(
         if learning:
             inclusion = prior.inclusion(point[:, :nfactors], shares)
             penalty[:, :nfactors], shares = prior.penalty(inclusion), prior.shares(inclusion)
-        mode, subgradient = _maximise(estep, quadratic, point, penalty, bounds)
-        moved, moved_cor = _expand(estep, quadratic, mode, subgradient, factor_cor, bounds, plan)
-        moved = bounds.project(moved, moved_cor)
+        moved, subgradient = _maximise(estep, quadratic, point, penalty, bounds)
+        moved_cor = _expand(estep, quadratic, moved, subgradient, factor_cor, plan)
+        bounds.project(moved, moved_cor)
 
         step, turn = moved - point, moved_cor - factor_cor
         change = max(np.abs(step).max(), np.abs(turn).max(initial=0.0))
@@ -129,34 +129,22 @@ def _expand(
     mode: Array,
     subgradient: Array,
     factor_cor: Array,
-    bounds: Bounds,
     plan: Plan,
-) -> tuple[Array, Array]:
-    nfactors = len(factor_cor)
-    if nfactors == 0 or (plan.expansion == "none" and not plan.correlated):
-        return mode, factor_cor
-    slopes, offsets = mode[:, :nfactors], mode[:, nfactors:]
-    if plan.expansion == "plain" and not plan.correlated:
-        return np.hstack([expand_plainly(slopes, quadratic), offsets]), factor_cor
-
-    def per_person(gradient: Array) -> Array:
-        shift = np.sum(gradient[:, nfactors:] * bounds.intercepts, axis=1)
-        return np.column_stack([gradient[:, :nfactors], shift]) / estep.size
-
-    mean, second_moment = quadratic.mean, quadratic.second_moment
-    if estep.gap is not None:
-        # By Stein's identity, a gap in the gradient is also one in θ's moments.
-        gap = factor_cor @ slopes.T @ per_person(estep.gap)
-        mean, second_moment = mean + gap[:, -1], second_moment + (gap[:, :-1] + gap[:, :-1].T) / 2
-    pressure = per_person(subgradient)
-    if plan.expansion == "unit":
-        pressure[:, :-1] = 0.0
-    held = (offsets == 0) & bounds.intercepts
-    anchors = held.any(axis=1) * quadratic.information / estep.size
-    slopes, shift, factor_cor = expand(
-        slopes, factor_cor, mean, second_moment, pressure, anchors, plan.correlated
-    )
-    return np.hstack([slopes, offsets + shift[:, None] * (bounds.intercepts & ~held)]), factor_cor
+) -> Array:
+    """Expand the slopes of `mode` in place, and return the factors' correlations."""
+    nfactors, second_moment = len(factor_cor), quadratic.second_moment
+    slopes = mode[:, :nfactors]
+    if plan.expansion == "plain":
+        slopes[:] = expand_plainly(slopes, second_moment)
+    # Correlations are updated by expansion and in no other way.
+    elif nfactors and (plan.expansion != "none" or plan.correlated):
+        if estep.gap is not None:
+            # By Stein's identity, a gap in the gradient is also one in θ's second moment.
+            gap = factor_cor @ slopes.T @ estep.gap[:, :nfactors] / estep.size
+            second_moment = second_moment + (gap + gap.T) / 2
+        pressure = subgradient[:, :nfactors] * ((plan.expansion != "unit") / estep.size)
+        slopes[:], factor_cor = expand(slopes, factor_cor, second_moment, pressure, plan.correlated)
+    return factor_cor
 
 
 def _gain(step: Array, turn: Array, quadratic: Quadratic, size: float) -> float:
@@ -169,19 +157,21 @@ class _Momentum:
 
     def __init__(self, point: Array, factor_cor: Array) -> None:
         self._last, self._last_cor, self._run = point, factor_cor, 0
+        self._last_step = np.zeros(point.shape)
 
     def ahead(
         self, point: Array, factor_cor: Array, step: Array, bounds: Bounds
     ) -> tuple[Array, Array]:
         travelled, turned = point - self._last, factor_cor - self._last_cor
-        self._last, self._last_cor = point, factor_cor
+        # A sharp graded item's step can overshoot, and momentum would keep it swinging.
+        swinging = np.sum(step * (self._last_step + 0.5 * step), axis=1, keepdims=True) < 0
+        self._last, self._last_cor, self._last_step = point, factor_cor, step
         self._run = self._run + 1 if np.vdot(step, travelled) > 0 else 0
-        if self._run < 2:
-            return point, factor_cor
-        weight = (self._run - 1) / (self._run + 2)
-        guess, guess_cor = point + weight * travelled, factor_cor + weight * turned
+        weight = max(self._run - 1, 0) / (self._run + 2)
+        guess = point + np.where(swinging, -0.3 * step, weight * travelled)
+        guess_cor = factor_cor + weight * turned
         slopes = guess[:, : len(factor_cor)]
         slopes *= slopes * point[:, : len(factor_cor)] > 0
-        if turned.any() and np.linalg.eigvalsh(guess_cor)[0] < 0.01:
+        if turned.any() and np.linalg.eigvalsh(guess_cor)[0] < SMALLEST_EIGENVALUE / 2:
             guess_cor = factor_cor
         return bounds.shorten(point, guess), guess_cor

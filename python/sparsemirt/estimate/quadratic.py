@@ -19,13 +19,12 @@ class Quadratic(NamedTuple):
     """What an M-step needs, with P coefficients to an item.
 
     gradient: (J, P) of the log-likelihood. hessian: (J, P, P) the complete-data curvature.
-    information: (J,) that curvature along η. mean, second_moment: of θ over the sample.
+    information: (J,) that curvature along η. second_moment: of θ over the sample.
     """
 
     gradient: Array
     hessian: Array
     information: Array
-    mean: Array
     second_moment: Array
     loglik: float
 
@@ -36,9 +35,9 @@ class Quadratic(NamedTuple):
         gradient = np.zeros(coefficients.shape)
         hessian = np.zeros((*coefficients.shape, coefficients.shape[1]))
         _assemble(sums, layout, coefficients, nfactors, gradient, hessian)
-        features = sums.curvature[-1] / sums.curvature[-1, 0]
-        mean, second = features[1 : 1 + nfactors], features[1 + nfactors + pair_index(nfactors)]
-        return cls(gradient, hessian, sums.curvature[:-1, 0].copy(), mean, second, loglik)
+        features = sums.curvature[-1]
+        second = features[1 + nfactors + pair_index(nfactors)] / features[0]
+        return cls(gradient, hessian, sums.curvature[:-1, 0].copy(), second, loglik)
 
 
 @kernel

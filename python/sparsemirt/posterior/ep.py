@@ -1,5 +1,6 @@
 """Passes over a sample, spread over threads."""
 
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -132,6 +133,7 @@ def moments(sample: Sample, layout: Layout, tables: Tables, tolerance: float = A
     return Moments(np.ascontiguousarray(rows[:, :nfactors], dtype=float), covariances)
 
 
+@cache
 def pair_index(nfactors: int) -> Array:
     """(K, K) where each entry of a symmetric matrix lies when it is packed."""
     index = np.arange(nfactors)

@@ -40,8 +40,6 @@ def model_notes(analysis: Analysis) -> tuple[str, ...]:
             "This model is as the search left it: without the responses it could not be finished "
             "on exact draws, and its log-likelihood is approximate, with no standard error."
         )
-    if len(items) < 3:
-        notes.append("Two items are too few to identify a factor, which takes at least three.")
     if not settings.correlated and settings.method != "gibbs":
         kept = ", so their loadings are kept in balance" if settings.method == "auto" else ""
         notes += [

@@ -22,6 +22,8 @@ from sparsemirt.results.tables import units
 from sparsemirt.runtime.runner import Runner
 
 _LIKELIHOOD_DRAWS = 512
+# Below this effective share of its proposals, a chain may not have forgotten its start.
+_LEAST_SHARE = 0.1
 
 
 def scores(analysis: Analysis, data: Any, se: bool) -> pd.DataFrame:
@@ -89,6 +91,12 @@ def draw(
             f"Too few proposals were accepted for {len(chained)} of {npersons} persons, first in "
             f"{row_name(chained[0])}. Their draws come from Metropolis chains on the weighted "
             f"proposals, whose effective sample size is {share:.0%} of their number or more."
+        ])  # fmt: skip
+    if (poor := np.flatnonzero(drawn.effective_share < _LEAST_SHARE)).size and not posterior.tilted:
+        warn([
+            f"The proposals are poor for {len(poor):,} of {npersons:,} persons, first in "
+            f"{row_name(poor[0])}, so their draws may be off. Their answers are all but "
+            "impossible under these items and this prior."
         ])  # fmt: skip
     return drawn
 
