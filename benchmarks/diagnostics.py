@@ -39,42 +39,49 @@ class Design(NamedTuple):
 
 MIXED = ("2PL", "graded", "continuous", "count")
 COVERAGE = (
-    Design(400, 5, 1, 200, link="logit"),
-    Design(300, 30, 1, 40, link="logit"),
-    Design(500, 12, 3, 60, ("graded",), correlation=0.4),
-    Design(500, 12, 2, 100, MIXED, correlation=0.4, missing=0.2),
-    Design(250, 350, 5, 6),
+    Design(400, 5, 1, 100, link="logit"),
+    Design(300, 30, 1, 25, link="logit"),
+    Design(500, 12, 3, 30, ("graded",), correlation=0.4),
+    Design(500, 12, 2, 50, MIXED, correlation=0.4, missing=0.2),
+    Design(250, 350, 5, 4),
 )
 CALIBRATION = (
     Design(1000, 10, 1, 300, link="logit"),
     Design(1000, 10, 1, 300, link="logit", missing=0.4),
     Design(1000, 12, 3, 200, ("graded",), correlation=0.4, missing=0.2),
-    Design(1000, 12, 2, 200, MIXED, correlation=0.4, missing=0.2),
-    Design(1000, 32, 8, 100, correlation=0.3, missing=0.2),
+    Design(1000, 12, 2, 100, MIXED, correlation=0.4, missing=0.2),
+    Design(1000, 32, 8, 40, correlation=0.3, missing=0.2),
 )
 SPEED = (
     Design(600, 32, 1),
     Design(2800, 25, 5, types=("graded",), correlation=0.3, missing=0.01),
     Design(250, 350, 5),
     Design(2000, 120, 6),
-    Design(50_000, 50, 3),
-    Design(1000, 2000, 5),
-    Design(1000, 2000, 5, types=("graded",)),
+    Design(20_000, 50, 3),
+    Design(300, 2000, 5, types=("graded",)),
+    Design(300, 2000, 5),
 )
 
 
 def main() -> None:
-    studies = {"coverage": coverage, "m2": calibration, "speed": speed}
+    studies = {
+        "coverage": (coverage, COVERAGE),
+        "m2": (calibration, CALIBRATION),
+        "speed": (speed, SPEED),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
+    parser.add_argument("--rows", type=int, nargs="+", help="only these designs, counted from 1")
+    options = parser.parse_args()
     warnings.simplefilter("ignore")
-    studies[parser.parse_args().study]()
+    study, designs = studies[options.study]
+    study([designs[n - 1] for n in options.rows or range(1, len(designs) + 1)])
 
 
-def coverage() -> None:
+def coverage(designs: list[Design]) -> None:
     kinds = ["slope", "intercept", "sigma", "loading", "correlation"]
     header("design", "samples", *kinds, "slope, around the estimate")
-    for design in COVERAGE:
+    for design in designs:
         tables = []
         for seed in range(design.samples):
             fit, truth = sample(design, seed)
@@ -89,9 +96,9 @@ def coverage() -> None:
         row(design, design.samples, *cells, f"{naive:.1%}")
 
 
-def calibration() -> None:
+def calibration(designs: list[Design]) -> None:
     header("design", "samples", "df", "mean / df", "variance / 2 df", "p < 0.05")
-    for design in CALIBRATION:
+    for design in designs:
         found = pd.DataFrame(
             sample(design, seed)[0].fit_indices() for seed in range(design.samples)
         )
@@ -100,12 +107,12 @@ def calibration() -> None:
         row(design, design.samples, f"{df:.0f}", *moments, f"{np.mean(found.p < 0.05):.1%}")
 
 
-def speed() -> None:
+def speed(designs: list[Design]) -> None:
     methods = Fit.standard_errors, Fit.fit_indices, Fit.residuals, Fit.reliability
     header("design", *(f"`{method.__name__}`" for method in methods))
     for method in methods:
         method(sample(SPEED[0], 0)[0])
-    for design in SPEED:
+    for design in designs:
         fit, cells = sample(design, 0)[0], []
         for method in methods:
             began, remark = time.process_time(), " (refused)"

@@ -2,9 +2,8 @@
 
 The prior pulls every slope towards zero, and on a long test those pulls add up to a good part of a
 standard error. Intervals around the estimate then cover too rarely, so inference is moved to the
-likelihood's own maximum. At the estimate the likelihood's gradient equals the prior's pull, which is
-known without noise. As that pull g is let go, the mode follows the path dψ/dt = I(ψ)⁻¹ g, for the
-information I.
+likelihood's own maximum. At the estimate the likelihood's gradient equals the prior's pull g, which
+is known without noise. As g is let go, the mode follows dψ/dt = I(ψ)⁻¹ g, for the information I.
 """
 
 from dataclasses import replace

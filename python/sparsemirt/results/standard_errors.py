@@ -99,7 +99,7 @@ def standard_errors(analysis: Analysis) -> StandardErrors:
 
 
 def _prior_pull(analysis: Analysis, free: FreeParameters) -> Array:
-    """Minus the gradient of the log-prior, which at a mode is the gradient of the log-likelihood."""
+    """Minus the gradient of the log-prior, which at a mode is that of the log-likelihood."""
     settings, model = analysis.settings, analysis.model
     # The Gibbs sampler's estimate is no mode.
     if settings.method == "gibbs":
