@@ -26,7 +26,7 @@ PAPER = {
     1000: 0.00256,
 }
 # The recipe takes most of the time, so it runs at some of the sizes.
-RECIPE_SIZES = 100, 200, 500, 1000
+RECIPE_SIZES = 100, 200, 500
 COLUMNS = {
     "N": ",d",
     "*paper*": ".4f",
@@ -79,7 +79,8 @@ def _finding(results: pd.DataFrame) -> str:
     for n, row in above.iterrows():
         paper, told = row["*paper*"], row["told the support"]
         sentences.append(
-            f"At N = {n} it is {row['default']:.5f} against {paper:.5f}; "
+            f"At N = {n} it is {row['default']:.5f} ± {row['its standard error']:.5f} against "
+            f"{paper:.5f}; "
             "a fit told the true support "
             f"{'does not reach that either' if told > paper else 'does reach that'} ({told:.5f})."
         )

@@ -2,51 +2,73 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from scipy.linalg import orthogonal_procrustes
 
 import page
-from sparsemirt import compare
+from sparsemirt.arrays import Array
+from sparsemirt.model.alignment import congruence
 from study import Recipe, Study
 
 TITLE = "DESE grade 10"
 RECIPE = Recipe(0.1, (1, 5, 10, 20, 40, 60, 80, 100), (0, 0.2), 0.04, reset=True)
 PAPER = Path(__file__).with_name("paper_dese.csv")
+COLUMNS = {
+    "": "",
+    "K": "d",
+    "second factor: maths": ".2f",
+    "English": ".2f",
+    "congruence: F1": ".2f",
+    "F2": ".2f",
+    "rotated: F1": ".2f",
+    "rotated: F2": ".2f",
+    "seconds": ".1f",
+}
 
 
 def run(study: Study) -> page.Section:
     responses = study.read("dese_grade10")
     paper = pd.read_csv(PAPER, index_col=0, comment="#").loc[responses.columns]
-    maths = paper.index.str.startswith("math")
+    maths, main = paper.index.str.startswith("math"), paper[["F1", "F2"]].to_numpy()
     runs = {"recipe": study.published(responses, RECIPE), "default": study.fit(responses)}
-    found = {name: compare(run.fit.loadings, paper) for name, run in runs.items()}
 
-    def second(loadings: pd.DataFrame) -> list[float]:
-        return [loadings["F2"][maths].mean(), loadings["F2"][~maths].mean()]
-
-    columns = {"": "", "K": "d", **{f"congruence, {name}": ".2f" for name in paper}}
-    columns |= {"F2 on maths": ".2f", "F2 on English": ".2f", "seconds": ".1f"}
-    rows = [["*paper*, 60,918 students", 4, *[None] * 4, *second(paper), "3,483"]]
+    rows = [["*paper*, 60,918 students", 4, *_second(main, maths), *[None] * 4, "3,483"]]
+    sentences = []
     for name, run in runs.items():
-        factors = found[name].factors
-        congruences = [None if pd.isna(f.match) else f.congruence for f in factors.itertuples()]
-        means = second(found[name].slopes)
-        rows.append([run.label(name), run.fit.nfactors, *congruences, *means, run.seconds])
+        # Two columns of zeros stand in for the factors of a fit that has fewer.
+        loadings = np.pad(run.fit.loadings.reindex(paper.index, fill_value=0), ((0, 0), (0, 2)))
+        second, rotated = _second(loadings, maths), _rotated(loadings, main)
+        direct = np.diag(congruence(loadings[:, :2], main))
+        rows.append([run.label(name), run.fit.nfactors, *second, *direct, *rotated, run.seconds])
+        sentences.append(
+            f"The {name} has K = {run.fit.nfactors}. Its two largest factors have congruences of "
+            f"{direct[0]:.2f} and {direct[1]:.2f} with the paper's, or {rotated[0]:.2f} and "
+            f"{rotated[1]:.2f} once rotated, and the second lies mostly on the "
+            f"{'maths' if second[0] > second[1] else 'English'} items."
+        )
 
-    panels = {name: page.beside(found[name], run.fit.loadings) for name, run in runs.items()}
+    panels = {"paper": paper, **{name: run.fit.loadings for name, run in runs.items()}}
     blocks = [
         f"{len(responses):,} students, {sum(~maths)} English items and {sum(maths)} maths items. "
         "The paper has one factor on every item, a second on the maths items, and two faint ones. "
-        "Our standardised loadings are matched to its table; the F2 columns are mean loadings. "
         f"Recipe: {RECIPE}. That ladder was set for the full sample.",
-        page.table(columns, rows),
-        page.heat_maps(
-            study.figures / "dese.png", {"paper": paper, **panels}, 1, "Loadings, English first"
-        ),
+        page.table(COLUMNS, rows),
+        "The table gives the mean absolute loading of each fit's second factor on either test, and "
+        "the congruences of its two largest factors with the paper's, before and after an "
+        "orthogonal rotation of the fit towards them. A general factor with a maths factor, and "
+        "one with an English factor, are nearly rotations of each other.",
+        page.heat_maps(study.figures / "dese.png", panels, 1, "Loadings, English first"),
     ]
-    finding = " ".join(
-        f"The {name} has K = {run.fit.nfactors}, and congruences of "
-        f"{page.series(f'{c:.2f}' for c in found[name].factors.congruence[:2])} with the paper's "
-        "two main factors."
-        for name, run in reversed(runs.items())
-    )
+    finding = " ".join(["The paper's second factor is on the maths items.", *reversed(sentences)])
     return page.Section(TITLE, finding, blocks)
+
+
+def _second(loadings: Array, maths: Array) -> list[float]:
+    return [np.abs(loadings[items, 1]).mean() for items in (maths, ~maths)]
+
+
+def _rotated(loadings: Array, main: Array) -> Array:
+    target = np.pad(main, ((0, 0), (0, loadings.shape[1] - 2)))
+    turned = loadings @ orthogonal_procrustes(loadings, target)[0]
+    return np.diag(congruence(turned[:, :2], main))

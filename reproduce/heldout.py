@@ -79,7 +79,8 @@ def run(study: Study) -> page.Section:
         "the person's posterior, except that mirtjml may use its own estimates of the persons "
         "where they do better.",
     ]
-    return page.Section(TITLE, " ".join(sentences), blocks if rows else [])
+    finding = " ".join(["Log-loss against the better peer, ± a standard error.", *sentences])
+    return page.Section(TITLE, finding, blocks if rows else [])
 
 
 def _split(answers: pd.DataFrame) -> Split:
@@ -144,12 +145,14 @@ def _verdict(name: str, ours: dict[str, Score], rival: str | None, peers: dict[s
         return f"On {name} the default's log-loss is {default.loss:.4f}; no peer was run."
     best = peers[rival]
     if default.loss <= best.loss:
-        return f"On {name} the default beats the best peer, {rival} ({default.less(best)})."
+        return f"On {name} the default's loss is no higher than {rival}'s ({default.less(best)})."
     level = [change for change, score in ours.items() if score.loss <= best.loss]
     nearest = min(ours, key=lambda change: ours[change].loss)
     remedy = (
-        f"it is ahead {page.series(c if c.startswith('at ') else f'with {c}' for c in level)}"
+        f"it is no higher {page.series(c if c.startswith('at ') else f'with {c}' for c in level)}"
         if level
         else f"the nearest is {nearest} ({ours[nearest].less(best)})"
     )
-    return f"On {name} it is behind {rival} ({default.less(best)}); {remedy}."
+    return (
+        f"On {name} the default's loss is higher than {rival}'s ({default.less(best)}); {remedy}."
+    )

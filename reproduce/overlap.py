@@ -20,8 +20,8 @@ def run(study: Study) -> page.Section:
     ]
     finding = (
         f"The default {recovery.verdict(default, truth)}. The recipe recovers it from "
-        f"{recovery.tally(starts.values(), truth)}, and plain EM from "
-        f"{recovery.tally([plain], truth)}."
+        f"{recovery.tally(starts.values(), truth)}, and plain EM, from the first, "
+        f"{recovery.verdict(plain, truth)}."
     )
     blocks = [
         f"{len(responses)} simulated persons and {responses.shape[1]} items, with neighbouring "

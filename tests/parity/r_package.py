@@ -15,6 +15,7 @@ import numpy as np
 from cases import RECORDED, Case
 
 HERE = Path(__file__).resolve().parent
+_QUICKLY = "--no-docs", "--no-byte-compile", "--no-test-load"
 
 
 class Job(NamedTuple):
@@ -48,9 +49,7 @@ def run(jobs, folder):
     """Each job's results, as a dictionary of arrays. `folder` is for scratch files."""
     library, asked, answered = (folder / name for name in ("library", "jobs.json", "results.json"))
     library.mkdir()
-    _check(
-        ["R", "CMD", "INSTALL", "--no-docs", "--no-byte-compile", "-l", library, HERE.parents[1]]
-    )
+    _check(["R", "CMD", "INSTALL", *_QUICKLY, "-l", library, HERE.parents[1]])
     described = {
         name: {
             "file": str(RECORDED / f"{job.data}.csv"),
