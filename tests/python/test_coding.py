@@ -422,3 +422,37 @@ def test_a_forgotten_weight_column_is_pointed_out(plain):
     data = plain.assign(weight=np.random.default_rng(1).random(200))
     assert "`weights=`" in only_note(code_responses(data))
     assert code_responses(data, itemtype={"weight": "continuous"}).notes == ()
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_long_columns_of_measurements(weighted):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(5, 2, (6000, 3)).round(3), columns=["a", "b", "c"])
+    data.loc[::7, "a"], data.loc[5500:, "b"], data.loc[::9, "c"] = np.nan, 999, -99
+    weights = rng.integers(1, 4, 6000) if weighted else np.ones(6000, int)
+    coded = code_responses(data, missing=-99, weights=weights if weighted else None)
+    clean = data.replace(-99, np.nan)
+    repeated = clean.loc[clean.index.repeat(weights)]
+    expected = (clean - repeated.mean()) / repeated.std(ddof=0)
+    for result in (coded, code_new(data, coded.codebook)):
+        np.testing.assert_allclose(result.responses.dense(), expected, atol=1e-6)
+    assert [item.count for item in coded.codebook.items] == repeated.count().tolist()
+    assert "999 in 'b'" in " ".join(coded.notes)
+    data.loc[5800, "a"] = np.inf
+    with pytest.raises(DataError, match="'a' has inf in row 5801"):
+        code_responses(data)
+
+
+def test_values_in_rows_of_weight_zero_do_not_make_an_item_continuous():
+    rng = np.random.default_rng(0)
+    values = np.concatenate([rng.normal(size=(5000, 3)), rng.integers(0, 2, (100, 3))])
+    coded = code_responses(values, weights=np.arange(5100) // 5000)
+    assert [item.codes for item in coded.codebook.items] == [(0, 1)] * 3
+
+
+def test_scoring_leaves_the_names_of_the_given_frame_alone():
+    data = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (30, 3)), columns=["a", "b", "c"])
+    fitted, new = code_responses(data), data.rename(columns=str.upper)
+    coded = code_new(new, fitted.codebook)
+    np.testing.assert_array_equal(coded.responses.dense(), data)
+    assert list(new.columns) == ["A", "B", "C"]

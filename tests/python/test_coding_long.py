@@ -94,3 +94,16 @@ def test_an_item_bank_is_never_made_dense():
     tracemalloc.stop()
     assert_array_equal(coded.responses.values, data.response)
     assert peak < persons * items / 2
+
+
+def test_new_long_data_are_matched_ignoring_case_spacing_and_accents(wide, long):
+    fitted = code_responses(wide.rename(columns={"q9": "caf\u00e9"}))
+    coded = code_new(long.replace({"q9": "cafe\u0301", "q1": " Q1"}), fitted.codebook)
+    assert_array_equal(coded.responses.dense(), fitted.responses.dense())
+    assert len(coded.notes) == 1  # That the data are long.
+
+
+def test_an_exact_item_name_comes_before_another_spelling(wide, long):
+    coded = code_new(long.replace({"q9": "Q1"}), code_responses(wide).codebook)
+    assert_array_equal(coded.responses.dense()[:, 2], wide.q1)
+    assert "ignored: 'Q1'" in " ".join(coded.notes)

@@ -3,6 +3,7 @@ import gzip
 import io
 import sys
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -215,6 +216,50 @@ def test_workbook(tmp_path, table):
         assert_codes_alike(read_responses(path, sheet=sheet), table)
 
 
+@pytest.fixture
+def workbook(tmp_path):
+    """Writes a table with one given cell, on the second sheet."""
+    pytest.importorskip("python_calamine")
+
+    def workbook(cell):
+        book = pytest.importorskip("openpyxl").Workbook()
+        book.active["B2"] = "#REF!"
+        sheet = book.create_sheet("Data")
+        for row in [[], ["a", "b", "c"], [1, 2, 0], [2, cell, 1], [3, 1, 1], [1, 1, 0]]:
+            sheet.append([None, *row])
+        book.save(tmp_path / "data.xlsx")
+        return tmp_path / "data.xlsx"
+
+    return workbook
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#VALUE!", "#NUM!"])
+def test_an_error_cell_is_refused_as_in_a_csv(workbook, error):
+    frame = read_responses(workbook(error), sheet="Data")
+    with pytest.raises(DataError, match=f"item 'b' has '{error}' in row 2"):
+        code_responses(frame)
+    assert code_responses(frame, missing=error).codebook.items[1].count == 3
+
+
+def test_the_error_for_not_available_is_no_answer(workbook):
+    assert_array_equal(read_responses(workbook("#N/A"), sheet="Data"), VALUES)
+
+
+def test_a_formula_without_a_value_is_reported(workbook):
+    with pytest.warns(SparseMirtWarning, match="never calculated.*'C4'"):
+        assert_array_equal(read_responses(workbook("=1+1"), sheet="Data"), VALUES)
+
+
+def test_empty_cells_of_an_old_workbook_are_reported(workbook, read, monkeypatch):
+    calamine = pytest.importorskip("python_calamine")
+    book = calamine.CalamineWorkbook.from_path(workbook("#DIV/0!"))
+    # Nothing here writes xls, so an open xlsx stands in for what calamine makes of one.
+    opener = SimpleNamespace(from_filelike=lambda _: book)
+    monkeypatch.setattr(calamine, "CalamineWorkbook", opener)
+    with pytest.warns(SparseMirtWarning, match="xls format an error"):
+        assert_array_equal(read(b"\xd0\xcf\x11\xe0", sheet="Data"), VALUES)
+
+
 @pytest.mark.filterwarnings("default")
 def test_spss_keeps_codes_and_drops_user_missing(tmp_path, table):
     pytest.importorskip("pyreadstat").write_sav(
@@ -286,18 +331,23 @@ def test_a_lost_or_extra_separator_is_never_passed_over(read, seed):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_the_fast_path_agrees_with_the_general_one(read, monkeypatch, seed):
+@pytest.mark.parametrize("quoted", [False, True])
+def test_the_fast_path_agrees_with_the_general_one(read, monkeypatch, seed, quoted):
     rng = np.random.default_rng(seed)
     short = ["", ".", "NA", "0", "7", "-9", "10", "03", "2.0", "999", "-99", "-999.0", "1234"]
+    if quoted:
+        short += [f'"{cell}"' for cell in short]
     cells = rng.choice(short, (260, 6)).tolist()
     for j in rng.choice(6, seed % 3, replace=False):
         for i, row in enumerate(cells):
             row[j] = [f'"p{i}"', f"{i}.5", "yes" * (i % 2)][j % 3]
     surprises = ["10000", "1-10", "1.", "x", " 1", '"1"', '"1,1"', "1,1", "1\n", "1\n1", "-", '"']
-    surprises += [".0", "NA.0", "--10", "1.0.0"]
+    surprises += [".0", "NA.0", "--10", "1.0.0", '1"', '"1', '"1""', '"1"1', '"\n\n"', '",1,"']
     if seed >= 12:
-        cells[rng.integers(210, 259)][rng.integers(6)] = surprises[seed % 16]
+        cells[rng.integers(210, 259)][rng.integers(6)] = surprises[seed % len(surprises)]
     end = rng.choice(["\n", "\r\n"])
+    for line in rng.integers(0, 260, 9 * (seed % 2)):
+        cells.insert(line, [])
     content = end.join(map(",".join, ["abcdef", *cells])) + end * (seed % 3)
 
     def outcome():

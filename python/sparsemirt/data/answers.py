@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.table import Column
+from sparsemirt.data.table import Column, holds_numbers, unwrapped
 from sparsemirt.data.words import Code, as_number, is_no_answer, is_number, key
 from sparsemirt.errors import DataError
+
+# Below this many cells, the cost of a call matters more than its work.
+_LONG = 5000
+_MANY_LEVELS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +54,17 @@ class Answers:
 
     def spread(self, per_level: Array, absent: float) -> Array:
         """For each cell its level's entry, or `absent`."""
-        padded = np.append(per_level, np.array(absent, per_level.dtype))
+        padded = np.empty(len(per_level) + 1, per_level.dtype)
+        padded[:-1], padded[-1] = per_level, absent
         return padded[self.level_of].take(self.cells)
 
     def first(self, levels: Array) -> tuple[Code, str] | None:
         """The code and the place of the first cell that holds one of the levels in this mask."""
-        if not levels.any() or not (holds := self.spread(levels, False)).any():
+        if not np.count_nonzero(levels) or not (holds := self.spread(levels, False)).any():
             return None
         position = int(holds.argmax())
-        return self.codes([self.level_of[self.cells[position]]])[0], self.column.place(position)
+        level = self.spread(np.arange(len(self.levels)), -1)[position]
+        return self.codes([level])[0], self.column.place(position)
 
     def forbid(self, levels: Array, rule: str, advice: str = "") -> None:
         """Raise if any cell holds one of the levels in this mask."""
@@ -69,22 +75,44 @@ class Answers:
             )
 
 
-def read_answers(column: Column, missing: tuple[Code, ...]) -> Answers:
-    """Find a column's levels, leaving out whatever means no answer."""
-    values = column.values
-    declared = isinstance(values.dtype, pd.CategoricalDtype)
+class _Measurements(Answers):
+    """A level for every answer, repeated or not, since grouping them would cost more than it saves.
+
+    `cells` is the mask of those that hold one. `level_of` and `counts` are empty.
+    """
+
+    def totals(self, weights: Array | None = None) -> Array:
+        return np.ones(len(self.levels)) if weights is None else weights[self.cells]
+
+    def spread(self, per_level: Array, absent: float) -> Array:
+        if len(per_level) == len(self.cells):
+            return per_level
+        values = np.full(len(self.cells), absent, per_level.dtype)
+        values[self.cells] = per_level
+        return values
+
+
+def read_answers(column: Column, missing: tuple[Code, ...], *, continuous: bool) -> Answers:
+    """Find a column's levels, leaving out whatever means no answer.
+
+    With `continuous`, the item may be of that type, and if it clearly is its levels may repeat.
+    """
+    values = unwrapped(column.values)
+    declared = isinstance(values, pd.Categorical)
     ordered = declared and bool(values.ordered)
-    if declared:
-        cells, distinct = values.codes.astype(np.intp) + 1, np.asarray(values.categories)
-    else:
-        cells, distinct = _small_numbers(values) or _factorize(column)
-    if distinct.dtype.kind in "iuf":
-        answers = _from_numbers(column, cells, distinct, missing)
-    else:
-        answers = _from_objects(column, cells, distinct, missing, merge=not ordered)
+    answers = _measurements(column, values, missing) if continuous else None
+    if answers is None:
+        if declared:
+            cells, distinct = values.codes.astype(np.intp) + 1, np.asarray(values.categories)
+        else:
+            cells, distinct = _factorize(values, column.name)
+        if distinct.dtype.kind in "iuf":
+            answers = _from_numbers(column, cells, distinct, missing, keep_unused=declared)
+        else:
+            answers = _from_objects(column, cells, distinct, missing, merge=not ordered)
     if answers.numeric:
         answers.forbid(np.isinf(answers.levels), "Answers must be finite")
-    return replace(answers, declared=declared, ordered=ordered)
+    return replace(answers, declared=True, ordered=ordered) if declared else answers
 
 
 def missing_codes(missing: Any) -> tuple[Code, ...]:
@@ -103,13 +131,32 @@ def missing_codes(missing: Any) -> tuple[Code, ...]:
     return tuple(dict.fromkeys(codes))
 
 
-def _small_numbers(values: Any) -> tuple[Array, Array] | None:
-    """`_factorize` without hashing, for a long column of whole numbers of up to four digits."""
-    if len(values) < 5000 or not isinstance(values, pd.arrays.NumpyExtensionArray):
+def _are_answers(numbers: Array, missing: tuple[Code, ...]) -> Array:
+    kept = numbers == numbers
+    for code in filter(is_number, missing):
+        kept &= numbers != code
+    return kept
+
+
+def _measurements(column: Column, values: Any, missing: tuple[Code, ...]) -> Answers | None:
+    """None unless the column is long, and starts with far more values than could be categories."""
+    if len(values) < _LONG or not holds_numbers(values.dtype):
         return None
-    values = np.ascontiguousarray(values)
+    if len(set(np.nan_to_num(values[:200]).tolist())) < 20:
+        return None
+    head = values[:_LONG].astype(float)
+    if len(np.unique(head[_are_answers(head, missing)])) <= _MANY_LEVELS:
+        return None
+    numbers = np.ascontiguousarray(values, float)
+    kept, nothing = _are_answers(numbers, missing), np.empty(0, np.intp)
+    return _Measurements(column, numbers if kept.all() else numbers[kept], kept, nothing, nothing)
+
+
+def _small_numbers(values: Array) -> tuple[Array, Array] | None:
+    """`_factorize` without hashing, for whole numbers of up to four digits."""
     if values.dtype.kind not in "if" or (np.modf(values[:100])[0] > 0).any():
         return None
+    values = np.ascontiguousarray(values)
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if not (float(low) > -10_000 and float(high) < 10_000):
         return None
@@ -121,32 +168,42 @@ def _small_numbers(values: Any) -> tuple[Array, Array] | None:
     return (whole - np.int16(empty)).astype(np.intp), np.arange(empty + 1, int(high) + 1)
 
 
-def _factorize(column: Column) -> tuple[Array, Array]:
-    """Each cell's position among the distinct values, from 1, with 0 for an empty cell."""
-    values = column.values
-    if isinstance(values, pd.arrays.NumpyExtensionArray):
-        values = np.asarray(values)
+def _factorize(values: Any, name: str) -> tuple[Array, Array]:
+    """Each cell's position among the distinct values, from 1. An empty cell has 0, or a NaN's."""
+    if holds_numbers(values.dtype):
+        if len(values) < _LONG:
+            ranked = values.copy()
+            ranked.sort()
+            last = np.empty(len(ranked), bool)
+            last[:-1], last[-1] = ranked[:-1] != ranked[1:], True
+            distinct = ranked[last]
+            return distinct.searchsorted(values, "right"), distinct
+        if found := _small_numbers(values):
+            return found
     try:
         cells, distinct = pd.factorize(values, size_hint=min(len(values), 50_000))
     except TypeError as error:
         raise DataError(
-            f"A cell must hold one number or word, but item {column.name!r} has lists or the like."
+            f"A cell must hold one number or word, but item {name!r} has lists or the like."
         ) from error
     return cells + 1, np.asarray(distinct, dtype=object if values.dtype.kind in "mM" else None)
 
 
 def _from_numbers(
-    column: Column, cells: Array, distinct: Array, missing: tuple[Code, ...]
+    column: Column, cells: Array, distinct: Array, missing: tuple[Code, ...], keep_unused: bool
 ) -> Answers:
     levels = distinct.astype(float)
-    if distinct.dtype == np.float32 and len(distinct) <= 1000:
+    if distinct.dtype.char == "f" and np.count_nonzero(levels == levels) <= _MANY_LEVELS:
         levels = distinct.astype(str).astype(float)  # So that 0.1 is one code at any precision.
-    kept = ~(np.isnan(levels) | np.isin(levels, [code for code in missing if is_number(code)]))
+    kept = _are_answers(levels, missing)
     counts = np.bincount(cells, minlength=len(distinct) + 1)
-    if not isinstance(column.values.dtype, pd.CategoricalDtype):
-        kept &= counts[1:] > 0
-    level_of = np.append(-1, np.where(kept, np.cumsum(kept) - 1, -1))
-    return Answers(column, levels[kept], cells, level_of, counts)
+    if not keep_unused:
+        np.logical_and(kept, counts[1:], out=kept)
+    levels = levels[kept]
+    level_of = np.empty(len(counts), np.intp)
+    level_of.fill(-1)
+    level_of[1:][kept] = np.arange(len(levels))
+    return Answers(column, levels, cells, level_of, counts)
 
 
 def _from_objects(

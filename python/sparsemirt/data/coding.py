@@ -1,6 +1,6 @@
 """From whatever the user has to coded responses and a codebook. Nothing later sees raw input."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from sparsemirt.data.codebook import Codebook, Item
 from sparsemirt.data.items import describe, encode, is_by_name, requested_types, share_scales
 from sparsemirt.data.long import long_roles, long_table, with_index_as_columns
 from sparsemirt.data.pairs import pair_notes
-from sparsemirt.data.table import Table, as_frame, column_name
+from sparsemirt.data.table import Table, as_frame, column_name, respelled
 from sparsemirt.data.wide import new_wide_table, wide_table
 from sparsemirt.data.words import Code
 from sparsemirt.errors import DataError, listing
@@ -57,7 +57,7 @@ def code_new(data: Any, codebook: Codebook) -> Coded:
     columns, blanks = [], {}
     for position, item in enumerate(codebook.fitted):
         if column := given.get(item.name):
-            answers = read_answers(column, codebook.missing)
+            answers = read_answers(column, codebook.missing, continuous=item.type == "continuous")
             columns.append(Cells(position, encode(answers, item, strict=True), column.persons))
             blanks[item.name] = answers.blanks
     if not columns:
@@ -93,10 +93,14 @@ def _fitting_table(data: Any, itemtype: Any, weights: Any) -> Table:
 
 def _scoring_table(data: Any, codebook: Codebook) -> Table:
     frame, named = as_frame(data, single=True)
-    if named and not set(frame.columns).intersection(codebook.names):
+    if named and set(codebook.names).isdisjoint(frame.columns.tolist()):
         frame = with_index_as_columns(frame)
         if roles := long_roles(frame, by_names=True):
-            return long_table(frame, roles)
+            table = long_table(frame, roles)
+            known = {item.name for item in codebook.items}
+            names = respelled([column.name for column in table.columns], known)
+            table.columns = [replace(c, name=n) for c, n in zip(table.columns, names, strict=True)]
+            return table
     return new_wide_table(frame, named, codebook)
 
 
@@ -111,7 +115,9 @@ def _code_items(
         weights = table.weights
         if weights is not None and column.persons is not None:
             weights = weights[column.persons]
-        answers = read_answers(column, missing)
+        # Rows of weight 0 could hold all the values that make a column look continuous.
+        continuous = itemtype in (None, "continuous") and (weights is None or bool(weights.all()))
+        answers = read_answers(column, missing, continuous=continuous)
         readings.append(describe(answers, itemtype, weights))
         item = readings[-1].item
         blanks[item.name] = answers.blanks

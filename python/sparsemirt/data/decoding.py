@@ -31,7 +31,7 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
             data.decode()
         except UnicodeDecodeError as error:
             data = _recode_western(data, error.start, notes)
-    if b"\0" in data:
+    if encoding is not None and b"\0" in data:
         raise _not_text()
     while data.startswith(codecs.BOM_UTF8):
         data = data.removeprefix(codecs.BOM_UTF8)

@@ -168,6 +168,8 @@ def _narrowed(values: Array) -> Array:
     """Small whole numbers in a quarter or half of the memory, with no value changed."""
     if values.dtype.kind not in "if":
         return values
+    if len(values) > 100 and _narrowed(values[:100]).dtype == values.dtype:
+        return values
     with np.errstate(over="ignore"):
         narrow = values.astype(np.int16 if values.dtype.kind == "i" else np.float32)
     return values if ((narrow != values) & (values == values)).any() else narrow

@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from sparsemirt.data.formulas import column_number, restore_errors
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import check_archive, check_memory, check_unpacked
 
@@ -22,14 +23,22 @@ _CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,12})["']""")
 _BYTES_PER_SHEET_CELL = 64
 
 
-def sheet_as_csv(data: bytes, sheet: str | int | None) -> bytes:
+def sheet_as_csv(data: bytes, sheet: str | int | None, notes: list[str]) -> bytes:
     """One sheet as text, so that titles, blank rows and "N/A" are handled as in any CSV."""
     calamine = _optional("python_calamine", "Excel")
     with _damage("workbook"):
         if data.startswith(b"PK"):
             _check_workbook(data)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        rows = _choose_sheet(book, sheet, calamine).to_python(skip_empty_area=False)
+        chosen = _choose_sheet(book, sheet, calamine)
+        rows = chosen.to_python(skip_empty_area=False)
+        if data.startswith(b"PK"):
+            restore_errors(rows, data, chosen.name, notes)
+        elif any("" in row for row in rows):
+            notes.append(
+                "in the old xls format an error such as #DIV/0! cannot be told from an empty "
+                "cell, and is read as no answer. Save it as xlsx to have such cells checked."
+            )
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell_text, row) for row in rows)
     return text.getvalue().encode()
@@ -112,13 +121,9 @@ def _check_workbook(data: bytes) -> None:
                     if addresses := _CELL_ADDRESS.findall(filled):
                         letters, numbers = map(set, zip(*addresses, strict=True))
                         nrows = max(nrows, *map(int, numbers))
-                        ncolumns = max(ncolumns, *map(_column_number, letters))
+                        ncolumns = max(ncolumns, *map(column_number, letters))
                     tail = block[-64:]
             _check_cells(nrows, ncolumns, _BYTES_PER_SHEET_CELL)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[::-1]))
 
 
 def _choose_sheet(book: Any, sheet: str | int | None, calamine: ModuleType) -> Any:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -62,37 +63,36 @@ def describe(answers: Answers, itemtype: str | None, weights: Array | None) -> R
     """Decide what an item is. Answers of weight zero have no say."""
     totals = answers.totals(weights)
     chosen = totals > 0
+    name, nchosen = answers.column.name, np.count_nonzero(chosen)
     whole = weights is None or not (weights % 1).any()
-    count = totals.sum() if whole else answers.totals(np.sign(np.asarray(weights))).sum()
-    item = Item(answers.column.name, None, count=int(count))
-    if chosen.sum() < 2:
-        reason = CONSTANT if chosen.any() else NO_ANSWERS
-        return Reading(replace(item, codes=tuple(answers.codes(chosen)), left_out=reason))
+    count = int((totals if whole else answers.totals(np.sign(np.asarray(weights)))).sum())
+    if nchosen < 2:
+        reason = CONSTANT if nchosen else NO_ANSWERS
+        return Reading(Item(name, None, tuple(answers.codes(chosen)), count=count, left_out=reason))
 
     guess = None
+    used = slice(None) if nchosen == len(chosen) else chosen
     if itemtype is None and answers.numeric and not answers.declared:
-        itemtype, guess = _infer(answers.levels[chosen], item.count)
-        if itemtype == "continuous" and _WEIGHT.fullmatch(item.name):
+        itemtype, guess = _infer(answers.levels[used], count)
+        if itemtype == "continuous" and _WEIGHT.fullmatch(name):
             guess = "weight"
     if itemtype == "count":
-        return Reading(replace(item, type=itemtype))
+        return Reading(Item(name, itemtype, count=count))
     if itemtype == "continuous":
-        values = _numbers(answers, itemtype)[chosen]
-        size = np.abs(values).max()  # Keeps squares of huge or tiny units in range.
-        center = np.average(values / size, weights=totals[chosen])
-        scale = np.sqrt(np.average((values / size - center) ** 2, weights=totals[chosen]))
-        center, scale = float(center * size), float(scale * size)
-        return Reading(replace(item, type=itemtype, center=center, scale=scale), guess)
+        center, scale = _moments(_numbers(answers, itemtype)[used], totals[used])
+        return Reading(Item(name, itemtype, center=center, scale=scale, count=count), guess)
 
     order, ordering = _order(answers, chosen)
     _check_categories(answers, chosen, itemtype)
-    unused = tuple(answers.codes(order[~chosen[order]]))
-    item = replace(
-        item,
-        type=itemtype or ("2PL" if chosen.sum() == 2 else "graded"),
-        codes=tuple(answers.codes(order[chosen[order]])),
+    codes, taken = answers.codes(order), chosen[order].tolist()
+    unused = tuple(code for code, is_taken in zip(codes, taken, strict=True) if not is_taken)
+    item = Item(
+        name,
+        itemtype or ("2PL" if nchosen == 2 else "graded"),
+        codes=tuple(compress(codes, taken)),
         unused=unused,
-        order=tuple(answers.codes(order)) if unused else (),
+        count=count,
+        order=tuple(codes) if unused else (),
     )
     return Reading(item, guess or ordering)
 
@@ -104,7 +104,7 @@ def encode(answers: Answers, item: Item, *, strict: bool) -> Array:
     """
     if item.codes:
         categories = _categories(answers, item)
-        if strict:
+        if strict and np.count_nonzero(categories < 0):
             answers.forbid(
                 categories < 0,
                 "New data may only use codes that were seen in fitting",
@@ -139,7 +139,7 @@ def share_scales(readings: list[Reading]) -> list[Reading]:
             order = tuple(steps[step] for step in sorted(steps))
             unused = tuple(code for code in order if code not in item.codes)
             item = replace(item, unused=unused, order=order if unused else ())
-        shared.append(replace(reading, item=item))
+        shared.append(Reading(item, reading.guess))
     return shared
 
 
@@ -156,13 +156,23 @@ def _known_type(value: Any) -> str | None:
 
 def _infer(values: Array, count: int) -> tuple[str | None, str | None]:
     """The type of a numeric item, None for ordinal, and the guess to report."""
-    whole = not (values != np.floor(values)).any()
+    whole = not np.count_nonzero(values != np.floor(values))
     if len(values) > MOST_INFERRED_CATEGORIES:
         return "continuous", "many" if whole else None
     if whole or len(values) == 2:
         return None, None
     # Half marks repeat. A few measurements do not.
     return (None, "fractions") if count >= 3 * len(values) else ("continuous", None)
+
+
+def _moments(values: Array, weights: Array) -> tuple[float, float]:
+    """The mean and the standard deviation."""
+    size = max(values.max(), -values.min())  # Keeps squares of huge or tiny units in range.
+    scaled, total = values / size, weights.sum()
+    center = np.einsum("i,i", scaled, weights) / total
+    scaled -= center
+    variance = np.einsum("i,i,i", scaled, scaled, weights) / total
+    return float(center * size), float(np.sqrt(variance) * size)
 
 
 def _numbers(answers: Answers, itemtype: str) -> Array:
@@ -177,9 +187,9 @@ def _order(answers: Answers, chosen: Array) -> tuple[Array, str | None]:
     """The positions of an item's categories from low to high, and the guess to report."""
     if answers.ordered:
         return np.arange(len(chosen)), None
-    kept = np.arange(len(chosen)) if answers.declared else np.flatnonzero(chosen)
+    kept = np.arange(len(chosen)) if answers.declared else chosen.nonzero()[0]
     if answers.numeric and (not answers.declared or len(kept) == 2):
-        return kept[np.argsort(answers.levels[kept])], None
+        return kept[answers.levels[kept].argsort()], None
     codes = answers.codes(kept)
     if not answers.declared and not any(isinstance(code, str) for code in codes):
         return kept[np.argsort(np.array(codes, dtype=float))], None
@@ -205,7 +215,7 @@ def _order(answers: Answers, chosen: Array) -> tuple[Array, str | None]:
 
 
 def _check_categories(answers: Answers, chosen: Array, itemtype: str | None) -> None:
-    name, number = answers.column.name, int(chosen.sum())
+    name, number = answers.column.name, np.count_nonzero(chosen)
     if itemtype == "2PL" and number > 2:
         raise DataError(
             f"A 2PL item must have two categories, but item {name!r} has {number}: "
@@ -223,7 +233,7 @@ def _categories(answers: Answers, item: Item) -> Array:
     """The category of each level, or -1. An exact match comes before another spelling."""
     exact = {code: category for category, code in enumerate(item.codes)}
     codes = answers.codes()
-    if all(code in exact for code in codes):
+    if exact.keys() >= set(codes):
         return np.array([exact[code] for code in codes], dtype=np.int8)
     loose = {key(code): category for code, category in exact.items()}
     loose = {_TRUTH[k]: category for k, category in loose.items() if k in _TRUTH} | loose

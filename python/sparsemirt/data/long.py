@@ -44,7 +44,7 @@ def long_roles(frame: pd.DataFrame, *, by_names: bool = False) -> tuple[str, str
 
     Data that only look long are an error. With `by_names` the columns' names alone decide.
     """
-    found = _candidates(list(frame.columns))
+    found = _candidates(frame.columns.tolist())
     if len(found["item"]) > 1 or frame.shape[1] > 4:  # A bare "name" is often the person's.
         found["item"] = [name for name in found["item"] if squeeze(name) != "name"]
     if len(found["person"]) > 1:  # Beside a person column, a bare id numbers the rows.

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -74,33 +75,14 @@ def blank_notes(blanks: dict[str, tuple[str, ...]]) -> list[str]:
 
 
 def stray_codes(values: Array, *, counts: bool) -> list[int]:
-    """Those of an item's distinct values that lie apart from the rest, as codes for missing do."""
-    if len(values) > 20:  # Only the ends matter.
-        values = np.partition(values, (9, len(values) - 10))[np.r_[:10, -10:0]]
-    ranked = [as_number(value) for value in np.sort(values).tolist()]
-    usual = [bool(_USUAL_MISSING_CODE.fullmatch(str(value))) for value in ranked]
-    n = len(ranked)
-    lows = [k for k in range(min(n, 5)) if all(usual[:k])]
-    highs = [k for k in range(min(n, 5)) if all(usual[n - k :])]
-    # A single slip of the finger, such as 55 for 5, need not be a usual code.
-    ends = {(low, high) for low in lows for high in highs} | {(0, 1)}
-    for low, high in sorted(ends, key=lambda end: (-sum(end), end)):
-        rest, outer = np.array(ranked[low : n - high], float), ranked[:low] + ranked[n - high :]
-        if len(rest) == 0 or not outer or not all(isinstance(value, int) for value in outer):
-            continue
-        gap = min(max(rest[0] - int(value), int(value) - rest[-1]) for value in outer)
-        width, run = rest[-1] - rest[0], bool((np.diff(rest) == 1).all())
-        if len(rest) == 1:
-            apart = gap > 50 and n == 2 and all(usual[:low] + usual[n - high :])
-        elif counts:  # These thin out upwards, so small gaps are natural.
-            apart = usual[-1] and gap > 2 * width + 20
-        elif high and not usual[-1]:
-            apart = run and len(rest) > 2 and gap > 3 * width
-        else:
-            apart = gap > 2 * width or (run and gap > 1) or (n == 20 and gap > width)
-        if apart:
-            return [int(value) for value in outer]
-    return []
+    """Those of an item's values that lie apart from the rest, as codes for missing do."""
+    if len(values) > 20:  # Only the ends matter, and the first values show where those begin.
+        head = np.unique(values[:5000])
+        if len(head) > 20:
+            values = values[(values <= head[9]) | (values >= head[-10])]
+        values = np.unique(values)
+        values = np.delete(values, slice(10, -10))
+    return list(_strays(tuple(sorted(values.tolist())), counts))
 
 
 def stray_notes(strays: dict[str, list[int]], items: list[Item]) -> list[str]:
@@ -129,6 +111,34 @@ def some(parts: Iterable[str], most: int = 8) -> str:
     """Phrases for a note, cut short after `most`."""
     parts = list(parts)
     return "; ".join(parts[:most]) + (f"; and {len(parts) - most} more" if parts[most:] else "")
+
+
+@lru_cache(maxsize=256)  # Most items of a test have the same codes.
+def _strays(values: tuple[float, ...], counts: bool) -> list[int]:
+    ranked = [as_number(value) for value in values]
+    usual = [bool(_USUAL_MISSING_CODE.fullmatch(str(value))) for value in ranked]
+    n = len(ranked)
+    lows = [k for k in range(min(n, 5)) if all(usual[:k])]
+    highs = [k for k in range(min(n, 5)) if all(usual[n - k :])]
+    # A single slip of the finger, such as 55 for 5, need not be a usual code.
+    ends = {(low, high) for low in lows for high in highs} | {(0, 1)}
+    for low, high in sorted(ends, key=lambda end: (-sum(end), end)):
+        rest, outer = np.array(ranked[low : n - high], float), ranked[:low] + ranked[n - high :]
+        if len(rest) == 0 or not outer or not all(isinstance(value, int) for value in outer):
+            continue
+        gap = min(max(rest[0] - int(value), int(value) - rest[-1]) for value in outer)
+        width, run = rest[-1] - rest[0], bool((np.diff(rest) == 1).all())
+        if len(rest) == 1:
+            apart = gap > 50 and n == 2 and all(usual[:low] + usual[n - high :])
+        elif counts:  # These thin out upwards, so small gaps are natural.
+            apart = usual[-1] and gap > 2 * width + 20
+        elif high and not usual[-1]:
+            apart = run and len(rest) > 2 and gap > 3 * width
+        else:
+            apart = gap > 2 * width or (run and gap > 1) or (n == 20 and gap > width)
+        if apart:
+            return [int(value) for value in outer]
+    return []
 
 
 def _named(items: list[Item]) -> str:

@@ -23,7 +23,8 @@ def decimal_mark(cells: Iterable[str], sep: str) -> str | None:
     settled, unsettled = set(), []
     for cell in cells:
         if "," in cell or "." in cell:
-            marks = [mark for mark, number in _NUMBER.items() if number.fullmatch(tidy(cell))]
+            text = tidy(cell)
+            marks = [mark for mark, number in _NUMBER.items() if number.fullmatch(text)]
             if len(marks) == 1:
                 settled.add(marks[0])
             elif marks and ("," in cell or sep == ";"):

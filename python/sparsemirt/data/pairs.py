@@ -1,6 +1,6 @@
 """Pairs of items that carry the same information: duplicates and perfect Guttman pairs.
 
-Either sends a slope towards infinity. A sample of rows screens every pair with one matrix product,
+Either sends a slope towards infinity. A sample of rows screens every pair with matrix products,
 and the few suspects are then checked on all rows.
 """
 
@@ -97,8 +97,7 @@ def _screen(responses: Responses, surprise: float) -> list[tuple[int, int]]:
     found = []
     for first in range(0, nitems, _BLOCK_ITEMS):
         left, right = sides[first : first + _BLOCK_ITEMS], sides[first:]
-        tables = left.reshape(-1, len(rows)) @ right.reshape(-1, len(rows)).T
-        ll, lh, hl, hh = (tables[i::2, j::2] for i in (0, 1) for j in (0, 1))
+        ll, lh, hl, hh = (left[:, i] @ right[:, j].T for i in (0, 1) for j in (0, 1))
         # What independence would put in the empty cell: the product of its neighbours, over n.
         expected = np.maximum(ll * hh * (lh * hl == 0), lh * hl * (ll * hh == 0))
         expected /= np.maximum(ll + lh + hl + hh, 1)
@@ -128,11 +127,11 @@ def _verdict(x: Array, y: Array, counts: Array, surprise: float) -> str | None:
         return None
     for z in (y, -y):
         order = np.lexsort((z, x))
-        steps, rises = np.diff(x[order]), np.diff(z[order])
+        steps, rises = x[order[1:]] - x[order[:-1]], z[order[1:]] - z[order[:-1]]
         if (rises < 0).any() or not steps.any() or not rises.any():
             continue
         below = np.cumsum(counts[order])[:-1] / counts.sum()
-        same = np.array_equal(steps > 0, rises > 0) or np.corrcoef(x, z)[0, 1] > 1 - 1e-9
+        same = np.array_equal(steps > 0, rises > 0) or _correlation(x, z) > 1 - 1e-9
         if same:
             shares = np.diff(np.concatenate([[0], below[steps > 0], [1]]))
             # A third of the information in the answers, to allow for ordinary agreement.
@@ -144,8 +143,13 @@ def _verdict(x: Array, y: Array, counts: Array, surprise: float) -> str | None:
     return None
 
 
+def _correlation(x: Array, y: Array) -> float:
+    x, y = x - x.sum() / len(x), y - y.sum() / len(y)
+    return float(x @ y / np.sqrt((x @ x) * (y @ y)))
+
+
 def _spaced(cuts: Array) -> Array:
-    return np.clip(cuts[:: 1 + len(cuts) // 10], 1e-12, 1 - 1e-12)
+    return cuts[:: 1 + len(cuts) // 10].clip(1e-12, 1 - 1e-12)
 
 
 def _empty_cell_chance(p: float, q: float) -> float:

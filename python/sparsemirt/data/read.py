@@ -71,7 +71,8 @@ def _read(
     data = file.read_bytes()
     if data.startswith(_WORKBOOKS):
         _refuse_unused("a workbook", sep=sep, encoding=encoding)
-        return read_delimited(formats.sheet_as_csv(data, sheet), ",", decimal, header, notes)
+        text = formats.sheet_as_csv(data, sheet, notes)
+        return read_delimited(text, ",", decimal, header, notes)
     _refuse_unused("this file, which is not a workbook", sheet=sheet)
     if data.startswith((b"$FL2", b"$FL3")):
         _refuse_unused("an SPSS file", sep=sep, decimal=decimal, header=header)

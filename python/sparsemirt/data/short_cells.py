@@ -1,7 +1,8 @@
 """A fast path for large text files whose answers are whole numbers of up to four characters.
 
 The two bytes before a separator, or before a final ".0", tell most cells' values by one look-up.
-Other columns, such as labels, are copied out for pandas. Any surprise gives it the whole file.
+They may be quoted. Other columns, such as labels, are copied out for pandas. Any surprise gives it
+the whole file.
 """
 
 import re
@@ -32,7 +33,7 @@ def split_short_cells(body: bytes, layout: Layout) -> tuple[dict[int, Array], by
     if is_short.sum() <= width / 2:
         return None
     values, other = _values_by_last_bytes(layout.sep), np.flatnonzero(~is_short)
-    blocks, rest = [], []
+    blocks, rest, quoted = [], [], False
     for block in _blocks(body):
         text = np.frombuffer(block, np.uint8)[2:]
         newline = text == ord("\n")
@@ -41,9 +42,14 @@ def split_short_cells(body: bytes, layout: Layout) -> tuple[dict[int, Array], by
         if len(ends) != nrows * width or not newline[ends[width - 1 :: width]].all():
             return None
         sizes = np.diff(ends, prepend=-1).reshape(nrows, width)
-        cells = _look_up(block, ends, sizes.ravel(), values).reshape(nrows, width)
-        if ((cells == _OTHER) & is_short).any():
-            return None
+        if not quoted:
+            cells = _look_up(block, ends, sizes.ravel(), values).reshape(nrows, width)
+            quoted = bool(((cells == _OTHER) & is_short).any())
+        if quoted:  # Slower, so only from the first block that needs it.
+            inner = _inside_quotes(block, ends, sizes.ravel())
+            cells = _look_up(*inner, values).reshape(nrows, width)
+            if ((cells == _OTHER) & is_short).any():
+                return None
         blocks.append(cells.T.copy())
         if len(other):
             rest.append(_copied(text, ends.reshape(nrows, width)[:, other], sizes[:, other], sep))
@@ -52,16 +58,29 @@ def split_short_cells(body: bytes, layout: Layout) -> tuple[dict[int, Array], by
 
 
 def _blocks(body: bytes) -> Iterator[bytes]:
-    """Whole lines, after two line feeds so that every cell has two bytes before its end."""
-    start, stop = 0, len(body)
-    while stop and body[stop - 1] in b"\r\n":
-        stop -= 1
-    while start < stop:
-        end = body.find(b"\n", start + _BLOCK_BYTES, stop)
-        end = stop if end < 0 else end
-        block = b"\n\n" + body[start:end] + b"\n"
-        yield block.replace(b"\r\n", b"\n") if b"\r" in block else block
-        start = end + 1
+    """Lines that are not empty, after two line feeds so that two bytes precede every cell."""
+    start = 0
+    while start < len(body):
+        end = body.find(b"\n", start + _BLOCK_BYTES) + 1 or len(body)
+        block = b"\n\n" + body[start:end] + b"\n" * (body[end - 1] != ord("\n"))
+        block = block.replace(b"\r\n", b"\n") if b"\r" in block else block
+        newline = np.frombuffer(block, np.uint8) == ord("\n")
+        if (newline[2:] & newline[1:-1]).any():
+            block = b"\n".join([b"\n", *filter(None, block.split(b"\n")), b""])
+        if len(block) > 2:
+            yield block
+        start = end
+
+
+def _inside_quotes(block: bytes, ends: Array, sizes: Array) -> tuple[bytes, Array, Array]:
+    """The same cells without the quotes around them. A line feed replaces each opening quote."""
+    text = np.frombuffer(block, np.uint8).copy()
+    starts = ends - sizes + 3
+    first = text.take(starts)
+    quoted = (first == ord('"')) & (text[1:].take(ends) == ord('"')) & (sizes > 2)
+    shift = quoted.view(np.uint8)
+    text[starts] = first - shift * np.uint8(ord('"') - ord("\n"))
+    return text.tobytes(), ends - shift, sizes - 2 * shift
 
 
 def _look_up(block: bytes, ends: Array, sizes: Array, values: Array) -> Array:

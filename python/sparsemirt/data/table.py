@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
+from sparsemirt.data.words import tidy
 from sparsemirt.errors import DataError, listing, row_name
 from sparsemirt.limits import MAX_ITEMS, check_items, check_memory
 
 _SHAPE = "The responses must be a table with persons in rows and items in columns"
+_SMALL_CELLS = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +50,56 @@ class Table:
 def as_frame(data: Any, *, single: bool = False) -> tuple[pd.DataFrame, bool]:
     """Any table as a frame with distinct text names, and whether those were the user's own.
 
-    With `single`, a vector is taken as one person's row.
+    With `single`, a vector is taken as one person's row. The frame may be the user's own, and
+    must not be changed.
     """
     frame, named = _convert(data, single)
     check_width(frame.shape[1])
     if len(frame) == 0:
         raise DataError("The responses must have at least one row, but there are no rows.")
+    given = frame.columns.tolist()
     if named:
-        names = [column_name(name) for name in frame.columns]
+        names = [column_name(name) for name in given]
         named = not isinstance(frame.columns, pd.RangeIndex)
     else:
         names = [f"item{j + 1}" for j in range(frame.shape[1])]
     check_distinct(names)
-    frame = frame.copy(deep=False)
-    frame.columns = pd.Index(names, dtype=object)
+    plain = frame.columns.inferred_type == "string" and all(type(name) is str for name in given)
+    if not plain or names != given:
+        frame = frame.copy(deep=False)
+        frame.columns = pd.Index(names, dtype=object)
     # pandas can hash neither half floats nor bytes in the other order.
-    odd = [name for name, dtype in frame.dtypes.items() if _is_unhashable(dtype)]
+    odd = [n for n, dtype in zip(names, frame.dtypes, strict=True) if _is_unhashable(dtype)]
     return frame.astype(dict.fromkeys(odd, float)) if odd else frame, named
+
+
+def column_values(frame: pd.DataFrame) -> list[Any]:
+    """Each column's array. Copying a small table of numbers is quicker than a Series for each."""
+    dtypes = set(frame.dtypes) if frame.size <= _SMALL_CELLS else set()
+    if len(dtypes) == 1 and holds_numbers(dtypes.pop()):
+        return list(np.ascontiguousarray(frame.to_numpy().T))
+    return [unwrapped(series.array) for _, series in frame.items()]
+
+
+def unwrapped(values: Any) -> Any:
+    """The NumPy array inside pandas' wrapper. Any other array as it is."""
+    return np.asarray(values) if isinstance(values, pd.arrays.NumpyExtensionArray) else values
+
+
+def holds_numbers(dtype: Any) -> bool:
+    """Whether this is one of NumPy's own integers or floats."""
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+
+
+def respelled(names: list[str], known: set[str]) -> list[str]:
+    """Names that differ from a known one only in case, spaces or accents' encoding, as that one."""
+    absent: dict[str, list[str]] = {}
+    for name in known.difference(names):
+        absent.setdefault(tidy(name), []).append(name)
+    matches = [[] if name in known else absent.pop(tidy(name), []) for name in names]
+    return [
+        match[0] if len(match) == 1 else name for name, match in zip(names, matches, strict=True)
+    ]
 
 
 def column_name(name: Any) -> str:
@@ -90,8 +125,7 @@ def check_distinct(names: list[str]) -> None:
 
 
 def _is_unhashable(dtype: Any) -> bool:
-    numeric = isinstance(dtype, np.dtype) and dtype.kind in "iuf"
-    return numeric and (not dtype.isnative or dtype.char in "eg")
+    return holds_numbers(dtype) and (not dtype.isnative or dtype.char in "eg")
 
 
 def _convert(data: Any, single: bool) -> tuple[pd.DataFrame, bool]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.data.codebook import Codebook
-from sparsemirt.data.table import Column, Table
+from sparsemirt.data.table import Column, Table, column_values, holds_numbers, respelled
 from sparsemirt.data.weights import person_weights, weight_column
 from sparsemirt.data.words import as_number, standard_scale, tidy
 from sparsemirt.errors import DataError, listing
@@ -27,11 +27,12 @@ _LIKELY = re.compile(
 )
 # With more rows than this, distinct values are not chance.
 _MANY_ROWS = 20
+_PUNCTUATION = re.compile(r"[\W_]")
 
 
 def squeeze(name: str) -> str:
     """A column name in lower case, without spaces or punctuation."""
-    return re.sub(r"[\W_]", "", tidy(name))
+    return _PUNCTUATION.sub("", tidy(name))
 
 
 def may_label_rows(name: str) -> bool:
@@ -42,16 +43,19 @@ def may_label_rows(name: str) -> bool:
 def wide_table(frame: pd.DataFrame, weights: Any, items: Collection[str]) -> Table:
     """The table to fit. `items` names columns that are items whatever they look like."""
     by_name = isinstance(weights, str)
-    columns = {name: values for name, values in frame.items() if not (by_name and name == weights)}
+    columns = dict(zip(frame.columns.tolist(), column_values(frame), strict=True))
+    if by_name:
+        columns.pop(weights, None)
     free = [name for name in columns if name not in items]
-    labels = [name for name in free if _named_as_identifier(name, columns[name])]
-    if not any(_start_distinct(columns[name]) for name in labels):
-        labels += [name for name in free if _made_of_labels(columns[name], name == free[0])][:1]
-    labels = sorted(dict.fromkeys(labels), key=lambda name: _label_rank(name, columns[name]))
+    labels = [name for name in free if _named_as_identifier(name, frame)]
+    if not any(_start_distinct(frame[name]) for name in labels):
+        possible = [name for name in free if not _starts_like_answers(columns[name])]
+        labels += [name for name in possible if _made_of_labels(frame[name], name == free[0])][:1]
+    labels = sorted(dict.fromkeys(labels), key=lambda name: _label_rank(name, frame[name]))
 
-    table = Table([Column(n, v.array) for n, v in columns.items() if n not in labels], frame.index)
+    table = Table([Column(n, v) for n, v in columns.items() if n not in labels], frame.index)
     if labels:
-        table.identifier, table.index = labels[0], _labels(frame, labels[0])
+        table.identifier, table.index = labels[0], _labels(frame[labels[0]], labels[0])
         table.notes.append(
             f"Column {labels[0]!r} identifies the rows: it gives their labels and is not an item."
         )
@@ -70,17 +74,17 @@ def new_wide_table(frame: pd.DataFrame, named: bool, codebook: Codebook) -> Tabl
     """The table to score, with its columns named as in the codebook."""
     items = [item.name for item in codebook.items]
     known = {*items, *codebook.columns}
-    numbered = frame.columns[:1].tolist() == ["0"] and "0" in known
-    if named or numbered:
-        frame.columns = pd.Index(_respelled(list(frame.columns), known), dtype=object)
+    given = frame.columns.tolist()
+    if named or (given[:1] == ["0"] and "0" in known):
+        names = respelled(given, known)
     else:
-        frame.columns = pd.Index(_by_position(frame.shape[1], items, codebook), dtype=object)
-    table = Table([Column(name, values.array) for name, values in frame.items()], frame.index)
-    spare = [name for name in frame.columns if name not in known]
-    labels = [name for name in frame.columns if name == codebook.identifier]
-    labels += [name for name in spare if _named_as_identifier(name, frame[name])]
+        names = _by_position(len(given), items, codebook)
+    table = Table(list(map(Column, names, column_values(frame))), frame.index)
+    labels = [name for name in names if name == codebook.identifier]
+    labels += [name for name in names if name not in known and _named_as_identifier(name, frame)]
     if labels:
-        table.identifier, table.index = labels[0], _labels(frame, labels[0])
+        values = frame.iloc[:, names.index(labels[0])]
+        table.identifier, table.index = labels[0], _labels(values, labels[0])
     return table
 
 
@@ -94,19 +98,8 @@ def _by_position(width: int, items: list[str], codebook: Codebook) -> list[str]:
     )
 
 
-def _respelled(names: list[str], known: set[str]) -> list[str]:
-    """Names that differ from a known one only in case, spaces or accents' encoding, as that one."""
-    absent: dict[str, list[str]] = {}
-    for name in known.difference(names):
-        absent.setdefault(tidy(name), []).append(name)
-    matches = [[] if name in known else absent.pop(tidy(name), []) for name in names]
-    return [
-        match[0] if len(match) == 1 else name for name, match in zip(names, matches, strict=True)
-    ]
-
-
-def _labels(frame: pd.DataFrame, name: str) -> pd.Index:
-    return pd.Index(frame[name]).rename(None if _is_row_names(name) else name)
+def _labels(values: pd.Series, name: str) -> pd.Index:
+    return pd.Index(values).rename(None if _is_row_names(name) else name)
 
 
 def _is_row_names(name: str) -> bool:
@@ -121,10 +114,13 @@ def _start_distinct(values: pd.Series) -> bool:
     return bool(values.iloc[:5000].is_unique)
 
 
-def _named_as_identifier(name: str, values: pd.Series) -> bool:
+def _named_as_identifier(name: str, frame: pd.DataFrame) -> bool:
     if _SURE.fullmatch(name.strip()):
         return True
-    if not may_label_rows(name) or (values.dtype.kind == "f" and (values % 1 > 0).any()):
+    if not may_label_rows(name):
+        return False
+    values = frame[name]
+    if values.dtype.kind == "f" and (values % 1 > 0).any():
         return False
     given = values.dropna()
     if values.dtype.kind not in "iuf":
@@ -132,6 +128,14 @@ def _named_as_identifier(name: str, values: pd.Series) -> bool:
     if squeeze(name) == "x":  # R's name for row names, and anyone's for a variable.
         return len(given) > 2 and given.is_unique and given.is_monotonic_increasing
     return len(given) > len(values) / 2 and given.is_unique
+
+
+def _starts_like_answers(values: Any) -> bool:
+    """A repeat or a fraction among the first numbers, which spares most columns a closer look."""
+    if not holds_numbers(values.dtype):
+        return False
+    head = values[:_MANY_ROWS].tolist()
+    return len(set(head)) < len(head) or head[0] % 1 != 0
 
 
 def _made_of_labels(values: pd.Series, first: bool) -> bool:
