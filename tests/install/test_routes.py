@@ -1,0 +1,45 @@
+"""Each of the four ways to install ends in a copy that fits."""
+
+import sys
+from pathlib import Path
+
+import pytest
+from installing import R_FIT, finish, lend_kernels, run
+
+R_SOURCE = 'cat(reticulate::import("sparsemirt")$`__file__`)'
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_python(route, clone, new_python, tmp_path):
+    python, pip = new_python(), [sys.executable, "-m", "pip"]
+    if route == "wheel":
+        run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, clone)
+    (source,) = tmp_path.glob("*.whl") if route == "wheel" else [f"git+{clone.as_uri()}"]
+    run(*pip, "--python", python, "install", "--no-deps", "--ignore-installed", source)
+
+    found = run(python, "-c", "import sparsemirt; print(sparsemirt.__path__[0])", cwd=tmp_path)
+    package = Path(found.strip())
+    assert package.is_relative_to(python.parents[1])
+    lend_kernels(package)
+    job = """from sparsemirt import simulate, sparse_mirt
+fit = sparse_mirt(simulate("overlap", n=400, nitems=24, nfactors=2, seed=1))
+print(fit.summary()._repr_html_())"""
+    assert "2 factors, 24 items" in run(python, "-c", job, cwd=tmp_path)
+    assert "sparsemirt" in run(python.with_name("sparsemirt"), "--version")
+
+
+def test_r_from_a_tarball(rscript, r_library):
+    output = finish(rscript(f"{R_FIT}\nsummary(fit)\n{R_SOURCE}"))
+    assert "2 factors, 24 items" in output
+    assert output.endswith(str(r_library / "sparsemirt/python/sparsemirt/__init__.py"))
+
+
+def test_r_from_git(rscript, clone, tmp_path):
+    library = tmp_path / "library"
+    library.mkdir()
+    install = """given <- commandArgs(TRUE)
+remotes::install_git(given[1], git = "external", lib = given[2], dependencies = FALSE)"""
+    run("Rscript", "-e", install.replace("\n", "; "), clone.as_uri(), library)
+    package = library / "sparsemirt/python/sparsemirt"
+    lend_kernels(package)
+    assert finish(rscript(R_FIT + R_SOURCE, library)).endswith(str(package / "__init__.py"))
