@@ -45,7 +45,8 @@ class Answers:
 
     def codes(self, which: Any = slice(None)) -> list[Code]:
         """Levels as plain Python values."""
-        return [as_number(v) if self.numeric else v for v in self.levels[which].tolist()]
+        levels = self.levels[which].tolist()
+        return list(map(as_number, levels)) if self.numeric else levels
 
     def totals(self, weights: Array | None = None) -> Array:
         """How many cells hold each level, or their total weight."""

@@ -30,21 +30,21 @@ def read_delimited(
     layout = find_layout(data, sep, header, notes)
     verbatim = [j for j in range(len(layout.names)) if _holds_labels(layout, j)]
     sample = {c for row in layout.rows for j, c in enumerate(row.cells) if j not in verbatim}
-    end = _end_of_table(data, layout, notes)
-    body = data[layout.rows[0].offset : end]
+    # The rows are read from `start` on, since cutting off the header would copy the whole file.
+    data, start = data[: _end_of_table(data, layout, notes)], layout.rows[0].offset
     mark = decimal or decimal_mark(sample, layout.sep)
     if mark is None and layout.sep == ";" and not verbatim:
         # pandas would take a later 1.234 for a fraction without asking.
-        mark = decimal_mark(_dotted_cells(body), layout.sep)
+        mark = decimal_mark(_dotted_cells(data[start:]), layout.sep)
 
-    large = len(body) > _LARGE_BYTES
+    large = len(data) - start > _LARGE_BYTES
     parse = partial(_parse, sep=layout.sep, mark=mark, narrow=large)
     width = len(layout.names)
-    frame = _parse_mostly_short(body, layout, verbatim, parse) if large else None
+    frame = _parse_mostly_short(data, layout, verbatim, parse) if large else None
     if frame is None:
-        frame = parse(body, width, verbatim)
-        if frame is None or not _is_rectangular(body, layout.sep, frame):
-            frame = parse(_checked_rows(data[:end], layout), width, verbatim)
+        frame = parse(data, width, verbatim, start=start)
+        if frame is None or not _is_rectangular(memoryview(data)[start:], layout.sep, frame):
+            frame = parse(_checked_rows(data, layout), width, verbatim)
     if frame is None:
         raise DataError("The file must hold a table, but its rows cannot be told apart.")
 
@@ -117,9 +117,9 @@ def _over_numbers(layout: Layout) -> bool:
 
 
 def _parse_mostly_short(
-    body: bytes, layout: Layout, text: list[int], parse: Callable[..., pd.DataFrame | None]
+    data: bytes, layout: Layout, text: list[int], parse: Callable[..., pd.DataFrame | None]
 ) -> pd.DataFrame | None:
-    if (split := split_short_cells(body, layout)) is None or split[0].keys() & text:
+    if (split := split_short_cells(data, layout)) is None or split[0].keys() & text:
         return None
     columns, rest = split
     if other := [j for j in range(len(layout.names)) if j not in columns]:
@@ -132,16 +132,25 @@ def _parse_mostly_short(
 
 
 def _parse(
-    body: bytes, width: int, text: list[int], *, sep: str, mark: str | None, narrow: bool
+    data: bytes,
+    width: int,
+    text: list[int],
+    *,
+    sep: str,
+    mark: str | None,
+    narrow: bool,
+    start: int = 0,
 ) -> pd.DataFrame | None:
     """None if pandas does not find rows of this width. `text` holds the columns to keep as text."""
+    stream = io.BytesIO(data)
+    stream.seek(start)
     # Filled in place, since joining the chunks would hold the table twice.
-    capacity = body.count(b"\n") + 1
+    capacity = data.count(b"\n", start) + 1
     columns: dict[int, Array] = {}
     nrows = 0
     try:
         for chunk in pd.read_csv(
-            io.BytesIO(body),
+            stream,
             sep=sep,
             decimal="," if mark == "," != sep else ".",
             header=None,
@@ -188,7 +197,7 @@ def _with_room(column: Array | None, filled: int, dtype: np.dtype, capacity: int
     return wider
 
 
-def _is_rectangular(body: bytes, sep: str, frame: pd.DataFrame) -> bool:
+def _is_rectangular(body: bytes | memoryview, sep: str, frame: pd.DataFrame) -> bool:
     """A quick proof that no row was padded, cut or swallowed by a stray quote."""
     separators, in_quotes = 0, False
     for start in range(0, len(body), _CHUNK_CELLS):

@@ -156,7 +156,7 @@ def _known_type(value: Any) -> str | None:
 
 def _infer(values: Array, count: int) -> tuple[str | None, str | None]:
     """The type of a numeric item, None for ordinal, and the guess to report."""
-    whole = not np.count_nonzero(values != np.floor(values))
+    whole = float(values[0]).is_integer() and not np.count_nonzero(values != np.floor(values))
     if len(values) > MOST_INFERRED_CATEGORIES:
         return "continuous", "many" if whole else None
     if whole or len(values) == 2:

@@ -19,7 +19,7 @@ _BLOCK_BYTES = 1 << 18
 _NO_ANSWER, _OTHER = 32767, -32768
 
 
-def split_short_cells(body: bytes, layout: Layout) -> tuple[dict[int, Array], bytes] | None:
+def split_short_cells(data: bytes, layout: Layout) -> tuple[dict[int, Array], bytes] | None:
     """The short columns by position, and the text of the table without them. None if unsuited."""
     width, sep = len(layout.names), ord(layout.sep)
     if layout.sep not in ",;|\t" or any(len(row.cells) != width for row in layout.rows):
@@ -34,7 +34,7 @@ def split_short_cells(body: bytes, layout: Layout) -> tuple[dict[int, Array], by
         return None
     values, other = _values_by_last_bytes(layout.sep), np.flatnonzero(~is_short)
     blocks, rest, quoted = [], [], False
-    for block in _blocks(body):
+    for block in _blocks(data, layout.rows[0].offset):
         text = np.frombuffer(block, np.uint8)[2:]
         newline = text == ord("\n")
         ends = np.flatnonzero(newline | (text == sep))
@@ -57,12 +57,11 @@ def split_short_cells(body: bytes, layout: Layout) -> tuple[dict[int, Array], by
     return {int(j): _widened(table[j]) for j in np.flatnonzero(is_short)}, b"".join(rest)
 
 
-def _blocks(body: bytes) -> Iterator[bytes]:
+def _blocks(data: bytes, start: int) -> Iterator[bytes]:
     """Lines that are not empty, after two line feeds so that two bytes precede every cell."""
-    start = 0
-    while start < len(body):
-        end = body.find(b"\n", start + _BLOCK_BYTES) + 1 or len(body)
-        block = b"\n\n" + body[start:end] + b"\n" * (body[end - 1] != ord("\n"))
+    while start < len(data):
+        end = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
+        block = b"\n\n" + data[start:end] + b"\n" * (data[end - 1] != ord("\n"))
         block = block.replace(b"\r\n", b"\n") if b"\r" in block else block
         newline = np.frombuffer(block, np.uint8) == ord("\n")
         if (newline[2:] & newline[1:-1]).any():
