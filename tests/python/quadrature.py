@@ -71,7 +71,10 @@ def random_model(families, nfactors, rng, cov=None, zeros=0.3):
 
 def respond(model, npersons, rng, missing=0.0):
     """A table of responses with NaN for no answer, and the same as `Responses`."""
-    eta = rng.multivariate_normal(np.zeros(model.nfactors), model.factor_cor, npersons) @ model.slopes.T
+    eta = (
+        rng.multivariate_normal(np.zeros(model.nfactors), model.factor_cor, npersons)
+        @ model.slopes.T
+    )
     table = np.empty(eta.shape)
     for j, (family, d) in enumerate(zip(model.families, model.intercepts, strict=True)):
         noise = rng.logistic(size=npersons) if family == LOGIT else rng.normal(size=npersons)
@@ -87,5 +90,9 @@ def respond(model, npersons, rng, missing=0.0):
 
 def as_responses(table, model):
     ordinal = model.families <= LOGIT
-    kinds = np.select([ordinal, model.families == NORMAL], [Kind.ORDINAL, Kind.CONTINUOUS], Kind.COUNT)
-    return Responses.from_dense(table, kinds, ordinal * (np.isfinite(model.intercepts).sum(axis=1) + 1))
+    kinds = np.select(
+        [ordinal, model.families == NORMAL], [Kind.ORDINAL, Kind.CONTINUOUS], Kind.COUNT
+    )
+    return Responses.from_dense(
+        table, kinds, ordinal * (np.isfinite(model.intercepts).sum(axis=1) + 1)
+    )

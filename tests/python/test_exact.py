@@ -85,7 +85,7 @@ def test_gradient_matches_quadrature(case):
 
     truth = quadrature.numeric_gradient(loglik, posterior.layout.pack(model))
     # Few draws, many times over: a bias of the order of 1 / draws would show.
-    runs = np.array([posterior.gradient(128, random_keys(12, seed)) for seed in range(150)])
+    runs = posterior.gradients(128, random_keys(12, 0), 150)
     np.testing.assert_allclose(runs.mean(axis=0), truth, atol=0.06)
 
 

@@ -56,7 +56,10 @@ def test_threads(case):
 def test_whole_weights_equal_repeated_rows(case):
     data, _, rng = case
     weights = rng.integers(0, 4, len(data))
-    weighted, repeated = sparse_mirt(data, weights=weights), sparse_mirt(data.loc[data.index.repeat(weights)])
+    weighted, repeated = (
+        sparse_mirt(data, weights=weights),
+        sparse_mirt(data.loc[data.index.repeat(weights)]),
+    )
     pd.testing.assert_frame_equal(weighted.slopes, repeated.slopes, atol=0.005)
     assert weighted.nobs == repeated.nobs
     assert weighted.bic == pytest.approx(repeated.bic, abs=10 * weighted.loglik_se)
@@ -65,5 +68,9 @@ def test_whole_weights_equal_repeated_rows(case):
 def test_a_score_does_not_depend_on_the_other_rows(case):
     data, fit, _ = case
     alone = data.iloc[[17]]
-    pd.testing.assert_frame_equal(fit.scores(alone, se=True), fit.scores(se=True).iloc[[17]], atol=1e-6)
-    assert fit.log_likelihood(alone).iloc[0] == pytest.approx(fit.log_likelihood().iloc[17], abs=1e-4)
+    pd.testing.assert_frame_equal(
+        fit.scores(alone, se=True), fit.scores(se=True).iloc[[17]], atol=1e-6
+    )
+    assert fit.log_likelihood(alone).iloc[0] == pytest.approx(
+        fit.log_likelihood().iloc[17], abs=1e-4
+    )

@@ -12,7 +12,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::sparsemirt.SparseMirtWarning")
 
 @pytest.fixture
 def fit_of(shared):
-    return lambda name, **options: sparse_mirt(pd.read_csv(shared / "data" / f"{name}.csv"), **options)
+    return lambda name, **options: sparse_mirt(
+        pd.read_csv(shared / "data" / f"{name}.csv"), **options
+    )
 
 
 def scales(fit):
@@ -62,5 +64,7 @@ def test_dese(fit_of):
 @pytest.mark.parametrize(("correlated", "least"), [(False, 24), (True, 25)])
 def test_bfi(fit_of, correlated, least):
     fit = fit_of("bfi", nfactors=5, correlated=correlated)
-    counts = pd.crosstab(np.array(scales(fit)), fit.loadings.abs().idxmax(axis=1).to_numpy()).to_numpy()
+    counts = pd.crosstab(
+        np.array(scales(fit)), fit.loadings.abs().idxmax(axis=1).to_numpy()
+    ).to_numpy()
     assert counts[linear_sum_assignment(-counts)].sum() >= least

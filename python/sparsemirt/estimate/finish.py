@@ -36,36 +36,36 @@ _MOST_ROUNDS = 40
 _ROUGH_TOLERANCE = 2e-3
 # Budgets in cells, and in cells times draws.
 _GAP_CELLS, _PILOT_CELLS = 400_000, 50_000
-_PILOT_WORK, _GAP_WORK, _LOGLIK_WORK = 1e6, 3e6, 1.5e7
+_PILOT_WORK, _GAP_WORK, _LOGLIK_WORK = 1e6, 3e6, 1.2e7
 _MOST_DRAWS = 1024
 # Whether to correct at all must not depend on the user's seed.
 _PILOT_SEED = 1
-_LOGLIK_ERROR = 0.05
 
 
 def finish(
     estep: Propagation, start: Solution, prior: Prior, plan: Plan, draws: int | None, seed: int
 ) -> Solution:
     """The exact posterior mode, from near EP's."""
-    parameters, everyone = start.parameters, estep.sweeper.sample
-    matters = parameters.slopes.any() and np.any(parameters.families != NORMAL)
-    if matters:
-        pilot = _spend(_within(everyone, _PILOT_CELLS), _PILOT_WORK)
-        first, second = _Gap(estep, *pilot, _PILOT_SEED).halves(parameters)
-        matters = _moves(first, second, start).sum() > _NEGLIGIBLE**2 * np.sum(_free(start))
-    if not matters:
+    parameters, everyone = _blunted(start.parameters), estep.sweeper.sample
+    if _is_gaussian(parameters):
+        return run_em(estep, parameters, prior, plan, start.shares)
+    pilot = _Gap(estep, *_spend(_within(everyone, _PILOT_CELLS), _PILOT_WORK), _PILOT_SEED)
+    first, second = pilot.halves(parameters)
+    if _moves(first, second, start).sum() < _NEGLIGIBLE**2 * np.sum(_free(start)):
         return run_em(estep, parameters, prior, plan, start.shares)
 
     sample = _within(everyone, _GAP_CELLS)
     gap = _Gap(estep, *((sample, draws) if draws else _spend(sample, _GAP_WORK)), seed)
     tethered = _Tethered(estep.sweeper, estep.sites)
     rough = replace(plan, tol=max(plan.tol, _ROUGH_TOLERANCE))
-    solution, iterations = replace(start, parameters=_blunted(parameters)), 0
+    tethered.tie((first + second) / 2, parameters)
+    solution = run_em(tethered, parameters, prior, rough, start.shares)
+    iterations = solution.iterations
     for turn in range(_MOST_ROUNDS):
         estep.sweeper.runner.report(f"Finishing on exact draws, round {turn + 1}")
         first, second = gap.halves(solution.parameters)
         measured, noise = (first + second) / 2, (first - second) / 2
-        change = measured if tethered.gap is None else measured - tethered.gap
+        change = measured - tethered.gap
         limit = np.maximum(_SETTLED**2, _moves(noise, noise, solution))
         settled = bool(np.all(_moves(change, change, solution) < limit))
         tethered.tie(measured, solution.parameters)
@@ -78,21 +78,20 @@ def finish(
 
 
 def with_exact_loglik(
-    model: Model, sample: Sample, seed: int, runner: Runner, budget: float = _LOGLIK_WORK
+    model: Model, sample: Sample, seed: int, runner: Runner, work: float = _LOGLIK_WORK
 ) -> Model:
     """The model with its exact log-likelihood, and that figure's Monte Carlo standard error."""
-
-    def estimate(sample: Sample, draws: int, stream: int) -> Model:
-        keys = random_keys(len(sample.rows), seed, 0, stream)
-        posterior = Posterior.of(sample, model.parameters, runner)
-        values, variances = posterior.log_likelihood(draws, keys)
-        error = float(np.sqrt(sample.weights**2 @ variances))
-        return replace(model, loglik=float(sample.weights @ values), loglik_se=error)
-
     runner.report("Computing the exact log-likelihood")
-    pilot, done = estimate(sample, WIDTH, 0), WIDTH * sample.ncells
-    work = min(done * (pilot.loglik_se / _LOGLIK_ERROR) ** 2, budget)
-    return estimate(*_spend(sample, work), 1) if work > 2 * done else pilot
+    sample, draws = (sample, WIDTH) if _is_gaussian(model.parameters) else _spend(sample, work)
+    keys = random_keys(len(sample.rows), seed, 0, 1)
+    values, variances = Posterior.of(sample, model.parameters, runner).log_likelihood(draws, keys)
+    error = float(np.sqrt(sample.weights**2 @ variances))
+    return replace(model, loglik=float(sample.weights @ values), loglik_se=error)
+
+
+def _is_gaussian(parameters: Parameters) -> bool:
+    """Whether θ's posterior is normal, which makes EP exact."""
+    return not parameters.slopes[parameters.families != NORMAL].any()
 
 
 def _within(sample: Sample, cells: int) -> Sample:
@@ -130,18 +129,16 @@ class _Gap:
     def __init__(self, estep: Propagation, sample: Sample, draws: int, seed: int) -> None:
         self._sample, self._draws, self._runner = sample, draws, estep.sweeper.runner
         self._estep = Propagation(Sweeper(sample, estep.layout, self._runner))
-        self._keys = [random_keys(len(sample.rows), seed, 0, 2 + half) for half in range(2)]
+        self._keys = random_keys(len(sample.rows), seed, 0, 2)
         self._scale = estep.size / sample.size
 
-    def halves(self, parameters: Parameters) -> list[Array]:
+    def halves(self, parameters: Parameters) -> Array:
         """Two independent estimates, whose difference shows their noise."""
         self._estep.unsettle(AT_REST)
         point = self._estep.layout.pack(parameters)
         approximate = self._estep.expect(point, parameters.factor_cor).gradient
         posterior = Posterior.of(self._sample, parameters, self._runner)
-        return [
-            self._scale * (posterior.gradient(self._draws, k) - approximate) for k in self._keys
-        ]
+        return self._scale * (posterior.gradients(self._draws, self._keys, 2) - approximate)
 
 
 def _free(solution: Solution) -> Array:

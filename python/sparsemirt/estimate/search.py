@@ -21,9 +21,10 @@ _FIRST_SCORED = 2
 _MOST_POLISHES = 4
 # A model is polished if it is within the price of this many slopes of the best.
 _WITHIN_REACH = 5
-_SHORT_LADDER = (1.5, 3.0)
 # Up to this many factors, every smaller model is sketched too, for the reader to compare.
 _MOST_SKETCHED = 12
+# A sketch climbs two rungs, and stops at this many times the usual gain.
+_SHORT_LADDER, _HASTE = (1.5, 3.0), 10.0
 
 
 class Search:
@@ -35,6 +36,7 @@ class Search:
         self.path: list[Model] = []
         self._supports: dict[tuple[bytes, ...], Model] = {}
         self._dense: dict[int, Parameters] = {}
+        self._haste = 1.0
 
     @property
     def best(self) -> Model:
@@ -73,6 +75,7 @@ class Search:
             else:
                 break
         if scored and size <= _MOST_SKETCHED:
+            self._haste = _HASTE
             for fewer in range(size - 2, 0, -1):
                 if fewer not in self._dense:
                     self.descend(principal_axes(self._dense[fewer + 1], fewer), _SHORT_LADDER)
@@ -103,7 +106,7 @@ class Search:
             self._refit(rotated, np.nan)
 
     def _plan(self, effort: tuple[int, float]) -> Plan:
-        return self.problem.plan(effort[0], gain=effort[1] * self.problem.nitems)
+        return self.problem.plan(effort[0], gain=effort[1] * self.problem.nitems * self._haste)
 
     def _fit_freely(self, start: Parameters) -> Solution:
         self.estep.unsettle()

@@ -1,5 +1,6 @@
 """Item parameters in the form that kernels look up, one entry for each kind of cell."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -97,6 +98,12 @@ class Tables(NamedTuple):
             ((upper + lower) / 2).astype(np.float32),
             width.astype(np.float32),
             np.array(factor_cor, order="C"),
-            np.ascontiguousarray(np.linalg.inv(factor_cor)),
-            float(np.linalg.slogdet(factor_cor)[1]),
+            *_inverse(factor_cor.astype(float).tobytes(), nfactors),
         )
+
+
+@lru_cache(maxsize=8)
+def _inverse(covariance: bytes, size: int) -> tuple[Array, float]:
+    """The inverse and the log-determinant. Most fits ask for the same matrix at every pass."""
+    matrix = np.frombuffer(covariance).reshape(size, size)
+    return np.ascontiguousarray(np.linalg.inv(matrix)), float(np.linalg.slogdet(matrix)[1])

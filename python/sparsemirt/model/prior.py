@@ -40,12 +40,15 @@ class Prior:
         Stick-breaking orders c. The likelihood does not order the factors, so they are ranked by
         their counts, and what is left is a weighted isotonic regression.
         """
-        from scipy.optimize import isotonic_regression
-
-        order = np.argsort(-inclusion.sum(axis=0), kind="stable")
-        counts, trials = inclusion.sum(axis=0)[order], np.full(len(order), float(len(inclusion)))
-        counts[-1:] += self.alpha - 1
+        counts = inclusion.sum(axis=0)
+        order = np.argsort(-counts, kind="stable")
+        trials = np.full(len(order), float(len(inclusion)))
+        counts[order[-1:]] += self.alpha - 1
         trials[-1:] += self.alpha - 1
-        shares = np.empty(len(order))
-        shares[order] = isotonic_regression(counts / trials, weights=trials, increasing=False).x
-        return np.clip(shares, _NEARLY_ZERO, 1 - _NEARLY_ZERO)
+        ranked = counts[order] / trials
+        # Only α, acting on the last share, can have broken the order.
+        if len(ranked) > 1 and ranked[-1] > ranked[-2]:
+            from scipy.optimize import isotonic_regression
+
+            ranked = isotonic_regression(ranked, weights=trials, increasing=False).x
+        return ranked[order.argsort()].clip(_NEARLY_ZERO, 1 - _NEARLY_ZERO)

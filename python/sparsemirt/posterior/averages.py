@@ -53,36 +53,44 @@ def average(
     tilt: Tilt,
     draws: Draws,
     estimates: Array,
-    gradient: Array,
+    gradients: Array,
 ) -> None:
     """Put each person's log-likelihood and its variance in `estimates` (N, 2).
 
-    Unless `gradient` (J, P) is empty, add the weighted gradient of the log-likelihood to it.
+    gradients: (replicates, J, P) or empty. Each gets the weighted gradient of the log-likelihood,
+    from draws of its own.
     """
-    nbatches = len(draws.weights)
-    ndraws = nbatches * WIDTH
     for person in range(len(people.rows)):
         count, bound, _ = prepare(person, people, layout, tables, tilt)
-        draws.stream[0], top = people.keys[person], -np.inf
-        for batch in range(nbatches):
-            given = people, layout, tables, tilt, draws.stream, draws.theta[batch]
-            store(draws.weights, batch, propose(person, count, *given))
-            for lane in range(WIDTH):
-                top = max(top, draws.weights[batch, lane])
-        size = square = splat(0.0)
-        for batch in range(nbatches):
-            weight = exp(load(draws.weights, batch) - top)
-            store(draws.weights, batch, weight)
-            size, square = size + weight, square + weight * weight
-        mass = total(size)
-        variance = max(ndraws * total(square) / mass**2 - 1, 0.0) / (ndraws - 1)
-        # The logarithm of an unbiased estimate is too low by half its relative variance.
-        estimates[person, 0] = bound + top + math.log(mass / ndraws) + variance / 2
-        estimates[person, 1] = variance
-        if len(gradient):
-            _average_answers(person, mass, people, layout, tables, draws)
-            _stein_excess(person, mass, people, tables, draws)
-            _add_gradient(person, people, layout, tables, draws, gradient)
+        draws.stream[0] = people.keys[person]
+        for replicate in range(max(len(gradients), 1)):
+            for batch in range(len(draws.weights)):
+                given = people, layout, tables, tilt, draws.stream, draws.theta[batch]
+                store(draws.weights, batch, propose(person, count, *given))
+            log_mean, variance, mass = _exponentiate(draws.weights)
+            # The logarithm of an unbiased estimate is too low by half its relative variance.
+            estimates[person, 0], estimates[person, 1] = bound + log_mean + variance / 2, variance
+            if len(gradients):
+                _average_answers(person, mass, people, layout, tables, draws)
+                _stein_excess(person, mass, people, tables, draws)
+                _add_gradient(person, people, layout, tables, draws, gradients[replicate])
+
+
+@inlined
+def _exponentiate(weights: Array) -> tuple[float, float, float]:
+    """Turn log-weights into scaled weights; give their log-mean, its variance, and their sum."""
+    ndraws, top = weights.size, -np.inf
+    for batch in range(len(weights)):
+        for lane in range(WIDTH):
+            top = max(top, weights[batch, lane])
+    size = square = splat(0.0)
+    for batch in range(len(weights)):
+        weight = exp(load(weights, batch) - top)
+        store(weights, batch, weight)
+        size, square = size + weight, square + weight * weight
+    mass = total(size)
+    variance = max(ndraws * total(square) / mass**2 - 1, 0.0) / (ndraws - 1)
+    return top + math.log(mass / ndraws), variance, mass
 
 
 @inlined

@@ -21,7 +21,7 @@ from sparsemirt.runtime.runner import Runner
 T = TypeVar("T")
 
 # Cells times draws in one call of a kernel: some tens of milliseconds.
-_WORK_PER_CALL = 6e6
+_WORK_PER_CALL = 1e7
 _FEWEST_CALLS = 4
 # EP only guides the proposals here: its error costs efficiency, never correctness.
 _ROUGHLY = 0.03
@@ -61,13 +61,13 @@ class Posterior:
 
     def log_likelihood(self, draws: int, keys: Array) -> tuple[Array, Array]:
         """Each person's marginal log-likelihood, and its Monte Carlo variance."""
-        estimates = np.concatenate([part for part, _ in self._average(draws, keys, (0, 0))])
+        estimates = np.concatenate([part for part, _ in self._average(draws, keys, (0, 0, 0))])
         return estimates[:, 0], estimates[:, 1]
 
-    def gradient(self, draws: int, keys: Array) -> Array:
-        """(J, P) of the weighted log-likelihood, in the coefficients of the `Layout`."""
+    def gradients(self, draws: int, keys: Array, replicates: int) -> Array:
+        """(replicates, J, P) independent estimates of the weighted log-likelihood's gradient."""
         nitems, nfactors = self.tables.slopes.shape
-        shape = nitems, nfactors + int(self.layout.noffsets.max())
+        shape = replicates, nitems, nfactors + int(self.layout.noffsets.max())
         return np.sum([part for _, part in self._average(draws, keys, shape)], axis=0)
 
     def draw(self, draws: int, keys: Array) -> Drawn:
@@ -86,7 +86,7 @@ class Posterior:
         return Drawn(theta, *quality.T)
 
     def _average(
-        self, draws: int, keys: Array, shape: tuple[int, int]
+        self, draws: int, keys: Array, shape: tuple[int, int, int]
     ) -> list[tuple[Array, Array]]:
         def run(_: slice, people: People, tilt: Tilt) -> tuple[Array, Array]:
             estimates, gradient = np.empty((len(people.rows), 2)), np.zeros(shape)
@@ -94,7 +94,7 @@ class Posterior:
             average(people, self.layout, self.tables, tilt, room, estimates, gradient)
             return estimates, gradient
 
-        return self._each_block(run, draws, keys)
+        return self._each_block(run, draws * max(2 * shape[0], 1), keys)
 
     def _each_block(
         self, run: Callable[[slice, People, Tilt], T], draws: float, keys: Array

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+# The folder that holds the real data sets, for `reproduce` and `bench`.
+DATA ?= ../shared/data
+
+BIN := $(CURDIR)/.venv/bin
+export RETICULATE_PYTHON := $(BIN)/python
+
+.PHONY: demo test lint check reproduce bench
+
+demo: .venv/installed
+	"$(BIN)/sparsemirt" simulate questionnaire --out .venv/questionnaire.csv
+	"$(BIN)/sparsemirt" fit .venv/questionnaire.csv
+
+test: .venv/developed
+	"$(BIN)/python" tools/compile.py
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist loadfile tests/install tests/parity tests/python
+	Rscript -e 'testthat::test_local(stop_on_failure = TRUE)'
+
+lint: .venv/developed
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
+	Rscript tools/lint.R
+
+check: .venv/developed
+	sh tools/check.sh
+
+reproduce: .venv/installed
+	"$(BIN)/python" reproduce/run.py --data "$(DATA)"
+
+bench: .venv/installed
+	"$(BIN)/python" benchmarks/run.py --data "$(DATA)"
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	"$(BIN)/pip" install --quiet --editable .
+	touch $@
+
+# R comes first, because rpy2 is built against it.
+.venv/developed: .venv/installed tools/install-r.sh
+	sh tools/install-r.sh
+	"$(BIN)/pip" install --quiet --editable ".[dev,parity]"
+	touch $@

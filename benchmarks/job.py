@@ -1,0 +1,61 @@
+"""One default fit in a process of its own, for its peak memory: job.py DESIGN|FILE [N [THREADS]]"""
+
+import json
+import resource
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt import read_responses, simulate, sparse_mirt
+from timing import simple_structure
+
+
+def exam(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Like DESE: a general factor on 53 binary items, one on 32 of them, and a small third."""
+    slopes = rng.uniform([0.5, 0.4, 0.25], [1.2, 0.9, 0.45], (53, 3))
+    slopes[:21, 1] = slopes[:45, 2] = 0
+    return simulate(slopes, rng.uniform(-0.5, 1.5, 53), n)
+
+
+def five(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    return simulate(simple_structure(5, 10), rng.uniform(-1, 1, 50), n)
+
+
+def facets(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """27 facets of five graded items, correlated 0.5 within five domains and 0.1 between."""
+    domains = np.eye(5)[np.arange(27) % 5]
+    factor_cor = 0.1 + 0.4 * domains @ domains.T + 0.5 * np.eye(27)
+    return simulate(simple_structure(27, 5), n=n, ncategories=5, factor_cor=factor_cor)
+
+
+def bank(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """In long format: each person answers 40 of 2,000 items, which measure five factors."""
+    slopes, intercepts = simple_structure(5, 400), rng.uniform(-1, 1, 2000)
+    items = rng.permutation(2000)[rng.integers(50, size=(n, 40)) + 50 * np.arange(40)]
+    latent = np.einsum("nk,njk->nj", rng.normal(size=(n, 5)), slopes[items]) + intercepts[items]
+    answers = (latent + rng.normal(size=latent.shape) > 0).astype(np.int8)
+    persons = np.repeat(np.arange(n), 40)
+    return pd.DataFrame({"person": persons, "item": items.ravel(), "response": answers.ravel()})
+
+
+def main(source: str, n: str = "0", threads: str = "0") -> None:
+    warnings.simplefilter("ignore")
+    if int(n):
+        design = {f.__name__: f for f in (exam, five, facets, bank)}[source]
+        data = design(int(n), np.random.default_rng(0))
+        sparse_mirt(simulate("questionnaire"), verbose=False)
+    else:
+        data = read_responses(source)
+    began = time.perf_counter()
+    fit = sparse_mirt(data, threads=int(threads) or None, verbose=False)
+    seconds = time.perf_counter() - began
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
+    print(json.dumps({"seconds": seconds, "megabytes": megabytes, "nfactors": fit.nfactors}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,44 @@
+"""Us beside mirt and mirtjml, in one run on the same cores."""
+
+import shutil
+import subprocess
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from sparsemirt import sparse_mirt
+from sparsemirt.runtime.runner import available_threads
+from timing import HERE, Rows, seconds, target
+
+# The peer's package, and for each data set the K that it is told and the target ratio.
+RACES = {
+    "jml": ("mirtjml", {"ibp": (5, 1), "overlap": (4, 1), "qol_binary": (8, 1), "dese_grade10": (3, 1)}),
+    "mhrm": ("mirt", {"dese_grade10": (3, 20), "qol_binary": (8, 100), "bfi": (5, 50), "ibp": (5, 500)}),
+}  # fmt: skip
+
+
+def rows(data: Path) -> Rows:
+    for peer, (package, races) in RACES.items():
+        if not installed(package):
+            yield f"the R package {package} is not installed"
+            continue
+        for name, (nfactors, wanted) in races.items():
+            if not (path := data / f"{name}.csv").exists():
+                yield f"there is no {path}"
+                continue
+            told = nfactors if peer == "jml" else None
+            ours = seconds(partial(sparse_mirt, pd.read_csv(path), told, verbose=False), 9)
+            arguments = HERE / "peers.R", peer, path, nfactors, available_threads()
+            theirs = float(subprocess.check_output(["Rscript", *map(str, arguments)]))
+            work = f"`nfactors={told}` against mirtjml" if told else "the default search against MHRM"
+            yield (
+                f"{name}: {work}",
+                f"{theirs / ours:,.{1 if told else 0}f}× faster: {ours:.2f} s, {theirs:,.2f} s",
+                target(f"{wanted}×", theirs / ours >= wanted),
+            )
+
+
+def installed(package: str) -> bool:
+    asked = ["Rscript", "-e", f'quit(status = !nzchar(system.file(package = "{package}")))']
+    return bool(shutil.which("Rscript")) and subprocess.run(asked).returncode == 0

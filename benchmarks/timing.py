@@ -1,0 +1,44 @@
+"""What the benchmarks share."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+# Work, measured and target; or the reason why something is skipped.
+Rows = Iterator[tuple[str, str, str] | str]
+
+HERE = Path(__file__).resolve().parent
+
+
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The median wall time, after one run that is not counted."""
+    work()
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def target(text: str, met: bool) -> str:
+    return text if met else f"**missed:** {text}"
+
+
+def in_new_process(*arguments: object, env: dict[str, str] | None = None) -> dict[str, float]:
+    """What `job.py` reports, and the `whole` process's wall time."""
+    began = time.perf_counter()
+    command = [sys.executable, str(HERE / "job.py"), *map(str, arguments)]
+    done = subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE)
+    return {"whole": time.perf_counter() - began, **json.loads(done.stdout)}
+
+
+def simple_structure(nfactors: int, each: int) -> np.ndarray:
+    strengths = np.random.default_rng(0).uniform(0.7, 1.5, (nfactors * each, 1))
+    return np.repeat(np.eye(nfactors), each, axis=0) * strengths
