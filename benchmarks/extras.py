@@ -25,7 +25,9 @@ def rows(data: Path) -> Rows:
     yield from reading.rows()
     if installed("pkgload"):
         env = os.environ | {"RETICULATE_PYTHON": sys.executable}
-        timed = subprocess.check_output(["Rscript", "benchmarks/from_r.R"], cwd=HERE.parent, env=env)
+        timed = subprocess.check_output(
+            ["Rscript", "benchmarks/from_r.R"], cwd=HERE.parent, env=env
+        )
         in_python, in_r = map(float, timed.split())
         met = in_r <= 1.1 * in_python + 0.1
         measured = f"{in_r:.2f} s against {in_python:.2f} s"
@@ -43,7 +45,11 @@ def _on_qol(qol: pd.DataFrame) -> Rows:
     taken = seconds(lambda: sparse_mirt(qol, method="sun", threads=1, verbose=False, **recipe), 1)
     ratio = AUTHORS_SECONDS / taken
     label = 'qol_binary: `method="sun"` on the published recipe, one thread'
-    yield label, f"{taken:.1f} s, {ratio:.0f}× faster than the authors' code", target("50×", ratio >= 50)
+    yield (
+        label,
+        f"{taken:.1f} s, {ratio:.0f}× faster than the authors' code",
+        target("50×", ratio >= 50),
+    )
 
     fit = sparse_mirt(qol, verbose=False)
     gibbs = {"method": "gibbs", "control": {"chains": 1, "draws": 2000}, "verbose": False}

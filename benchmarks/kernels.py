@@ -32,7 +32,9 @@ def rows(_: Path) -> Rows:
     )
 
 
-def _case(n: int, nitems: int, nfactors: int, each: int, ncategories: int) -> tuple[Sample, Parameters]:
+def _case(
+    n: int, nitems: int, nfactors: int, each: int, ncategories: int
+) -> tuple[Sample, Parameters]:
     rng = np.random.default_rng(0)
     support = rng.permuted(np.tile(np.arange(nfactors) < each, (nitems, 1)), axis=1)
     slopes = support * rng.normal(0, each**-0.5, support.shape)
@@ -40,7 +42,9 @@ def _case(n: int, nitems: int, nfactors: int, each: int, ncategories: int) -> tu
     table = simulate(slopes, intercepts, n).to_numpy(float)
     responses = Responses.from_dense(table, np.zeros(nitems), np.full(nitems, ncategories))
     families, sigma = np.zeros(nitems, np.int8), np.full(nitems, np.nan)
-    return Sample.in_order(responses), Parameters(families, slopes, intercepts, sigma, np.eye(nfactors))
+    return Sample.in_order(responses), Parameters(
+        families, slopes, intercepts, sigma, np.eye(nfactors)
+    )
 
 
 def _pass(each: int, ncategories: int, passes: int = 5) -> float:

@@ -31,7 +31,9 @@ def rows(data: Path) -> Rows:
             ours = seconds(partial(sparse_mirt, pd.read_csv(path), told, verbose=False), 9)
             arguments = HERE / "peers.R", peer, path, nfactors, available_threads()
             theirs = float(subprocess.check_output(["Rscript", *map(str, arguments)]))
-            work = f"`nfactors={told}` against mirtjml" if told else "the default search against MHRM"
+            work = (
+                f"`nfactors={told}` against mirtjml" if told else "the default search against MHRM"
+            )
             yield (
                 f"{name}: {work}",
                 f"{theirs / ours:,.{1 if told else 0}f}× faster: {ours:.2f} s, {theirs:,.2f} s",

@@ -11,7 +11,12 @@ import peers
 import scale
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
-SECTIONS = {"kernels": kernels.rows, "scale": scale.rows, "extras": extras.rows, "peers": peers.rows}
+SECTIONS = {
+    "kernels": kernels.rows,
+    "scale": scale.rows,
+    "extras": extras.rows,
+    "peers": peers.rows,
+}
 
 
 def main() -> None:

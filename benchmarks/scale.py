@@ -28,7 +28,11 @@ def rows(data: Path) -> Rows:
             target(f"{most_seconds} s" + f", {most_megabytes:,} MB" * bool(most_megabytes), met),
         )
     growth = times["five"] / in_new_process("five", 100_000)["seconds"]
-    yield "1,000,000 persons against 100,000", f"{growth:.1f}× the time", target("11×", growth <= 11)
+    yield (
+        "1,000,000 persons against 100,000",
+        f"{growth:.1f}× the time",
+        target("11×", growth <= 11),
+    )
     one, two = (in_new_process("exam", 60_000, threads)["seconds"] for threads in (1, 2))
     speedup = f"{one / two:.2f}× ({one:.1f} s, {two:.1f} s)"
     yield "two threads against one, 60,000 × 53", speedup, target("1.7×", one / two >= 1.7)
