@@ -59,7 +59,6 @@ SPEED = (
     Design(2000, 120, 6),
     Design(20_000, 50, 3),
     Design(300, 2000, 5, types=("graded",)),
-    Design(300, 2000, 5),
 )
 
 

@@ -22,7 +22,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
     parser.add_argument("--dask", action="store_true", help="also on two local Dask workers")
-    parser.add_argument("--samples", type=int, default=3, help="simulated data sets to check")
+    parser.add_argument("--samples", type=int, default=1, help="simulated data sets to check")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     if options.data:

@@ -19,7 +19,8 @@ from sparsemirt.results.free_parameters import FreeParameters
 from sparsemirt.results.indeterminacy import Indeterminacy, indeterminacy
 from sparsemirt.results.notes import warn
 
-MOST_PARAMETERS = 5_000
+# The work for each person grows with the square of their number.
+MOST_PARAMETERS = 3_500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
