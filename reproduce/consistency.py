@@ -65,7 +65,15 @@ def _at_size(study: Study, truth: pd.DataFrame, n: int) -> list:
     )
     error = np.std(ours, ddof=1) / np.sqrt(len(ours))
     recovered = f"{sum(recovery.recovers(run, truth) for run in defaults)} of {len(defaults)}"
-    return [n, PAPER[n], *(published or [None]), np.mean(ours), error, np.mean(oracle), recovered]
+    return [
+        n,
+        PAPER[n],
+        next(iter(published), None),
+        np.mean(ours),
+        error,
+        np.mean(oracle),
+        recovered,
+    ]
 
 
 def _finding(results: pd.DataFrame) -> str:

@@ -98,7 +98,7 @@ def _ours(study: Study, split: Split, grid: tuple[int, ...]) -> dict[str, Score]
 
     default = study.fit(split.seen).fit
     free = np.ones((split.seen.shape[1], max(default.nfactors, 1)))
-    changes = {
+    changes: dict[str, dict[str, Any]] = {
         '`link="logit"`': {"link": "logit"},
         "`correlated=True`": {"correlated": True},
         "every slope free": {"pattern": free},

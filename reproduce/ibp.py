@@ -1,5 +1,7 @@
 """Slopes from an Indian buffet process: the methods side by side, and the recipe rung by rung."""
 
+from typing import Any
+
 import page
 import recovery
 from study import Recipe, Study
@@ -14,7 +16,7 @@ PAPER_RUNGS = {
     30: ("0.010", "0.022", "0.022", "0"),
     40: ("0.010", "0.022", "0.009", "0"),
 }
-PAPER = [
+PAPER: list[list[Any]] = [
     ["*paper*, PXL-EM", 5, *PAPER_RUNGS[40], None, "2,682"],
     ["*paper*, Gibbs", 10, "0.018", "0.037", "0.542", "0", None, "2,385"],
     ["*paper*, MHRM", None, "0.214", "0.043", None, None, None, "1,848"],

@@ -13,7 +13,7 @@ from study import Recipe, Study
 TITLE = "Quality of life"
 RECIPE = Recipe(0.1, (0.1, 0.5, 1, 5, 10, 20, 30, 40), (0, 0.1), 0.04, reset=False)
 COLUMNS = {"": "", "K": "d", "FDR": ".3f", "FNR": ".3f", "reconstruction": ".3f", "seconds": ".1f"}
-PAPER = [
+PAPER: list[list[Any]] = [
     ["*paper*, PXL-EM", 8, 0.092, 0.157, 0.102, "411"],
     ["*paper*, Gibbs", 10, 0.678, 0.057, 0.096, "410"],
     ["*paper*, MHRM", 10, None, None, 0.088, "350"],
@@ -105,8 +105,9 @@ def _correlations(fit: Fit, bifactor: Fit) -> dict[str, float]:
 def _peer_row(study: Study, method: str, responses: pd.DataFrame, nfactors: int) -> list[Any]:
     def figures() -> Figures:
         fit = study.peers.fit("qol_binary", method, responses, nfactors)
-        own = fit.scores is not None
-        predictions = fit.probabilities(fit.scores) if own else fit.predictive(responses, 500)
+        predictions = (
+            fit.predictive(responses, 500) if fit.scores is None else fit.probabilities(fit.scores)
+        )
         return {"reconstruction": round(_error(responses, predictions), 5)}
 
     found = study.peers.figures("qol_binary", method, responses, figures)

@@ -36,16 +36,19 @@ class Recipe(NamedTuple):
 
 
 class Effort(NamedTuple):
+    """How much to run. `rungs` counts from the top of a ladder; `sizes` cuts the grids short."""
+
     starts: int
     replicates: int
     draws: int
     max_iter: int
     sweeps: int
+    rungs: int
     sizes: int | None
 
 
-FULL = Effort(starts=3, replicates=5, draws=50, max_iter=100, sweeps=2000, sizes=None)
-QUICK = Effort(starts=1, replicates=2, draws=2, max_iter=1, sweeps=20, sizes=1)
+FULL = Effort(starts=3, replicates=5, draws=50, max_iter=100, sweeps=2000, rungs=8, sizes=None)
+QUICK = Effort(starts=1, replicates=2, draws=2, max_iter=1, sweeps=20, rungs=1, sizes=1)
 
 
 class Run(NamedTuple):
@@ -92,7 +95,7 @@ class Study:
             "draws": self.effort.draws,
             "max_iter": self.effort.max_iter,
         }
-        prior = {"lambda0": recipe.ladder, "lambda1": recipe.slab}
+        prior = {"lambda0": recipe.ladder[-self.effort.rungs :], "lambda1": recipe.slab}
         return self.fit(responses, method="sun", control=control, seed=seed, **prior)
 
     def from_each_start(self, responses: pd.DataFrame, recipe: Recipe) -> dict[str, Run]:
