@@ -92,7 +92,8 @@ def _moved(free: FreeParameters, step: Array) -> FreeParameters:
         change /= 2
     cor = cor + change + change.T
     target = free.coefficients + np.where(free.position >= 0, step[free.position], 0.0)
-    point = bounds.project(bounds.shorten(free.coefficients, target), cor)
+    point = bounds.shorten(free.coefficients, target)
+    bounds.project(point, cor)
     return replace(free, parameters=free.layout.unpack(point, cor))
 
 
