@@ -6,11 +6,15 @@ call_python <- function(operation, arguments, rename = NULL, call = rlang::calle
   on.exit(job$close())
   job$start()
   repeat {
-    event <- decode(job$next_event())
+    event <- job$next_event()
+    if (is.null(event)) {
+      # Sleeping is where R looks for an interrupt from its console.
+      Sys.sleep(0)
+      next
+    }
+    event <- decode(event)
     switch(event$status,
       ok = return(event$value),
-      # Sleeping is where R looks for an interrupt from its console.
-      waiting = Sys.sleep(0),
       progress = show_progress(event$value),
       warning = warn_user(renamed(event$value, rename)),
       interrupt = rlang::interrupt(),

@@ -14,14 +14,15 @@ fitting_responses <- function(data, call = rlang::caller_env()) {
 
 # A bare vector is one person. A matrix without column names is matched by position.
 scoring_responses <- function(data, call = rlang::caller_env()) {
+  check_columns(data, call)
   if (is.null(data) || is.list(data)) {
-    return(check_columns(data, call))
+    return(data)
   }
   if (length(dim(data)) < 2) {
     values <- if (is.factor(data)) as.character(data) else data
     return(matrix(values, 1, dimnames = list(NULL, names(data))))
   }
-  if (is.null(colnames(data))) unname(data) else check_columns(data, call)
+  if (is.null(colnames(data))) unname(data) else data
 }
 
 check_columns <- function(data, call) {

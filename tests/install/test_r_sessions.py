@@ -47,7 +47,11 @@ def test_the_installers_environment_is_found(rscript, new_python, tmp_path):
     (borrowed,) = new_python().parents[1].rglob("lib/*/site-packages/borrowed.pth")
     shutil.copy(borrowed, next(home.glob("lib/*/site-packages")))
     chosen = {"RETICULATE_PYTHON": None, "VIRTUAL_ENV": None, "WORKON_HOME": tmp_path}
-    code = f"install_sparsemirt(files = FALSE)\n{R_FIT}\ncat(reticulate::py_config()$python)"
+    code = """
+    install_sparsemirt(files = FALSE)
+    stopifnot(nrow(simulate_responses(1, n = 3)) == 3)
+    cat(reticulate::py_config()$python)
+    """
     output = finish(rscript(code, PIP_NO_INDEX=1, **chosen))
     assert "already satisfied: numba" in output
     assert output.endswith(str(home / "bin/python"))

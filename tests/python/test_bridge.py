@@ -26,11 +26,11 @@ def events(operation, monkeypatch):
     job.start()
     try:
         while True:
-            event = from_r(job.next_event())
-            if event["status"] != "waiting":
+            if node := job.next_event():
+                event = from_r(node)
                 yield event["status"], event["value"]
-            if event["status"] not in ("waiting", "progress", "warning"):
-                return
+                if event["status"] not in ("progress", "warning"):
+                    return
     finally:
         job.close()
 

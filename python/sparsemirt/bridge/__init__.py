@@ -44,15 +44,15 @@ class Job:
         self._thread.start()
 
     def next_event(self) -> Any:
-        """A `status` and its `value`, within a tenth of a second.
+        """A `status` and its `value`, or None if a tenth of a second brings none.
 
-        "waiting", "progress" and "warning" come before the last: "ok", "data_error",
+        "progress" and "warning" come before the last: "ok", "data_error",
         "python_error" or "interrupt". An error's value is its text.
         """
         try:
             return self._events.get(timeout=_PATIENCE_SECONDS)
         except Empty:
-            return _event("waiting")
+            return None
         except KeyboardInterrupt:
             return _event("interrupt")
 

@@ -77,7 +77,13 @@ def to_r(value: Any) -> Node:
         return _list(value)
     if isinstance(value, np.ndarray):
         return _vector(value)
-    return _series(pd.Series(value if isinstance(value, tuple) else [value], dtype=object))
+    values = value if isinstance(value, tuple) else (value,)
+    # Every item has its codes, and pandas would take longer over them than over the large tables.
+    if all(isinstance(one, str) for one in values):
+        return _texts(values)
+    if all(type(one) is int and abs(one) < 2**31 for one in values):
+        return _vector(np.array(values))
+    return _series(pd.Series(values, dtype=object))
 
 
 def data_frame(frame: pd.DataFrame) -> Node:
