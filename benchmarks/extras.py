@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
 import reading
 from peers import installed
-from sparsemirt import sparse_mirt
 from timing import HERE, Rows, seconds, target
+
+from sparsemirt import sparse_mirt
 
 # The paper's R code on the same recipe and one thread. It was timed once, on another machine.
 AUTHORS_SECONDS = 1664

@@ -8,9 +8,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from timing import simple_structure
 
 from sparsemirt import read_responses, simulate, sparse_mirt
-from timing import simple_structure
 
 
 def exam(n: int, rng: np.random.Generator) -> pd.DataFrame:

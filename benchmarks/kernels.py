@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from timing import Rows, seconds, target
 
 from sparsemirt import simulate
 from sparsemirt.estimate.em import Plan, run_em
@@ -15,7 +16,6 @@ from sparsemirt.posterior.ep import Sweeper
 from sparsemirt.posterior.exact import Posterior, random_keys
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
-from timing import Rows, seconds, target
 
 
 def rows(_: Path) -> Rows:

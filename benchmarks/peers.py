@@ -6,16 +6,15 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from timing import HERE, Rows, seconds, target
 
 from sparsemirt import sparse_mirt
 from sparsemirt.runtime.runner import available_threads
-from timing import HERE, Rows, seconds, target
 
-# The peer's package, and for each data set the K that it is told and the target ratio.
-RACES = {
-    "jml": ("mirtjml", {"ibp": (5, 1), "overlap": (4, 1), "qol_binary": (8, 1), "dese_grade10": (3, 1)}),
-    "mhrm": ("mirt", {"dese_grade10": (3, 20), "qol_binary": (8, 100), "bfi": (5, 50), "ibp": (5, 500)}),
-}  # fmt: skip
+# For each data set, the K that the peer is told and the target ratio.
+JML = {"ibp": (5, 1), "overlap": (4, 1), "qol_binary": (8, 1), "dese_grade10": (3, 1)}
+MHRM = {"dese_grade10": (3, 20), "qol_binary": (8, 100), "bfi": (5, 50), "ibp": (5, 500)}
+RACES = {"jml": ("mirtjml", JML), "mhrm": ("mirt", MHRM)}
 
 
 def rows(data: Path) -> Rows:

@@ -4,8 +4,9 @@ import os
 import tempfile
 from pathlib import Path
 
-from sparsemirt import simulate, sparse_mirt
 from timing import Rows, in_new_process, seconds, simple_structure, target
+
+from sparsemirt import simulate, sparse_mirt
 
 # Label, design, persons, and the targets in seconds and megabytes.
 FITS = (

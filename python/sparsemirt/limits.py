@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -60,6 +61,7 @@ def check_archive(archive: "ZipFile", what: str) -> None:
     check_unpacked(sum(m.file_size for m in members), sum(m.compress_size for m in members), what)
 
 
+@cache
 def memory_limit() -> int:
     """The bytes of memory that this machine, or the container on it, has."""
     limit = _ASSUMED_MEMORY

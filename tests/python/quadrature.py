@@ -1,9 +1,9 @@
-"""Marginal likelihoods and posteriors on a grid, in float64 and sharing no code with the package."""
+"""Marginal likelihoods and posteriors on a grid, in float64 and with none of our kernels."""
 
 import itertools
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from sparsemirt.model.families import LOGIT, NORMAL, POISSON, PROBIT
 from sparsemirt.model.parameters import Parameters
@@ -25,9 +25,11 @@ def log_conditional(table, model, theta):
         seen = ~np.isnan(table[:, j])
         y, eta, d = table[seen, j], theta @ model.slopes[j], model.intercepts[j]
         if family == NORMAL:
-            total[seen] += stats.norm.logpdf(y[:, None], eta + d[0], model.sigma[j])
+            total[seen] += -0.5 * ((y[:, None] - eta - d[0]) / model.sigma[j]) ** 2
+            total[seen] -= np.log(np.sqrt(2 * np.pi) * model.sigma[j])
         elif family == POISSON:
-            total[seen] += stats.poisson.logpmf(y[:, None], np.exp(eta + d[0]))
+            total[seen] += y[:, None] * (eta + d[0]) - np.exp(eta + d[0])
+            total[seen] -= special.gammaln(y + 1)[:, None]
         else:
             cdf = special.ndtr if family == PROBIT else special.expit
             at_least = cdf(eta + np.r_[np.inf, d[~np.isnan(d)], -np.inf][:, None])

@@ -96,14 +96,14 @@ def test_select(data, fit):
     one = fit.select(nfactors=1)
     pd.testing.assert_frame_equal(one.slopes, sparse_mirt(data, 1).slopes, atol=0.01)
     assert fit.select(step=1).nfactors == 0 and fit.nfactors == 2
-    with pytest.warns(SparseMirtWarning, match="only two items"):
-        assert fit.select(5).nfactors == 5
+    assert 5 not in set(path.nfactors) and fit.select(5).nfactors == 5
     for bad in ({}, {"nfactors": 1, "step": 1}, {"step": 99}):
         with pytest.raises(DataError):
             fit.select(**bad)
 
 
 @pytest.mark.parametrize("start", ["random", SLOPES, "fit"])
+@pytest.mark.filterwarnings("ignore:The search ended on its cap")
 def test_other_starts_reach_the_same_fit(data, fit, start):
     other = sparse_mirt(
         data, control={"start": fit if isinstance(start, str) and start == "fit" else start}

@@ -44,8 +44,8 @@ class Bounds:
             return target
         return np.where(excess[:, None] > 1, point + step / np.maximum(excess, 1)[:, None], target)
 
-    def project(self, point: Array, factor_cor: Array) -> None:
-        """Change `point` in place to lie within the bounds."""
+    def project(self, point: Array, factor_cor: Array) -> Array:
+        """`point`, changed in place to lie within the bounds."""
         slopes = point[:, : self._nfactors]
         excess = ((slopes @ factor_cor) * slopes).sum(axis=1) / self._ceiling
         if excess.max() > 1:
@@ -56,6 +56,7 @@ class Bounds:
         if self._balancing:
             for factor, items in loose_pairs(slopes != 0, self._layout.family):
                 self._balance(point, factor, items)
+        return point
 
     def _balance(self, point: Array, factor: int, items: Array) -> None:
         """Give both items the same share of what the other factors leave, keeping the product."""

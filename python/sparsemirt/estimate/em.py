@@ -84,7 +84,7 @@ def run_em(
             penalty[:, :nfactors], shares = prior.penalty(inclusion), prior.shares(inclusion)
         moved, subgradient = _maximise(estep, quadratic, point, penalty, bounds)
         moved_cor = _expand(estep, quadratic, moved, subgradient, factor_cor, plan)
-        bounds.project(moved, moved_cor)
+        moved = bounds.project(moved, moved_cor)
 
         step, turn = moved - point, moved_cor - factor_cor
         change = max(np.abs(step).max(), np.abs(turn).max(initial=0.0))

@@ -130,8 +130,10 @@ def _notes(problem: Problem, model: Model) -> tuple[str, ...]:
     # One factor is all that a handful of items can show, so there is nothing to add.
     learnt = settings.nfactors is None and settings.pattern is None
     if learnt and nfactors == problem.cap and (nfactors > 1 or problem.nitems > 5):
+        by_start = not isinstance(settings.control.start, str)
+        remedy = "A start with more columns" if by_start else "`max_factors=`"
         return (
             f"The search ended on its cap of {nfactors} factor{'s' * (nfactors > 1)}, so there may "
-            "be more. `max_factors=` raises the cap.",
+            f"be more. {remedy} raises the cap.",
         )
     return ()

@@ -169,7 +169,7 @@ def _add_gradient(
     for cell in range(first, people.indptr[people.rows[person] + 1]):
         item, kind = people.items[cell], kind_of(cell, people, layout)
         answer, slopes, row = draws.answers[cell - first], tables.slopes[item], gradient[item]
-        eta = variance = drift = 0.0
+        eta = variance = drift = spreading = 0.0
         for k in range(nfactors):
             eta += slopes[k] * mean[k]
             for other in range(nfactors if slopes[k] else 0):
@@ -183,11 +183,13 @@ def _add_gradient(
             drift -= pull * excess[other, nfactors]
             for k in range(nfactors if pull else 0):
                 row[k] -= weight * pull * (excess[k, other] + excess[other, k]) / 2
+                spreading += pull * excess[k, other] * slopes[k]
         for k in range(nfactors):
             row[k] += weight * (answer[k] + level * excess[k, nfactors] + drift * mean[k])
         if layout.family[item] == NORMAL:
             row[nfactors] += weight * (slope + drift)
-            row[nfactors + 1] += weight * widening
+            # The slope in log σ, a² / τ - 1, is quadratic in δ.
+            row[nfactors + 1] += weight * (widening + 2 * level * drift / precision + spreading)
         else:
             row[nfactors + layout.upper[kind]] += weight * (slope + drift + widening) / 2
             row[nfactors + layout.lower[kind]] += weight * (slope + drift - widening) / 2

@@ -53,7 +53,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inner(function: Callable[..., Any], inline: bool = False) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": inline}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": inline}
     compiled: Any = numba.njit(**options)(function)
     template = compiled.get_call_template
     # numba would compile the function again for every constant that it is called with.
