@@ -6,6 +6,7 @@
 #' log rate `d`, in either metric.
 #'
 #' @inheritParams summary.sparse_mirt
+#' @param object A result of [sparse_mirt()].
 #' @param simplify Whether to give one table of all items.
 #' @param metric `"logit"`, as in mirt, or `"probit"`.
 #' @param IRTpars Whether to give the discrimination `a` and the difficulties `b = -d / a`. An item

@@ -15,6 +15,8 @@
 )
 }
 \arguments{
+\item{object}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
+
 \item{...}{Must be empty.}
 
 \item{simplify}{Whether to give one table of all items.}
