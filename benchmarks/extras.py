@@ -28,10 +28,11 @@ def rows(data: Path) -> Rows:
         timed = subprocess.check_output(
             ["Rscript", "benchmarks/from_r.R"], cwd=HERE.parent, env=env
         )
-        in_python, in_r = map(float, timed.split())
-        met = in_r <= 1.1 * in_python + 0.1
-        measured = f"{in_r:.2f} s against {in_python:.2f} s"
-        yield "a fit of 100,000 × 50 from R", measured, target("10% and 0.1 s more", met)
+        for line in timed.decode().splitlines():
+            source, in_python, added = line.split(",")
+            met = float(added) <= 0.1 * float(in_python) + 0.1
+            measured = f"{float(added):.2f} s on top of {float(in_python):.2f} s"
+            yield f"calling from R, 100,000 × 50, {source}", measured, target("10% and 0.1 s", met)
     else:
         yield "calling from R needs R with pkgload"
 

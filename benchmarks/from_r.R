@@ -1,6 +1,6 @@
 # What calling from R adds to a warm fit of 100,000 persons and 50 items.
 #
-#   Rscript benchmarks/from_r.R        (from the root of the checkout)
+# Prints a line for each kind of input: its name, Python's seconds and those that R adds.
 #
 # Python's own `sparse_mirt` is timed inside each call from R, so that the noise between two fits
 # does not count as overhead. The rest is sending the data, and building the R object.
@@ -29,10 +29,8 @@ measure <- function(responses) {
 }
 
 invisible(measure(whole))
-cat("Medians of 5 fits. The target is at most 10% and 0.1 s added.\n\n")
-cat("| data | Python's fit | added by R | share |\n|---|---|---|---|\n")
 for (name in names(inputs)) {
   times <- apply(replicate(5, measure(inputs[[name]])), 1, median)
-  cat(sprintf("| %s | %.2f s | %.3f s | %.1f%% |\n", name, times[["python"]], times[["added"]],
-              100 * times[["added"]] / times[["python"]]))
+  cat(name, times[["python"]], times[["added"]], sep = ",")
+  cat("\n")
 }

@@ -120,6 +120,13 @@ def test_a_fit_is_immutable_and_picklable(fit):
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).scores(), fit.scores())
 
 
+@pytest.mark.parametrize("weight", [1 / 600, 12.5])
+def test_survey_weights_on_an_arbitrary_scale_are_questioned(data, weight):
+    with pytest.warns(SparseMirtWarning) as caught:
+        sparse_mirt(data, weights=np.full(600, weight))
+    assert "effective sample size, here 600" in str(caught[0].message)
+
+
 def test_not_converging_is_said(data):
     with pytest.warns(SparseMirtWarning, match="did not converge") as caught:
         fit = sparse_mirt(data, control={"max_iter": 1})

@@ -46,7 +46,8 @@ def code_responses(
             f"Constant or unanswered: {listing(i.name for i in items if i.left_out)}."
         )
     responses = gather(columns, codebook.fitted, len(table.index), table.weights)
-    said += notes.row_notes(responses) + pair_notes(responses, columns, codebook.names)
+    said += notes.row_notes(responses) + notes.weight_notes(responses)
+    said += pair_notes(responses, columns, codebook.names)
     return Coded(responses, codebook, table.index, (*table.notes, *said))
 
 

@@ -67,6 +67,19 @@ def row_notes(responses: Responses) -> list[str]:
     ]
 
 
+def weight_notes(responses: Responses) -> list[str]:
+    """Whole weights count persons. Others are survey weights, whose scale is often arbitrary."""
+    weights = responses.weights[(responses.lengths > 0) & (responses.weights > 0)]
+    effective = weights.sum() ** 2 / np.sum(weights**2)
+    if np.all(weights == np.rint(weights)) or effective / 2 <= weights.sum() <= 2 * len(weights):
+        return []
+    return [
+        f"`weights=` sum to {weights.sum():,.4g} over {len(weights):,} persons. That sum counts as "
+        "the sample size, and so decides how many factors are found. Rescale survey weights to sum "
+        f"to their effective sample size, here {effective:,.0f}."
+    ]
+
+
 def blank_notes(blanks: dict[str, tuple[str, ...]]) -> list[str]:
     """`blanks` holds, by item, the text that was taken as no answer."""
     words = dict.fromkeys(word for found in blanks.values() for word in found)

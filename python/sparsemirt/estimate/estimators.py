@@ -56,9 +56,22 @@ def complete(responses: Responses, settings: Settings, model: Model, runner: Run
     return _arranged(_finished(Search(Problem(sample, settings, runner)), model), settings)
 
 
-def search_only(responses: Responses, settings: Settings, runner: Runner) -> Model:
-    """The default search's choice without the exact finish: enough to see what is selected."""
-    return _arranged(_search(Sample.patterns(responses), settings, runner).best, settings)
+def search_resample(responses: Responses, settings: Settings, runner: Runner) -> Model:
+    """The default search's choice on a bootstrap resample, without the exact finish.
+
+    A resample has the sample's noise and as much again of its own, from which the search would
+    make small factors. So between sizes, slopes pay their price twice.
+    """
+    search = _search(Sample.patterns(responses), settings, runner)
+    problem, model = search.problem, search.best
+    if settings.lambda0 is None:
+        model = min(
+            search.best_by_size().values(),
+            key=lambda m: (
+                problem.criterion(m) + problem.price * np.count_nonzero(m.parameters.slopes)
+            ),
+        )
+    return _arranged(model, settings)
 
 
 def _search(sample: Sample, settings: Settings, runner: Runner) -> Search:
@@ -72,13 +85,11 @@ def _search(sample: Sample, settings: Settings, runner: Runner) -> Search:
 
     runner.report("Refitting on everyone")
     search, best = Search(Problem(sample, settings, runner)), scout.best
-    ranked = sorted(scout.path, key=scout.problem.criterion, reverse=True)
-    by_size = sorted({model.parameters.nfactors: model for model in ranked}.items())
     search.carry(best)
     # More persons can only favour more factors. Smaller models stay on the path for comparison,
     # their likelihoods scaled up from the subsample.
     anchor, scale = search.path[0].loglik, sample.size / scout.problem.sample.size
-    for size, model in by_size:
+    for size, model in scout.best_by_size().items():
         if size < best.parameters.nfactors:
             search.path.append(replace(model, loglik=anchor + scale * (model.loglik - best.loglik)))
         elif size == best.parameters.nfactors + 1:

@@ -81,7 +81,7 @@ def _choose(loadings: Array, factor_cors: Array) -> int:
     excess = costs - costs[sparsest]
     tied = excess.sum(axis=1) <= 2 * np.sqrt(costs.shape[1]) * excess.std(axis=1)
     # How much of each communality lies outside the item's largest loading.
-    squares = loadings**2
+    squares = loadings**2 + 1e-12
     scatter = (squares.sum(axis=2) - squares.max(axis=2)).sum(axis=1) / squares.sum(axis=(1, 2))
     simplest = int(np.where(tied, scatter, np.inf).argmin())
     return simplest if scatter[simplest] < scatter[sparsest] - _SIMPLER else sparsest

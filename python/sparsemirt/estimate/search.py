@@ -45,6 +45,11 @@ class Search:
             return self.path[-1]
         return min(self.path, key=self.problem.criterion)
 
+    def best_by_size(self) -> dict[int, Model]:
+        """The best model with each number of factors, from the fewest."""
+        ranked = sorted(self.path, key=self.problem.criterion, reverse=True)
+        return dict(sorted({model.parameters.nfactors: model for model in ranked}.items()))
+
     def run(self) -> None:
         problem, size = self.problem, self.problem.first_size
         if size == 0:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError
-from sparsemirt.estimate.estimators import search_only
+from sparsemirt.estimate.estimators import search_resample
 from sparsemirt.estimate.outcome import Control, Settings
 from sparsemirt.model.alignment import aligned, congruence, match_columns
 from sparsemirt.model.responses import Responses
@@ -181,7 +181,7 @@ def _replicates(
     with Runner(threads=1, verbose=False) as runner:
         for number in numbers:
             weights = resampled_weights(responses.weights, np.random.default_rng([seed, number]))
-            model = search_only(replace(responses, weights=weights), settings, runner)
+            model = search_resample(replace(responses, weights=weights), settings, runner)
             found.append((model.parameters.loadings, model.converged))
     return found
 
