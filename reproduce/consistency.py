@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
-
 import ibp
+import numpy as np
 import page
+import pandas as pd
 import recovery
-from sparsemirt import simulate
+from matplotlib.figure import Figure
 from study import Study
+
+from sparsemirt import simulate
 
 TITLE = "Consistency"
 # This study starts on both sides of zero.

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+import page
 import pandas as pd
 from scipy.linalg import orthogonal_procrustes
+from study import Recipe, Study
 
-import page
 from sparsemirt.arrays import Array
 from sparsemirt.model.alignment import congruence
-from study import Recipe, Study
 
 TITLE = "DESE grade 10"
 RECIPE = Recipe(0.1, (1, 5, 10, 20, 40, 60, 80, 100), (0, 0.2), 0.04, reset=True)

@@ -4,13 +4,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-
 import page
+import pandas as pd
 from peers import NAMES, Figures
+from study import MissingData, Study
+
 from sparsemirt import Fit
 from sparsemirt.arrays import Array
-from study import MissingData, Study
 
 TITLE = "Held-out cells"
 # The numbers of factors among which each method takes its best.

@@ -1,13 +1,13 @@
 """A simulated stand-in for the paper's ordinal study, whose data we do not have."""
 
 import numpy as np
-import pandas as pd
-
 import page
+import pandas as pd
 import qol
 import recovery
-from sparsemirt import simulate
 from study import Study
+
+from sparsemirt import simulate
 
 TITLE = "Ordinal items (simulated stand-in)"
 PERSONS = 575

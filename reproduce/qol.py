@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
-
 import page
+import pandas as pd
 from peers import NAMES, Figures
-from sparsemirt import Fit, compare
 from study import Recipe, Study
+
+from sparsemirt import Fit, compare
 
 TITLE = "Quality of life"
 RECIPE = Recipe(0.1, (0.1, 0.5, 1, 5, 10, 20, 30, 40), (0, 0.1), 0.04, reset=False)

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.linalg import orthogonal_procrustes
-
 import page
+import pandas as pd
 from peers import NAMES, Figures
+from scipy.linalg import orthogonal_procrustes
+from study import Run, Study
+
 from sparsemirt import compare
 from sparsemirt.results.compare import Comparison
-from study import Run, Study
 
 COLUMNS = {
     "": "",

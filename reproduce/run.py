@@ -16,8 +16,9 @@ import overlap
 import page
 import qol
 from peers import Peers
-from sparsemirt import SparseMirtWarning
 from study import FULL, QUICK, MissingData, Study
+
+from sparsemirt import SparseMirtWarning
 
 HERE = Path(__file__).resolve().parent
 EXPERIMENTS = overlap, ibp, consistency, qol, dese, ordinal, heldout

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-
 from peers import Peers
+
 from sparsemirt import Fit, simulate, sparse_mirt
 
 COLUMNS = 10

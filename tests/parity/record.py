@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
 import r_package
 import rcalls
 from cases import PARTS, RECORDED, Case, live
+
 from sparsemirt import simulate
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+import rcalls
 from scipy import stats
 
-import rcalls
 from sparsemirt import sample_posterior, simulate, sparse_mirt
 from sparsemirt.data.coding import code_responses
 from sparsemirt.estimate.em import Plan, run_em

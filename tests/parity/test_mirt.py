@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-
 from evaluator import (
     LOGIT_PER_PROBIT,
     bifactor_loglik,
@@ -14,6 +13,7 @@ from evaluator import (
     slopes,
     standardised,
 )
+
 from sparsemirt import sparse_mirt
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsemirt.SparseMirtWarning")
