@@ -1,5 +1,6 @@
 """The functions of peers.R, through rpy2."""
 
+import os
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -32,7 +33,10 @@ def call(function, *arguments):
 
 @cache
 def _functions():
-    from rpy2 import robjects
+    # rpy2 sets R's library path, under which a later test's subprocess loads the wrong libpython.
+    with pytest.MonkeyPatch.context() as restoring:
+        restoring.setenv("LD_LIBRARY_PATH", os.environ.get("LD_LIBRARY_PATH", ""))
+        from rpy2 import robjects
 
     functions = robjects.r["new.env"]()
     robjects.r["source"](str(HERE / "peers.R"), local=functions)
