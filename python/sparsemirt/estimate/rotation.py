@@ -48,7 +48,7 @@ def rotate(parameters: Parameters, oblique: bool, runner: Runner) -> Parameters:
         return parameters
     axes = principal_axes(parameters, nfactors)
     rng, identity = np.random.default_rng(0), np.eye(nfactors)
-    turns = [identity, _varimax(axes.loadings)]
+    turns = [identity, _varimax(axes.loadings), _bifactor(axes.loadings)]
     turns += [np.linalg.qr(rng.normal(size=identity.shape))[0] for _ in range(_RANDOM_STARTS)]
     reach = 1.5 if oblique else 1.0
     starts = [(axes.loadings @ turn, identity, reach, _MOST_SWEEPS) for turn in turns]
@@ -70,7 +70,7 @@ def rotate(parameters: Parameters, oblique: bool, runner: Runner) -> Parameters:
 
 
 def _choose(loadings: Array, factor_cors: Array) -> int:
-    """The simplest structure among the rotations within two standard errors of the sparsest.
+    """The sparsest rotation; or the last, simple structure, if it is within two standard errors.
 
     Real items have no exact zeros, and several rotations are then as sparse as each other but for
     the luck of which items were asked. The error is that of the criterion's sum over items.
@@ -78,13 +78,12 @@ def _choose(loadings: Array, factor_cors: Array) -> int:
     costs = np.log1p(np.abs(loadings) / _SMALL).sum(axis=2)
     costs -= _COLLAPSE * np.linalg.slogdet(factor_cors)[1][:, None] / costs.shape[1]
     sparsest = int(costs.sum(axis=1).argmin())
-    excess = costs - costs[sparsest]
-    tied = excess.sum(axis=1) <= 2 * np.sqrt(costs.shape[1]) * excess.std(axis=1)
-    # How much of each communality lies outside the item's largest loading.
+    excess = costs[-1] - costs[sparsest]
+    tied = excess.sum() <= 2 * np.sqrt(len(excess)) * excess.std()
+    # The share of the common variance that lies in each item's largest loading.
     squares = loadings**2 + 1e-12
-    scatter = (squares.sum(axis=2) - squares.max(axis=2)).sum(axis=1) / squares.sum(axis=(1, 2))
-    simplest = int(np.where(tied, scatter, np.inf).argmin())
-    return simplest if scatter[simplest] < scatter[sparsest] - _SIMPLER else sparsest
+    gathered = squares.max(axis=2).sum(axis=1) / squares.sum(axis=(1, 2))
+    return -1 if tied and gathered[-1] > gathered[sparsest] + _SIMPLER else sparsest
 
 
 def rotate_within(parameters: Parameters, pattern: Array, runner: Runner) -> Parameters:
@@ -95,6 +94,19 @@ def rotate_within(parameters: Parameters, pattern: Array, runner: Runner) -> Par
         own = replace(parameters.keep(twins), factor_cor=np.eye(len(twins)))
         slopes[:, twins] = rotate(own, False, runner).slopes
     return replace(parameters, slopes=slopes)
+
+
+def _bifactor(loadings: Array) -> Array:
+    """The turn of principal axes towards a general factor and one for each cluster of items.
+
+    Such a model spans barely more dimensions than it has clusters, and no turn of two factors at a
+    time leads to it from the model in which the general factor has swallowed a cluster's.
+    """
+    clusters = loadings[:, :-1] @ _varimax(loadings[:, :-1])
+    own = np.abs(clusters) == np.abs(clusters).max(axis=1, keepdims=True)
+    target = np.column_stack([loadings[:, 0], clusters * own * 0.7])
+    left, _, right = np.linalg.svd(loadings.T @ target)
+    return left @ right
 
 
 def _varimax(loadings: Array) -> Array:

@@ -71,12 +71,15 @@ class Search:
             self.descend(problem.start(size))
 
         # Spare columns mislead the rotation, so start again once they have emptied; and go on
-        # down for as long as a factor fewer is better.
+        # for as long as a factor fewer, or one more, is better.
+        largest = size
         while (size := self.best.parameters.nfactors) > 0:
             if size not in self._dense:
                 self.descend(self.best.parameters)
             elif scored and size > 1 and size - 1 not in self._dense:
                 self.descend(principal_axes(self._dense[size], size - 1))
+            elif scored and size < largest and size + 1 not in self._dense:
+                self.descend(principal_axes(self._dense[largest], size + 1))
             else:
                 break
         if scored and size <= _MOST_SKETCHED:
