@@ -11,6 +11,7 @@ from sparsemirt.model.cells import Layout, Tables
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.posterior.sweep import DAMPING, Sums, Work, sweep
+from sparsemirt.posterior.terms import Terms
 from sparsemirt.posterior.tiles import Tiles
 from sparsemirt.runtime.lanes import WIDTH, aligned_zeros
 from sparsemirt.runtime.runner import Runner
@@ -58,7 +59,8 @@ class Sweeper:
         if nfactors not in self._rooms:
             self._rooms = {nfactors: [_Room(self.layout, nfactors) for _ in self._parts]}
         rooms = self._rooms[nfactors]
-        given = self.tiles, sites, self.layout, tables, damping, tolerance, draws
+        terms = Terms.of(tables.slopes)
+        given = self.tiles, sites, self.layout, tables, terms, damping, tolerance, draws
 
         def run(part: int) -> float:
             room, loglik = rooms[part], 0.0
@@ -126,7 +128,7 @@ def moments(sample: Sample, layout: Layout, tables: Tables, tolerance: float = A
     sites = aligned_zeros(len(tiles.item), 2, WIDTH)
     unused = Sums(*[np.zeros((0, 0), np.float32)] * 4)
     if nfactors:
-        given = tiles, sites, layout, tables, DAMPING, tolerance, _NO_DRAWS
+        given = tiles, sites, layout, tables, Terms.of(tables.slopes), DAMPING, tolerance, _NO_DRAWS
         sweep(0, ngroups, *given, work, unused, packed)
     rows = packed.transpose(0, 2, 1).reshape(ngroups * WIDTH, -1)[: len(sample.rows)]
     covariances = np.ascontiguousarray(rows[:, nfactors + pair_index(nfactors)], dtype=float)

@@ -14,6 +14,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.model import families
 from sparsemirt.model.cells import Layout, Tables
 from sparsemirt.model.families import LOGIT, NORMAL
+from sparsemirt.posterior.terms import Terms, gather, scatter
 from sparsemirt.posterior.tiles import MIXED, Tiles
 from sparsemirt.runtime.jit import inlined, inner, kernel
 from sparsemirt.runtime.lanes import (
@@ -45,7 +46,6 @@ class Work(NamedTuple):
     covariance: Array
     column: Array
     slopes: Array
-    factors: Array
     cell: Array
     features: Array
 
@@ -57,7 +57,6 @@ class Work(NamedTuple):
             aligned_zeros(npairs, WIDTH),
             aligned_zeros(nfactors, WIDTH),
             aligned_zeros(nfactors, WIDTH),
-            np.zeros(nfactors, np.int64),
             aligned_zeros(8, WIDTH),
             aligned_zeros(WIDTH, WIDTH * vectors_for(1 + nfactors + npairs)),
         )
@@ -93,6 +92,7 @@ def sweep(
     sites: Array,
     layout: Layout,
     tables: Tables,
+    terms: Terms,
     damping: float,
     tolerance: float,
     draws: Array,
@@ -117,7 +117,7 @@ def sweep(
                     store(work.mean, k, load(draws[group, turn], k))
                 evidence = splat(0.0)
             else:
-                evidence = _posterior(group, tiles, sites, layout, tables, work)
+                evidence = _posterior(group, tiles, sites, layout, tables, terms, work)
             resting |= turn == _MOST_PASSES - 1
             if resting and len(moments):
                 for k in range(nfactors):
@@ -126,7 +126,7 @@ def sweep(
                     store(moments[group], nfactors + pair, load(work.covariance, pair))
                 break
             cells, change = _update(
-                group, tiles, sites, layout, tables, step, ndraws > 0, resting, work, sums
+                group, tiles, sites, layout, tables, terms, step, ndraws > 0, resting, work, sums
             )
             if resting:
                 loglik += total(load(tiles.weights, group) * (evidence + cells))
@@ -146,21 +146,13 @@ def _pair(k: int, other: int) -> int:
 
 @inlined
 def _look_up(slot: int, tiles: Tiles, layout: Layout, tables: Tables, work: Work) -> tuple:
-    """Put a slot's non-zero slopes in `work`; return their number, centre, width and value."""
-    item, count = tiles.item[slot], 0
+    """A slot's centre, width and value. If it mixes items, their slopes are put in `work`."""
+    item = tiles.item[slot]
     if item == MIXED:
-        count = len(work.factors)
-        for k in range(count):
-            work.factors[k] = k
         for lane in range(WIDTH):
             owner = layout.owner[tiles.kinds[slot, lane]]
-            for k in range(count):
+            for k in range(len(work.slopes)):
                 work.slopes[k, lane] = tables.slopes[owner, k]
-    else:
-        for k in range(len(work.factors)):
-            store(work.slopes, count, tables.slopes[item, k])
-            work.factors[count] = k
-            count += tables.slopes[item, k] != 0
 
     if _is_graded(slot, tiles, layout):
         for lane in range(WIDTH):
@@ -178,7 +170,7 @@ def _look_up(slot: int, tiles: Tiles, layout: Layout, tables: Tables, work: Work
         value = where(load(tiles.kinds, slot) > kind, 1.0, -1.0)
     if tiles.family[slot] > LOGIT:
         value = load(tiles.values, slot)
-    return count, centre, width, value
+    return centre, width, value
 
 
 @inlined
@@ -190,16 +182,16 @@ def _is_graded(slot: int, tiles: Tiles, layout: Layout) -> bool:
 
 @inner
 def _posterior(
-    group: int, tiles: Tiles, sites: Array, layout: Layout, tables: Tables, work: Work
+    group: int, tiles: Tiles, sites: Array, layout: Layout, tables: Tables, terms: Terms, work: Work
 ) -> Lanes:
     """V = (Φ⁻¹ + Σ τ bb')⁻¹ and m = V Σ (ν - τ centre) b. Returns log N(m; 0, Φ) / N(m; m, V)."""
     nfactors, matrix, shift = len(work.mean), work.covariance, work.mean
     for k in range(nfactors):
         store(shift, k, 0.0)
-        for other in range(k + 1):
-            store(matrix, _pair(k, other), tables.prior_precision[k, other])
+    for pair in range(len(matrix)):
+        store(matrix, pair, 0.0)
     for slot in range(tiles.start[group], tiles.start[group + 1]):
-        count, centre, width, value = _look_up(slot, tiles, layout, tables, work)
+        centre, width, value = _look_up(slot, tiles, layout, tables, work)
         if tiles.family[slot] == NORMAL:
             # These sites are the likelihood itself, and must not lag behind σ.
             exact = where(load(tiles.kinds, slot) > 0.0, 1.0 / (width * width), 0.0)
@@ -207,12 +199,21 @@ def _posterior(
             store(sites, 2 * slot + 1, exact * value)
         precision = load(sites, 2 * slot)
         pull = load(sites, 2 * slot + 1) - precision * centre
-        for a in range(count):
-            k, slope = work.factors[a], load(work.slopes, a)
-            add_to(shift, k, pull * slope)
-            row, scaled = _pair(k, 0), precision * slope
-            for b in range(a + 1):
-                add_to(matrix, row + work.factors[b], scaled * load(work.slopes, b))
+        item = tiles.item[slot]
+        if item != MIXED:
+            scatter(terms, 2 * item, shift, pull)
+            scatter(terms, 2 * item + 1, matrix, precision)
+            continue
+        for k in range(nfactors):
+            add_to(shift, k, pull * load(work.slopes, k))
+            row, scaled = _pair(k, 0), precision * load(work.slopes, k)
+            add_to(matrix, row + k, scaled * load(work.slopes, k))
+            for other in range(k):
+                add_to(matrix, row + other, (scaled + scaled) * load(work.slopes, other))
+    for k in range(nfactors):
+        for other in range(k + 1):
+            summed = load(matrix, _pair(k, other)) * (1.0 if other == k else 0.5)
+            store(matrix, _pair(k, other), summed + tables.prior_precision[k, other])
 
     penalty = _invert(matrix, work.column) + tables.prior_log_det
     for k in range(nfactors):
@@ -256,6 +257,7 @@ def _update(
     sites: Array,
     layout: Layout,
     tables: Tables,
+    terms: Terms,
     step: Lanes,
     drawn: bool,
     summing: bool,
@@ -269,19 +271,16 @@ def _update(
         store(work.cell, _PRECISION, weight)
         _add_rows(sums.curvature, len(sums.pull), work.cell[_PRECISION], work.features)
     for slot in range(tiles.start[group], tiles.start[group + 1]):
-        count, centre, width, value = _look_up(slot, tiles, layout, tables, work)
+        centre, width, value = _look_up(slot, tiles, layout, tables, work)
         family, graded = np.int64(tiles.family[slot]), _is_graded(slot, tiles, layout)
         observed = load(tiles.kinds, slot) > 0.0
-        eta = splat(0.0)
-        for a in range(count):
-            eta += load(work.slopes, a) * load(work.mean, work.factors[a])
+        eta, variance = _predictor(tiles.item[slot], terms, work, drawn)
 
         if drawn:
             log_p, slope, precision, widening, stiffness = families.exact(
                 family, value, width, eta + centre, graded
             )
         else:
-            variance = _variance(count, work)
             old_precision, old_pull = load(sites, 2 * slot), load(sites, 2 * slot + 1)
             kept = maximum(1.0 - old_precision * variance, 1e-5)
             variance /= kept
@@ -311,17 +310,21 @@ def _update(
 
 
 @inlined
-def _variance(count: int, work: Work) -> Lanes:
-    """b'Vb over the non-zero slopes."""
-    half = splat(0.0)
-    for a in range(count):
-        k, slope = work.factors[a], load(work.slopes, a)
-        row = _pair(k, 0)
-        part = 0.5 * load(work.covariance, row + k) * slope
-        for b in range(a):
-            part += load(work.covariance, row + work.factors[b]) * load(work.slopes, b)
-        half += slope * part
-    return 2.0 * half
+def _predictor(item: int, terms: Terms, work: Work, drawn: bool) -> tuple[Lanes, Lanes]:
+    """b'm and b'Vb; the latter is 0 for a draw."""
+    mean, half = splat(0.0), splat(0.0)
+    if item != MIXED:
+        mean = gather(terms, 2 * item, work.mean)
+        return mean, half if drawn else gather(terms, 2 * item + 1, work.covariance)
+    for k in range(len(work.mean)):
+        row, slope = _pair(k, 0), load(work.slopes, k)
+        mean += slope * load(work.mean, k)
+        if not drawn:
+            part = 0.5 * load(work.covariance, row + k) * slope
+            for other in range(k):
+                part += load(work.covariance, row + other) * load(work.slopes, other)
+            half += slope * part
+    return mean, 2.0 * half
 
 
 @inlined
