@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,14 @@ def bank(n: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"person": persons, "item": items.ravel(), "response": answers.ravel()})
 
 
+def peak() -> int:
+    """The most bytes that this process has held."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # Linux's getrusage counts the parent's peak too.
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
 def main(source: str, n: str = "0", threads: str = "0") -> None:
     warnings.simplefilter("ignore")
     if int(n):
@@ -52,9 +61,7 @@ def main(source: str, n: str = "0", threads: str = "0") -> None:
     began = time.perf_counter()
     fit = sparse_mirt(data, threads=int(threads) or None, verbose=False)
     seconds = time.perf_counter() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
-    print(json.dumps({"seconds": seconds, "megabytes": megabytes, "nfactors": fit.nfactors}))
+    print(json.dumps({"seconds": seconds, "megabytes": peak() / 1e6, "nfactors": fit.nfactors}))
 
 
 if __name__ == "__main__":
