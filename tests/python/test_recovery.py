@@ -68,11 +68,13 @@ def test_fourteen_factors_are_found_and_a_cap_is_reported():
         assert sparse_mirt(data, max_factors=6).nfactors == 6
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_general_factor_does_not_swallow_a_specific_one(seed):
-    data, truth = simulate("bifactor", seed=seed, return_truth=True)
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("n", "nitems", "nfactors"), [(586, 35, 8), (3000, 24, 4)])
+def test_a_general_factor_does_not_swallow_a_specific_one(n, nitems, nfactors, seed):
+    sizes = {"n": n, "nitems": nitems, "nfactors": nfactors}
+    data, truth = simulate("bifactor", **sizes, seed=seed, return_truth=True)
     found = compare(sparse_mirt(data), truth)
-    assert found.nfactors == 8 and found.fdr <= 0.02 and found.fnr == 0
+    assert found.nfactors == nfactors and found.fdr <= 0.02 and found.fnr == 0
 
 
 @pytest.mark.parametrize("nfactors", [3, 6])

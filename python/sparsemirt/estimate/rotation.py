@@ -56,17 +56,27 @@ def rotate(parameters: Parameters, oblique: bool, runner: Runner) -> Parameters:
     # Simple structure, only sharpened, for `_choose` to fall back on.
     starts.append((axes.loadings @ turns[1], identity, _SHARPEN, 1 + 2 * oblique))
 
-    def descend(start: tuple[Array, Array, float, int]) -> tuple[Array, Array]:
-        columns, factor_cor = np.array(start[0].T / _SMALL, order="C"), start[1].copy()
-        for _ in range(start[3]):
-            gain = _sweep(columns, factor_cor, oblique, start[2], np.empty((2, WIDTH), np.float32))
-            if gain < 0.02:
-                break
-        return columns.T * _SMALL, factor_cor
-
-    found = runner.map(descend, starts)
+    found = runner.map(lambda start: _descend(*start, oblique), starts)
     loadings, factor_cor = found[_choose(*map(np.array, zip(*found, strict=True)))]
     return replace(axes, slopes=loadings * axes.scale[:, None], factor_cor=factor_cor)
+
+
+def as_bifactor(parameters: Parameters) -> Parameters:
+    """The sparse rotation nearest to a general factor and one for each cluster of items."""
+    axes = principal_axes(parameters, parameters.nfactors)
+    start = axes.loadings @ _bifactor(axes.loadings)
+    loadings, _ = _descend(start, axes.factor_cor, _SHARPEN, 1, oblique=False)
+    return replace(axes, slopes=loadings * axes.scale[:, None])
+
+
+def _descend(
+    loadings: Array, factor_cor: Array, reach: float, sweeps: int, oblique: bool
+) -> tuple[Array, Array]:
+    columns, factor_cor = np.array(loadings.T / _SMALL, order="C"), factor_cor.copy()
+    for _ in range(sweeps):
+        if _sweep(columns, factor_cor, oblique, reach, np.empty((2, WIDTH), np.float32)) < 0.02:
+            break
+    return columns.T * _SMALL, factor_cor
 
 
 def _choose(loadings: Array, factor_cors: Array) -> int:

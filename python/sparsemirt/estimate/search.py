@@ -10,7 +10,7 @@ from sparsemirt.estimate.em import Plan, Solution, run_em
 from sparsemirt.estimate.esteps import Propagation
 from sparsemirt.estimate.outcome import Model
 from sparsemirt.estimate.problem import RUNGS, Problem
-from sparsemirt.estimate.rotation import principal_axes, rotate, rotate_within
+from sparsemirt.estimate.rotation import as_bifactor, principal_axes, rotate, rotate_within
 from sparsemirt.estimate.stepwise import promising_moves
 from sparsemirt.model.parameters import Parameters
 
@@ -21,6 +21,8 @@ _FIRST_SCORED = 2
 _MOST_POLISHES = 4
 # A model is polished if it is within the price of this many slopes of the best.
 _WITHIN_REACH = 5
+# A general factor has slopes on more than this share of the items.
+_GENERAL = 0.9
 # Up to this many factors, every smaller model is sketched too, for the reader to compare.
 _MOST_SKETCHED = 12
 # A sketch climbs two rungs, and stops at this many times the usual gain.
@@ -35,7 +37,7 @@ class Search:
         self.estep = Propagation(problem.sweeper)
         self.path: list[Model] = []
         self._supports: dict[tuple[bytes, ...], Model] = {}
-        self._dense: dict[int, Parameters] = {}
+        self._dense: dict[int, Solution] = {}
         self._haste = 1.0
 
     @property
@@ -58,6 +60,7 @@ class Search:
             self._follow_pattern(self.settings.pattern)
         elif self.settings.nfactors is not None:
             self.descend(problem.start(size))
+            self._try_bifactor(size)
         else:
             self._learn(size)
 
@@ -77,16 +80,28 @@ class Search:
             if size not in self._dense:
                 self.descend(self.best.parameters)
             elif scored and size > 1 and size - 1 not in self._dense:
-                self.descend(principal_axes(self._dense[size], size - 1))
+                self.descend(self._reduced(size, size - 1))
             elif scored and size < largest and size + 1 not in self._dense:
-                self.descend(principal_axes(self._dense[largest], size + 1))
+                self.descend(self._reduced(largest, size + 1))
             else:
                 break
+        self._try_bifactor(size + 1)
         if scored and size <= _MOST_SKETCHED:
             self._haste = _HASTE
             for fewer in range(size - 2, 0, -1):
                 if fewer not in self._dense:
-                    self.descend(principal_axes(self._dense[fewer + 1], fewer), _SHORT_LADDER)
+                    self.descend(self._reduced(fewer + 1, fewer), _SHORT_LADDER)
+
+    def _reduced(self, size: int, nfactors: int) -> Parameters:
+        return principal_axes(self._dense[size].parameters, nfactors)
+
+    def _try_bifactor(self, size: int) -> None:
+        """With few clusters, one can pass for the general factor and still look the sparser."""
+        if self.settings.correlated or self.settings.lambda0 is not None or size not in self._dense:
+            return
+        if size > 2 and np.mean(self.best.parameters.slopes != 0, axis=0).max() > _GENERAL:
+            dense = self._dense[size]
+            self._climb(as_bifactor(dense.parameters), dense.quadratic.information, RUNGS)
 
     def descend(self, start: Parameters, rungs: tuple[float, ...] = RUNGS) -> None:
         """Fit every slope, rotate, and climb the ladder."""
@@ -94,7 +109,7 @@ class Search:
         problem.runner.report(f"Searching with {nfactors} factor{'s' * (nfactors > 1)}")
         slopes = start.slopes @ np.linalg.cholesky(start.factor_cor)
         dense = self._fit_freely(replace(start, slopes=slopes, factor_cor=np.eye(nfactors)))
-        self._dense[nfactors] = dense.parameters
+        self._dense[nfactors] = dense
         rotated = rotate(dense.parameters, self.settings.correlated, problem.runner)
         self._climb(rotated, dense.quadratic.information, rungs)
 
