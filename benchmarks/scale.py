@@ -4,6 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from timing import Rows, in_new_process, seconds, simple_structure, target
 
 from sparsemirt import simulate, sparse_mirt
@@ -34,7 +35,8 @@ def rows(data: Path) -> Rows:
         f"{growth:.1f}× the time",
         target("11×", growth <= 11),
     )
-    one, two = (in_new_process("exam", 60_000, threads)["seconds"] for threads in (1, 2))
+    pairs = [[in_new_process("exam", 60_000, n)["seconds"] for n in (1, 2)] for _ in range(5)]
+    one, two = np.median(pairs, axis=0)
     speedup = f"{one / two:.2f}× ({one:.1f} s, {two:.1f} s)"
     yield "two threads against one, 60,000 × 53", speedup, target("1.7×", one / two >= 1.7)
     yield from _scoring()

@@ -99,7 +99,8 @@ def _divide(start: Array, nitems: int) -> list[list[tuple[int, int]]]:
     """Runs of groups with about equal work, gathered into a power of two of parts."""
     ncells = WIDTH * int(start[-1])
     # Each part has its own sums to clear and add, which must stay small beside its cells.
-    most = min(ncells / _CELLS_PER_PART, max(2, ncells / nitems / 512), (len(start) - 1) / 2, 32)
+    most = min(ncells / _CELLS_PER_PART, max(4, ncells / _CELLS_PER_PART / 4), 32)
+    most = min(most, max(2, ncells / nitems / 512), (len(start) - 1) / 2)
     nparts = 2 ** int(np.log2(max(most, 1)))
     nruns = max(-(-ncells // (nparts * nitems * _ANSWERS_PER_RUN)), 1)
     edges = np.searchsorted(start, np.linspace(0, start[-1], nparts * nruns + 1)).tolist()
