@@ -22,9 +22,11 @@ install_sparsemirt <- function(python = NULL, files = TRUE) {
   if (!reticulate::virtualenv_exists(environment_name)) {
     python <- python %||% first_on_path(c("python3", "python"))
     check_python_version(python)
+    local_own_library(python)
     reticulate::virtualenv_create(environment_name, python = python, packages = FALSE)
   }
   installed <- reticulate::virtualenv_python(environment_name)
+  local_own_library(installed)
   status <- system2(installed, c("-m", "pip", "install", shQuote(requirements(files)$packages)))
   if (status != 0) {
     abort_python("pip could not install the packages. Its messages above say why.")
@@ -116,6 +118,16 @@ abort_import <- function(error, call) {
     i = "Run `sparsemirt::install_sparsemirt()`, unset RETICULATE_PYTHON if set, and restart R.",
     i = sprintf('Or keep this Python, and run in a shell: "%s" -m pip install %s', python, packages)
   ), call)
+}
+
+# R puts the system's libraries first, where a Python from pyenv would find another libpython, and
+# then could not load ssl.
+local_own_library <- function(python, frame = rlang::caller_env()) {
+  searched <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(searched)) {
+    home <- system2(python, c("-c", shQuote("import sys; print(sys.base_prefix)")), stdout = TRUE)
+    withr::local_envvar(LD_LIBRARY_PATH = paste0(home, "/lib:", searched), .local_envir = frame)
+  }
 }
 
 first_on_path <- function(programs) {

@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import sys
 import threading
 
 import pytest
@@ -45,7 +46,10 @@ def test_the_installers_environment_is_found(rscript, new_python, tmp_path):
     home = tmp_path / "r-sparsemirt"
     run(new_python(), "-m", "venv", "--without-pip", home)
     (borrowed,) = new_python().parents[1].rglob("lib/*/site-packages/borrowed.pth")
-    shutil.copy(borrowed, next(home.glob("lib/*/site-packages")))
+    site, seen = next(home.glob("lib/*/site-packages")), tmp_path / "version"
+    shutil.copy(borrowed, site)
+    witness = f"import sys; 'pip' in sys.orig_argv and open({str(seen)!r}, 'w').write(sys.version)"
+    (site / "witness.pth").write_text(witness)
     chosen = {"RETICULATE_PYTHON": None, "VIRTUAL_ENV": None, "WORKON_HOME": tmp_path}
     code = """
     install_sparsemirt(files = FALSE)
@@ -55,6 +59,8 @@ def test_the_installers_environment_is_found(rscript, new_python, tmp_path):
     output = finish(rscript(code, PIP_NO_INDEX=1, **chosen))
     assert "already satisfied: numba" in output
     assert output.endswith(str(home / "bin/python"))
+    # Under R's library path, pip could have run on the system's libpython.
+    assert seen.read_text() == sys.version
 
 
 @posix
