@@ -24,6 +24,12 @@ test_that("the same model in another rotation is found to be the same", {
   expect_lt(min(compare_fits(fit, disguised(fit), rotate = FALSE)$congruence), 0.99)
 })
 
+test_that("repeated patterns of answers do not hide the likelihood's error", {
+  fit <- sparse_mirt(simulate_responses(rep(1, 4), n = 3000, seed = 1), 1, link = "logit", seed = 1)
+  models <- compare_fits(fit, fit)$models
+  expect_close(models$loglik, rep(fit$loglik, 2), 4 * sqrt(2) * models$loglik_se[1])
+})
+
 test_that("the number of factors may differ", {
   smaller <- select_model(binary_fit, 1)
   result <- compare_fits(binary_fit, smaller)

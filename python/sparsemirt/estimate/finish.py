@@ -80,13 +80,19 @@ def finish(
 def with_exact_loglik(
     model: Model, sample: Sample, seed: int, runner: Runner, work: float = _LOGLIK_WORK
 ) -> Model:
-    """The model with its exact log-likelihood, and that figure's Monte Carlo standard error."""
+    loglik, error = exact_loglik(model.parameters, sample, seed, runner, work)
+    return replace(model, loglik=loglik, loglik_se=error)
+
+
+def exact_loglik(
+    parameters: Parameters, sample: Sample, seed: int, runner: Runner, work: float = _LOGLIK_WORK
+) -> tuple[float, float]:
+    """The sample's log-likelihood, and that figure's Monte Carlo standard error."""
     runner.report("Computing the exact log-likelihood")
-    sample, draws = (sample, WIDTH) if _is_gaussian(model.parameters) else _spend(sample, work)
+    sample, draws = (sample, WIDTH) if _is_gaussian(parameters) else _spend(sample, work)
     keys = random_keys(len(sample.rows), seed, 0, 1)
-    values, variances = Posterior.of(sample, model.parameters, runner).log_likelihood(draws, keys)
-    error = float(np.sqrt(sample.weights**2 @ variances))
-    return replace(model, loglik=float(sample.weights @ values), loglik_se=error)
+    values, variances = Posterior.of(sample, parameters, runner).log_likelihood(draws, keys)
+    return float(sample.weights @ values), float(np.sqrt(sample.weights**2 @ variances))
 
 
 def _is_gaussian(parameters: Parameters) -> bool:

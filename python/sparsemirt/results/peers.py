@@ -10,10 +10,12 @@ from scipy.linalg import orthogonal_procrustes
 from sparsemirt.arrays import Array
 from sparsemirt.data.item_table import read_item_table
 from sparsemirt.errors import DataError, listing
+from sparsemirt.estimate.finish import exact_loglik
 from sparsemirt.model.alignment import aligned, congruence, match_columns
 from sparsemirt.model.families import LOGIT, PROBIT
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.results import scoring, tables
+from sparsemirt.posterior.sample import Sample
+from sparsemirt.results import tables
 from sparsemirt.results.analysis import Analysis
 
 
@@ -59,15 +61,15 @@ def side_by_side(
     """`items` is the other's table of slopes and intercepts, for factors of `means` and `cov`."""
     responses = analysis.fitted_responses("Comparing likelihoods")
     ours, theirs = analysis.parameters, _parameters(analysis, items, means, cov, link)
-    rows = {}
+    rows, sample = {}, Sample.patterns(responses)
     with analysis.runner() as runner:
         for label, side in (("sparsemirt", ours), (name, theirs)):
-            values, variances = scoring.likelihoods(responses, side, analysis.settings.seed, runner)
+            loglik, error = exact_loglik(side, sample, analysis.settings.seed, runner)
             rows[label] = {
                 "nfactors": side.nfactors,
                 "nonzero": np.count_nonzero(side.slopes),
-                "loglik": responses.weights @ values,
-                "loglik_se": np.sqrt(responses.weights**2 @ variances),
+                "loglik": loglik,
+                "loglik_se": error,
             }
 
     loadings = _rotated(theirs, ours) if rotate else _matched(theirs, ours)
