@@ -1,7 +1,8 @@
-"""Check the diagnostics by simulation: python benchmarks/diagnostics.py {coverage,m2,speed}
+"""Check the diagnostics by simulation: python benchmarks/diagnostics.py STUDY
 
 coverage: how often 95% intervals hold the truth, given the true pattern of zeros.
 m2: the distribution of the limited-information χ² when the model is true.
+stability: how often the bootstrap selects true and null loadings.
 speed: processor seconds on one thread.
 """
 
@@ -15,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt import DataError, Fit, simulate, sparse_mirt
+from sparsemirt.model.alignment import aligned, match_columns
 from sparsemirt.model.families import LOGIT_PER_PROBIT
 
 
@@ -40,10 +42,10 @@ class Design(NamedTuple):
 MIXED = ("2PL", "graded", "continuous", "count")
 COVERAGE = (
     Design(400, 5, 1, 100, link="logit"),
-    Design(300, 30, 1, 25, link="logit"),
-    Design(500, 12, 3, 30, ("graded",), correlation=0.4),
-    Design(500, 12, 2, 50, MIXED, correlation=0.4, missing=0.2),
-    Design(250, 350, 5, 4),
+    Design(300, 30, 1, 100, link="logit"),
+    Design(500, 12, 3, 200, ("graded",), correlation=0.4),
+    Design(500, 12, 2, 200, MIXED, correlation=0.4, missing=0.2),
+    Design(250, 350, 5, 10),
 )
 CALIBRATION = (
     Design(1000, 10, 1, 300, link="logit"),
@@ -52,6 +54,7 @@ CALIBRATION = (
     Design(1000, 12, 2, 100, MIXED, correlation=0.4, missing=0.2),
     Design(1000, 32, 8, 40, correlation=0.3, missing=0.2),
 )
+STABILITY = (Design(1000, 24, 3, 5), Design(500, 24, 4, 5, ("graded",), correlation=0.4))
 SPEED = (
     Design(600, 32, 1),
     Design(2800, 25, 5, types=("graded",), correlation=0.3, missing=0.01),
@@ -66,6 +69,7 @@ def main() -> None:
     studies = {
         "coverage": (coverage, COVERAGE),
         "m2": (calibration, CALIBRATION),
+        "stability": (selection, STABILITY),
         "speed": (speed, SPEED),
     }
     parser = argparse.ArgumentParser(description=__doc__)
@@ -106,6 +110,22 @@ def calibration(designs: list[Design]) -> None:
         row(design, design.samples, f"{df:.0f}", *moments, f"{np.mean(found.p < 0.05):.1%}")
 
 
+def selection(designs: list[Design]) -> None:
+    header("design", "samples", "K right", "true, mean", "lowest", "null, mean", "highest")
+    for design in designs:
+        right, true, null = [], [], []
+        for seed in range(design.samples):
+            fit = sample(design, seed, told=False)[0]
+            found, truth = fit.stability(100), pattern_of(design)
+            columns, signs = match_columns(fit.slopes.to_numpy(), truth)
+            shares = aligned(found.selection.to_numpy(), columns, np.abs(signs))
+            right.append(found.nfactors.get(design.nfactors, 0))
+            true.append(shares[truth != 0])
+            null.append(shares[truth == 0])
+        figures = np.mean(right), np.mean(true), np.min(true), np.mean(null), np.max(null)
+        row(design, design.samples, *(f"{figure:.2f}" for figure in figures))
+
+
 def speed(designs: list[Design]) -> None:
     methods = Fit.standard_errors, Fit.fit_indices, Fit.residuals, Fit.reliability
     header("design", *(f"`{method.__name__}`" for method in methods))
@@ -122,11 +142,14 @@ def speed(designs: list[Design]) -> None:
         row(design, *cells)
 
 
-def sample(design: Design, seed: int) -> tuple[Fit, dict[str, np.ndarray]]:
-    """A fit of the true pattern, and the true values in the order of its table of errors."""
+def pattern_of(design: Design) -> np.ndarray:
+    return np.eye(design.nfactors)[np.arange(design.nitems) * design.nfactors // design.nitems]
+
+
+def sample(design: Design, seed: int, told: bool = True) -> tuple[Fit, dict[str, np.ndarray]]:
+    """A fit, `told` the true pattern or not, and the truth in the order of its table of errors."""
     rng, nitems, nfactors = np.random.default_rng(seed), design.nitems, design.nfactors
-    types = np.resize(design.types, nitems)
-    pattern = np.eye(nfactors)[np.arange(nitems) * nfactors // nitems]
+    types, pattern = np.resize(design.types, nitems), pattern_of(design)
     unit = np.where(np.isin(types, MIXED[:2]) & (design.link == "logit"), LOGIT_PER_PROBIT, 1.0)
     slopes = rng.uniform(0.6, 1.4, nitems) * np.where(types == "count", 0.5, unit)
     steps = np.where(types[:, None] == "graded", [0.9, 0, -0.9], [0, np.nan, np.nan])
@@ -136,10 +159,8 @@ def sample(design: Design, seed: int) -> tuple[Fit, dict[str, np.ndarray]]:
     given = {"itemtype": types.tolist(), "link": design.link}
     drawn = {"factor_cor": cor, "missing": design.missing, "seed": seed}
     data = simulate(slopes[:, None] * pattern, intercepts, design.npersons, **drawn, **given)
-    correlated = bool(design.correlation)
-    fit = sparse_mirt(
-        data, pattern=pattern, correlated=correlated, threads=1, verbose=False, **given
-    )
+    model = {"pattern": pattern if told else None, "correlated": bool(design.correlation)}
+    fit = sparse_mirt(data, threads=1, verbose=False, **model, **given)
     residual = np.where(types == "count", np.log1p(np.exp(-intercepts[:, 0])), unit**2)
     return fit, {
         "slope": slopes,
