@@ -8,7 +8,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.families import NORMAL
 from sparsemirt.posterior.ep import pair_index
-from sparsemirt.posterior.sweep import Sums
+from sparsemirt.posterior.sums import Sums
 from sparsemirt.runtime.jit import kernel
 
 # Keeps an item that no one in a subsample answered, and the padding, from being singular.

@@ -10,7 +10,8 @@ from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout, Tables
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.posterior.sweep import DAMPING, Sums, Work, sweep
+from sparsemirt.posterior.sums import Pending, Sums
+from sparsemirt.posterior.sweep import DAMPING, Work, sweep
 from sparsemirt.posterior.terms import Terms
 from sparsemirt.posterior.tiles import Tiles
 from sparsemirt.runtime.lanes import WIDTH, aligned_zeros
@@ -67,7 +68,7 @@ class Sweeper:
             room.double[:] = 0.0
             for first, last in self._parts[part]:
                 room.single[:] = 0.0
-                loglik += sweep(first, last, *given, room.work, room.running, _NO_MOMENTS)
+                loglik += sweep(first, last, *given, *room.work, room.running, _NO_MOMENTS)
                 room.double += room.single
                 self.runner.tick()
             return loglik
@@ -87,7 +88,7 @@ class _Room:
     def __init__(self, layout: Layout, nfactors: int) -> None:
         shapes = Sums.shapes(layout, nfactors)
         ends = np.cumsum([rows * columns for rows, columns in shapes])
-        self.work = Work.of(nfactors)
+        self.work = Work.of(nfactors), Pending.of(nfactors, len(layout.family))
         self.single, self.double = aligned_zeros(ends[-1]), np.zeros(ends[-1])
         self.running, self.sums = (
             Sums(*map(np.reshape, np.split(buffer, ends[:-1]), shapes))
@@ -127,10 +128,10 @@ def moments(sample: Sample, layout: Layout, tables: Tables, tolerance: float = A
     ngroups, work = len(tiles.weights), Work.of(nfactors)
     packed = aligned_zeros(ngroups, nfactors + len(work.covariance), WIDTH)
     sites = aligned_zeros(len(tiles.item), 2, WIDTH)
-    unused = Sums(*[np.zeros((0, 0), np.float32)] * 4)
+    unused = Pending.of(0, 0), Sums(*[np.zeros((0, 0), np.float32)] * 4)
     if nfactors:
         given = tiles, sites, layout, tables, Terms.of(tables.slopes), DAMPING, tolerance, _NO_DRAWS
-        sweep(0, ngroups, *given, work, unused, packed)
+        sweep(0, ngroups, *given, work, *unused, packed)
     rows = packed.transpose(0, 2, 1).reshape(ngroups * WIDTH, -1)[: len(sample.rows)]
     covariances = np.ascontiguousarray(rows[:, nfactors + pair_index(nfactors)], dtype=float)
     return Moments(np.ascontiguousarray(rows[:, :nfactors], dtype=float), covariances)

@@ -1,4 +1,4 @@
-"""The inner loop: one pass of expectation propagation (EP), and the sums that an M-step needs.
+"""The inner loop: one pass of expectation propagation (EP).
 
 Each cell has a Gaussian site exp(-τx²/2 + νx) in its predictor x = b'θ + centre. A pass makes each
 person's posterior N(m, V) from the sites, takes each site out again to get the cavity, and moves
@@ -14,6 +14,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.model import families
 from sparsemirt.model.cells import Layout, Tables
 from sparsemirt.model.families import LOGIT, NORMAL
+from sparsemirt.posterior.sums import Pending, Sums, add_by_kind, add_mixed, begin, end
 from sparsemirt.posterior.terms import Terms, gather, scatter
 from sparsemirt.posterior.tiles import MIXED, Tiles
 from sparsemirt.runtime.jit import inlined, inner, kernel
@@ -28,7 +29,6 @@ from sparsemirt.runtime.lanes import (
     splat,
     store,
     total,
-    vectors_for,
     where,
 )
 from sparsemirt.runtime.vector_math import log
@@ -36,18 +36,17 @@ from sparsemirt.runtime.vector_math import log
 DAMPING = 0.8
 _MOST_PASSES = 200
 # Rows of `Work.cell`.
-_CENTRE, _WIDTH, _SIDE, _PRECISION, _PULL, _SLOPE, _WIDENING, _STIFFNESS = range(8)
+_CENTRE, _WIDTH, _SIDE = range(3)
 
 
 class Work(NamedTuple):
-    """Room for one thread. A person's *features* are 1, m and the packed V + mm'."""
+    """Room for one thread."""
 
     mean: Array
     covariance: Array
     column: Array
     slopes: Array
     cell: Array
-    features: Array
 
     @classmethod
     def of(cls, nfactors: int) -> "Work":
@@ -57,31 +56,8 @@ class Work(NamedTuple):
             aligned_zeros(npairs, WIDTH),
             aligned_zeros(nfactors, WIDTH),
             aligned_zeros(nfactors, WIDTH),
-            aligned_zeros(8, WIDTH),
-            aligned_zeros(WIDTH, WIDTH * vectors_for(1 + nfactors + npairs)),
+            aligned_zeros(3, WIDTH),
         )
-
-
-class Sums(NamedTuple):
-    """Weighted sums over persons, with a the slope of a cell's log-probability in x.
-
-    curvature: (J + 1, ·) τ × features for each item, and the features alone in the last row.
-    pull: (J, ·) (a + τ b'm) × (1, m).
-    by_kind: (kinds, ·) τ × (1, m), for graded items.
-    widths: (kinds, 3) a and the slope and curvature in the width, for graded and continuous items.
-    """
-
-    curvature: Array
-    pull: Array
-    by_kind: Array
-    widths: Array
-
-    @staticmethod
-    def shapes(layout: Layout, nfactors: int) -> list[tuple[int, int]]:
-        nitems, nkinds = len(layout.family), len(layout.owner)
-        short = WIDTH * vectors_for(1 + nfactors)
-        long = WIDTH * vectors_for((nfactors + 1) * (nfactors + 2) // 2)
-        return [(nitems + 1, long), (nitems, short), (nkinds, short), (nkinds, 3)]
 
 
 @kernel
@@ -97,6 +73,7 @@ def sweep(
     tolerance: float,
     draws: Array,
     work: Work,
+    pending: Pending,
     sums: Sums,
     moments: Array,
 ) -> float:
@@ -125,9 +102,8 @@ def sweep(
                 for pair in range(len(work.covariance)):
                     store(moments[group], nfactors + pair, load(work.covariance, pair))
                 break
-            cells, change = _update(
-                group, tiles, sites, layout, tables, terms, step, ndraws > 0, resting, work, sums
-            )
+            given = group, tiles, sites, layout, tables, terms
+            cells, change = _update(*given, step, ndraws > 0, resting, work, pending, sums)
             if resting:
                 loglik += total(load(tiles.weights, group) * (evidence + cells))
                 if not ndraws:
@@ -262,14 +238,14 @@ def _update(
     drawn: bool,
     summing: bool,
     work: Work,
+    pending: Pending,
     sums: Sums,
 ) -> tuple[Lanes, Lanes]:
     """Move a group's sites. Returns their part of the log-likelihood, and their largest change."""
     evidence, change, weight = splat(0.0), splat(0.0), load(tiles.weights, group)
+    npending = 0
     if summing:
-        _fill_features(work, drawn)
-        store(work.cell, _PRECISION, weight)
-        _add_rows(sums.curvature, len(sums.pull), work.cell[_PRECISION], work.features)
+        begin(work.mean, work.covariance, drawn, pending)
     for slot in range(tiles.start[group], tiles.start[group + 1]):
         centre, width, value = _look_up(slot, tiles, layout, tables, work)
         family, graded = np.int64(tiles.family[slot]), _is_graded(slot, tiles, layout)
@@ -299,13 +275,21 @@ def _update(
             change = maximum(change, moved / (1.0 + old_precision))
 
         evidence += where(observed, log_p, 0.0)
-        if summing:
-            store(work.cell, _PRECISION, where(observed, weight * precision, 0.0))
-            store(work.cell, _PULL, where(observed, weight * (slope + precision * eta), 0.0))
-            store(work.cell, _SLOPE, weight * slope)
-            store(work.cell, _WIDENING, weight * widening)
-            store(work.cell, _STIFFNESS, weight * stiffness)
-            _add_slot(slot, graded, tiles, layout, work, sums)
+        if not summing:
+            continue
+        mixed, pull = tiles.item[slot] == MIXED, slope + precision * eta
+        pending.rows[npending] = tiles.item[slot]
+        store(pending.precisions, npending, where(observed, weight * precision, 0.0))
+        store(pending.pulls, npending, where(observed, weight * pull, 0.0))
+        if graded or family == NORMAL:
+            slopes = weight * slope, weight * widening, weight * stiffness
+            add_by_kind(tiles.kinds[slot], npending, slopes, pending, sums)
+        if mixed:
+            add_mixed(tiles.kinds[slot], layout, pending, sums)
+        else:
+            npending += 1
+    if summing:
+        end(npending, weight, pending, sums)
     return evidence, change
 
 
@@ -325,63 +309,3 @@ def _predictor(item: int, terms: Terms, work: Work, drawn: bool) -> tuple[Lanes,
                 part += load(work.covariance, row + other) * load(work.slopes, other)
             half += slope * part
     return mean, 2.0 * half
-
-
-@inlined
-def _fill_features(work: Work, drawn: bool) -> None:
-    nfactors = len(work.mean)
-    for lane in range(WIDTH):
-        work.features[lane, 0] = 1.0
-    for k in range(nfactors):
-        for lane in range(WIDTH):
-            work.features[lane, 1 + k] = work.mean[k, lane]
-        for other in range(k + 1):
-            pair = _pair(k, other)
-            spread = splat(0.0) if drawn else load(work.covariance, pair)
-            store(work.column, 0, spread + load(work.mean, k) * load(work.mean, other))
-            for lane in range(WIDTH):
-                work.features[lane, 1 + nfactors + pair] = work.column[0, lane]
-
-
-@inlined
-def _add_slot(
-    slot: int, graded: bool, tiles: Tiles, layout: Layout, work: Work, sums: Sums
-) -> None:
-    item, cell = tiles.item[slot], work.cell
-    if item != MIXED:
-        _add_rows(sums.curvature, item, cell[_PRECISION], work.features)
-        _add_rows(sums.pull, item, cell[_PULL], work.features)
-        if not graded and tiles.family[slot] != NORMAL:
-            return
-    for lane in range(WIDTH):
-        kind = np.uint32(tiles.kinds[slot, lane])
-        if item == MIXED and kind:
-            owner = layout.owner[kind]
-            _add_row(sums.curvature, owner, cell[_PRECISION, lane], work.features, lane)
-            _add_row(sums.pull, owner, cell[_PULL, lane], work.features, lane)
-        _add_row(sums.by_kind, kind, cell[_PRECISION, lane], work.features, lane)
-        sums.widths[kind, 0] += cell[_SLOPE, lane]
-        sums.widths[kind, 1] += cell[_WIDENING, lane]
-        sums.widths[kind, 2] += cell[_STIFFNESS, lane]
-
-
-@inlined
-def _add_row(sums: Array, row: int, weight: float, features: Array, lane: int) -> None:
-    count, stride = sums.shape[1] // WIDTH, features.shape[1] // WIDTH
-    for c in range(count):
-        add_to(sums, row * count + c, weight * load(features, lane * stride + c))
-
-
-@inlined
-def _add_rows(sums: Array, row: int, weights: Array, features: Array) -> None:
-    """sums[row] += weights @ features, in four chains so that no addition waits for the last."""
-    count, stride = sums.shape[1] // WIDTH, features.shape[1] // WIDTH
-    for c in range(count):
-        one = two = three = four = splat(0.0)
-        for lane in range(0, WIDTH, 4):
-            at = lane * stride + c
-            one += weights[lane] * load(features, at)
-            two += weights[lane + 1] * load(features, at + stride)
-            three += weights[lane + 2] * load(features, at + 2 * stride)
-            four += weights[lane + 3] * load(features, at + 3 * stride)
-        add_to(sums, row * count + c, (one + two) + (three + four))
