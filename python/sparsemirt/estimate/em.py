@@ -15,6 +15,7 @@ from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.prior import Prior
 
 _MOST_NEWTON_STEPS = 25
+_LONG_RUN = 8
 
 
 class EStep(Protocol):
@@ -158,6 +159,7 @@ class _Momentum:
     def __init__(self, point: Array, factor_cor: Array) -> None:
         self._last, self._last_cor, self._run = point, factor_cor, 0
         self._last_step = np.zeros(point.shape)
+        self._heaviest, self._speed, self._last_speed = 1.0, 0.0, np.inf
 
     def ahead(
         self, point: Array, factor_cor: Array, step: Array, bounds: Bounds
@@ -166,8 +168,7 @@ class _Momentum:
         # A sharp graded item's step can overshoot, and momentum would keep it swinging.
         swinging = np.sum(step * (self._last_step + 0.5 * step), axis=1, keepdims=True) < 0
         self._last, self._last_cor, self._last_step = point, factor_cor, step
-        self._run = self._run + 1 if np.vdot(step, travelled) > 0 else 0
-        weight = max(self._run - 1, 0) / (self._run + 2)
+        weight = self._weight(np.vdot(step, travelled) > 0, np.abs(travelled).max())
         guess = point + np.where(swinging, -0.3 * step, weight * travelled)
         guess_cor = factor_cor + weight * turned
         slopes = guess[:, : len(factor_cor)]
@@ -175,3 +176,15 @@ class _Momentum:
         if turned.any() and np.linalg.eigvalsh(guess_cor)[0] < SMALLEST_EIGENVALUE / 2:
             guess_cor = factor_cor
         return bounds.shorten(point, guess), guess_cor
+
+    def _weight(self, onward: bool, speed: float) -> float:
+        self._run, self._speed = self._run + 1, max(self._speed, speed)
+        if not onward:
+            # EP's sites lag behind a sharp item, which with full momentum can circle for ever.
+            # A long run that is as fast as the one before shows that.
+            if self._run > _LONG_RUN:
+                if self._speed > 0.7 * self._last_speed:
+                    self._heaviest = max(2 * min(self._heaviest, 0.95) - 1, 0.0)
+                self._last_speed = self._speed
+            self._run, self._speed = 0, 0.0
+        return min(max(self._run - 1, 0) / (self._run + 2), self._heaviest)

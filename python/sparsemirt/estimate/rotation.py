@@ -56,7 +56,7 @@ def rotate(parameters: Parameters, oblique: bool, runner: Runner) -> Parameters:
     # Simple structure, only sharpened, for `_choose` to fall back on.
     starts.append((axes.loadings @ turns[1], identity, _SHARPEN, 1 + 2 * oblique))
 
-    found = runner.map(lambda start: _descend(*start, oblique), starts)
+    found = runner.map(lambda start: _descend(oblique, *start), starts)
     loadings, factor_cor = found[_choose(*map(np.array, zip(*found, strict=True)))]
     return replace(axes, slopes=loadings * axes.scale[:, None], factor_cor=factor_cor)
 
@@ -65,12 +65,12 @@ def as_bifactor(parameters: Parameters) -> Parameters:
     """The sparse rotation nearest to a general factor and one for each cluster of items."""
     axes = principal_axes(parameters, parameters.nfactors)
     start = axes.loadings @ _bifactor(axes.loadings)
-    loadings, _ = _descend(start, axes.factor_cor, _SHARPEN, 1, oblique=False)
+    loadings, _ = _descend(False, start, axes.factor_cor, _SHARPEN, 1)
     return replace(axes, slopes=loadings * axes.scale[:, None])
 
 
 def _descend(
-    loadings: Array, factor_cor: Array, reach: float, sweeps: int, oblique: bool
+    oblique: bool, loadings: Array, factor_cor: Array, reach: float, sweeps: int
 ) -> tuple[Array, Array]:
     columns, factor_cor = np.array(loadings.T / _SMALL, order="C"), factor_cor.copy()
     for _ in range(sweeps):
