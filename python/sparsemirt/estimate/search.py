@@ -23,8 +23,9 @@ _MOST_POLISHES = 4
 _WITHIN_REACH = 5
 # A general factor has slopes on more than this share of the items.
 _GENERAL = 0.9
-# Up to this many factors, every smaller model is sketched too, for the reader to compare.
-_MOST_SKETCHED = 12
+# Up to this many factors, the next sizes are searched in full, and every smaller one is sketched
+# for the reader to compare.
+_FEW_FACTORS = 12
 # A sketch climbs two rungs, and stops at this many times the usual gain.
 _SHORT_LADDER, _HASTE = (1.5, 3.0), 10.0
 
@@ -38,6 +39,7 @@ class Search:
         self.path: list[Model] = []
         self._supports: dict[tuple[bytes, ...], Model] = {}
         self._dense: dict[int, Solution] = {}
+        self._thorough: set[int] = set()
         self._haste = 1.0
 
     @property
@@ -71,26 +73,25 @@ class Search:
         self.descend(problem.start(size))
         while self.best.parameters.nfactors == size < problem.cap:
             size = problem.grown(size)
-            self.descend(problem.start(size))
+            self.descend(problem.start(size), sketch=scored)
 
         # Spare columns mislead the rotation, so start again once they have emptied; and go on
         # for as long as a factor fewer, or one more, is better.
         largest = size
         while (size := self.best.parameters.nfactors) > 0:
-            if size not in self._dense:
+            if size not in self._thorough:
                 self.descend(self.best.parameters)
             elif scored and size > 1 and size - 1 not in self._dense:
-                self.descend(self._reduced(size, size - 1))
+                self.descend(self._reduced(size, size - 1), sketch=size > _FEW_FACTORS)
             elif scored and size < largest and size + 1 not in self._dense:
-                self.descend(self._reduced(largest, size + 1))
+                self.descend(self._reduced(largest, size + 1), sketch=size > _FEW_FACTORS)
             else:
                 break
-        self._try_bifactor(size + 1)
-        if scored and size <= _MOST_SKETCHED:
-            self._haste = _HASTE
-            for fewer in range(size - 2, 0, -1):
+        if size <= _FEW_FACTORS:
+            self._try_bifactor(size + 1)
+            for fewer in range(size - 2 if scored else 0, 0, -1):
                 if fewer not in self._dense:
-                    self.descend(self._reduced(fewer + 1, fewer), _SHORT_LADDER)
+                    self.descend(self._reduced(fewer + 1, fewer), sketch=True)
 
     def _reduced(self, size: int, nfactors: int) -> Parameters:
         return principal_axes(self._dense[size].parameters, nfactors)
@@ -103,15 +104,19 @@ class Search:
             dense = self._dense[size]
             self._climb(as_bifactor(dense.parameters), dense.quadratic.information, RUNGS)
 
-    def descend(self, start: Parameters, rungs: tuple[float, ...] = RUNGS) -> None:
+    def descend(self, start: Parameters, sketch: bool = False) -> None:
         """Fit every slope, rotate, and climb the ladder."""
         problem, nfactors = self.problem, start.nfactors
         problem.runner.report(f"Searching with {nfactors} factor{'s' * (nfactors > 1)}")
+        rungs, self._haste = (_SHORT_LADDER, _HASTE) if sketch else (RUNGS, 1.0)
         slopes = start.slopes @ np.linalg.cholesky(start.factor_cor)
         dense = self._fit_freely(replace(start, slopes=slopes, factor_cor=np.eye(nfactors)))
         self._dense[nfactors] = dense
         rotated = rotate(dense.parameters, self.settings.correlated, problem.runner)
         self._climb(rotated, dense.quadratic.information, rungs)
+        self._haste = 1.0
+        if not sketch:
+            self._thorough.add(nfactors)
 
     def carry(self, model: Model) -> None:
         """Take up a model that was found on a subsample, where small slopes could not be seen."""
