@@ -55,10 +55,16 @@ def test_independent_items_have_no_factor():
     )
     fits = [sparse_mirt(data) for data in tables]
     assert np.mean([fit.nfactors == 0 for fit in fits]) >= 0.95
+    assert not any(fit.notes for fit in fits)
     assert fits[0].scores().shape == (500, 0)
     assert fits[0].sample_scores(draws=3).shape == (500, 3, 0)
     assert fits[0].log_likelihood().sum() == pytest.approx(fits[0].loglik)
     assert fits[0].predict().std().max() < 1e-9
+
+
+def test_structure_too_faint_to_select_is_reported():
+    with pytest.warns(UserWarning, match="correlate more than chance"):
+        assert sparse_mirt(simulate(np.full((400, 1), 0.2), n=80)).nfactors == 0
 
 
 def test_fourteen_factors_are_found_and_a_cap_is_reported():

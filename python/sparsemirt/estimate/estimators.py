@@ -16,6 +16,7 @@ from sparsemirt.runtime.runner import Runner
 
 _TOLERANCE = 1e-4
 _WARMING_PASSES, _MOST_ITERATIONS = 6, 1000
+_BEYOND_CHANCE = 1.25
 # The search runs on a subsample with about this many answers to an item, if that saves much.
 SEARCH_ANSWERS = 20_000
 
@@ -138,8 +139,14 @@ def _notes(problem: Problem, model: Model) -> tuple[str, ...]:
         return (
             f"`nfactors=` asked for {settings.nfactors} factors, but {nfactors} kept any items.",
         )
-    # One factor is all that a handful of items can show, so there is nothing to add.
     learnt = settings.nfactors is None and settings.pattern is None
+    if learnt and nfactors == 0 and problem.starts.prominent(1, _BEYOND_CHANCE):
+        return (
+            "No slope is clear enough to keep, yet the items correlate more than chance would have "
+            "it. There may be too few persons to tell which item measures what. `nfactors=` fits "
+            "factors all the same.",
+        )
+    # One factor is all that a handful of items can show, so there is nothing to add.
     if learnt and nfactors == problem.cap and (nfactors > 1 or problem.nitems > 5):
         by_start = not isinstance(settings.control.start, str)
         remedy = "A start with more columns" if by_start else "`max_factors=`"

@@ -62,10 +62,10 @@ class Starts:
             self.independent, slopes=slopes, intercepts=intercepts, factor_cor=factor_cor
         )
 
-    def prominent(self, most: int) -> int:
-        """How many eigenvalues stand above the largest that independent items would give."""
+    def prominent(self, most: int, margin: float = 1.0) -> int:
+        """How many eigenvalues pass `margin` times the largest of independent items."""
         nitems, pairs = len(self._counts), np.median(self._products[1])
-        edge = (1 + np.sqrt(nitems / max(pairs, 1))) ** 2
+        edge = margin * (1 + np.sqrt(nitems / max(pairs, 1))) ** 2
         unit = self._correlations.copy()
         np.fill_diagonal(unit, 1.0)
         return int(np.sum(_leading(unit, most)[0] > edge))
