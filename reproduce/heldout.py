@@ -91,7 +91,7 @@ def _split(answers: pd.DataFrame) -> Split:
 
 
 def _ours(study: Study, split: Split, grid: tuple[int, ...]) -> dict[str, Score]:
-    """The default, and then one change at a time, to show where a difference comes from."""
+    """The default, and then changes to it, to show where a difference comes from."""
 
     def score(fit: Fit) -> Score:
         return Score(fit.nfactors, split.losses(fit.predict()))
@@ -102,6 +102,7 @@ def _ours(study: Study, split: Split, grid: tuple[int, ...]) -> dict[str, Score]
         '`link="logit"`': {"link": "logit"},
         "`correlated=True`": {"correlated": True},
         "every slope free": {"pattern": free},
+        "MHRM's own model (logit, every slope free)": {"pattern": free, "link": "logit"},
     }
     return {
         "default": score(default),
