@@ -82,7 +82,8 @@ stability <- function(fit, replicates = 100, seed = NULL, executor = NULL) {
 #'   `factor_cor`, in the shapes and on the scale of the fit's own, and all of them in one `table`.
 #'
 #'   `confint()` gives Wald intervals, in rows named like `item1.a1` for a slope, `item1.d` for an
-#'   intercept, `item1.F1` for a standardised loading and `COV_21` for a correlation.
+#'   intercept, `item1.F1` for a standardised loading and `COV_21` for a correlation. The prior
+#'   shrinks the estimates, so intervals are centred on the likelihood's maximum for the same zeros.
 #' @examples
 #' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
 #' head(standard_errors(fit)$loadings)

@@ -25,7 +25,8 @@ standard_errors(fit)
 \code{factor_cor}, in the shapes and on the scale of the fit's own, and all of them in one \code{table}.
 
 \code{confint()} gives Wald intervals, in rows named like \code{item1.a1} for a slope, \code{item1.d} for an
-intercept, \code{item1.F1} for a standardised loading and \code{COV_21} for a correlation.
+intercept, \code{item1.F1} for a standardised loading and \code{COV_21} for a correlation. The prior
+shrinks the estimates, so intervals are centred on the likelihood's maximum for the same zeros.
 }
 \description{
 They come from the observed information, and are conditional on the selected pattern of zeros.
