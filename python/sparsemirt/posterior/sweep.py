@@ -130,7 +130,7 @@ def _look_up(slot: int, tiles: Tiles, layout: Layout, tables: Tables, work: Work
             for k in range(len(work.slopes)):
                 work.slopes[k, lane] = tables.slopes[owner, k]
 
-    if _is_graded(slot, tiles, layout):
+    if item == MIXED or tiles.graded[slot]:
         for lane in range(WIDTH):
             kind = np.uint32(tiles.kinds[slot, lane])
             work.cell[_CENTRE, lane], work.cell[_WIDTH, lane] = (
@@ -147,13 +147,6 @@ def _look_up(slot: int, tiles: Tiles, layout: Layout, tables: Tables, work: Work
     if tiles.family[slot] > LOGIT:
         value = load(tiles.values, slot)
     return centre, width, value
-
-
-@inlined
-def _is_graded(slot: int, tiles: Tiles, layout: Layout) -> bool:
-    """Whether the slot's cells may differ in their centres."""
-    item = tiles.item[slot]
-    return item == MIXED or layout.first[item + 1] - layout.first[item] > 2
 
 
 @inner
@@ -248,7 +241,7 @@ def _update(
         begin(work.mean, work.covariance, drawn, pending)
     for slot in range(tiles.start[group], tiles.start[group + 1]):
         centre, width, value = _look_up(slot, tiles, layout, tables, work)
-        family, graded = np.int64(tiles.family[slot]), _is_graded(slot, tiles, layout)
+        family, graded = np.int64(tiles.family[slot]), tiles.graded[slot]
         observed = load(tiles.kinds, slot) > 0.0
         eta, variance = _predictor(tiles.item[slot], terms, work, drawn)
 

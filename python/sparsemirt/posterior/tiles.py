@@ -25,6 +25,7 @@ class Tiles(NamedTuple):
 
     start: (groups + 1,), group g has the slots start[g]:start[g + 1].
     item, family: (slots,); item is `MIXED` where it differs between lanes.
+    graded: (slots,), whether any of its items has over two categories.
     kinds: (slots, WIDTH), each cell's number in the `Layout`.
     values: (slots, WIDTH) measurements and counts; empty if every item is ordinal.
     weights: (groups, WIDTH), 0 in the lanes past the last person.
@@ -33,6 +34,7 @@ class Tiles(NamedTuple):
     start: Array
     item: Array
     family: Array
+    graded: Array
     kinds: Array
     values: Array
     weights: Array
@@ -49,6 +51,7 @@ class Tiles(NamedTuple):
                 start,
                 np.zeros(nslots, np.int32),
                 np.zeros(nslots, np.int8),
+                np.zeros(nslots, bool),
                 aligned_zeros(nslots, WIDTH, dtype=np.int32),
                 aligned_zeros(nslots if layout.family.max() > LOGIT else 0, WIDTH),
                 aligned_zeros(ngroups, WIDTH),
@@ -115,6 +118,7 @@ def _arrange(
                 slot = slot_of[item] if shared else own[f]
                 own[f] += 1
                 tiles.item[slot], tiles.family[slot] = item if shared else MIXED, f
+                tiles.graded[slot] |= layout.first[item + 1] - layout.first[item] > 2
                 tiles.kinds[slot, lane] = layout.first[item]
                 if f <= LOGIT:
                     tiles.kinds[slot, lane] += int(values[cell])
