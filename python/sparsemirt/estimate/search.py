@@ -23,7 +23,7 @@ _MOST_POLISHES = 4
 _WITHIN_REACH = 5
 # A general factor has slopes on more than this share of the items.
 _GENERAL = 0.9
-# Up to this many factors, the next sizes are searched in full, and every smaller one is sketched
+# Up to this many factors, the next smaller size is searched in full, and the others are sketched
 # for the reader to compare.
 _FEW_FACTORS = 12
 # A sketch climbs two rungs, and stops at this many times the usual gain.
@@ -84,7 +84,9 @@ class Search:
             elif scored and size > 1 and size - 1 not in self._dense:
                 self.descend(self._reduced(size, size - 1), sketch=size > _FEW_FACTORS)
             elif scored and size < largest and size + 1 not in self._dense:
-                self.descend(self._reduced(largest, size + 1), sketch=size > _FEW_FACTORS)
+                # It is under a general factor that a small one hides.
+                hidden = size <= _FEW_FACTORS and self._has_general_factor
+                self.descend(self._reduced(largest, size + 1), sketch=not hidden)
             else:
                 break
         if size <= _FEW_FACTORS:
@@ -96,11 +98,15 @@ class Search:
     def _reduced(self, size: int, nfactors: int) -> Parameters:
         return principal_axes(self._dense[size].parameters, nfactors)
 
+    @property
+    def _has_general_factor(self) -> bool:
+        return bool(np.any(np.mean(self.best.parameters.slopes != 0, axis=0) > _GENERAL))
+
     def _try_bifactor(self, size: int) -> None:
         """With few clusters, one can pass for the general factor and still look the sparser."""
         if self.settings.correlated or self.settings.lambda0 is not None or size not in self._dense:
             return
-        if size > 2 and np.mean(self.best.parameters.slopes != 0, axis=0).max() > _GENERAL:
+        if size > 2 and self._has_general_factor:
             dense = self._dense[size]
             self._climb(as_bifactor(dense.parameters), dense.quadratic.information, RUNGS)
 
