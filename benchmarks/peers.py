@@ -14,6 +14,7 @@ from sparsemirt.runtime.runner import available_threads
 # For each data set, the K that the peer is told and the target ratio.
 JML = {"ibp": (5, 1), "overlap": (4, 1), "qol_binary": (8, 1), "dese_grade10": (3, 1)}
 MHRM = {"dese_grade10": (3, 20), "qol_binary": (8, 100), "bfi": (5, 50), "ibp": (5, 500)}
+MOST_SECONDS = 1000.0
 RACES = {"jml": ("mirtjml", JML), "mhrm": ("mirt", MHRM)}
 
 
@@ -29,13 +30,18 @@ def rows(data: Path) -> Rows:
             told = nfactors if peer == "jml" else None
             ours = seconds(partial(sparse_mirt, pd.read_csv(path), told, verbose=False), 9)
             arguments = HERE / "peers.R", peer, path, nfactors, available_threads()
-            theirs = float(subprocess.check_output(["Rscript", *map(str, arguments)]))
+            command, over = ["Rscript", *map(str, arguments)], ""
+            try:
+                theirs = float(subprocess.check_output(command, timeout=MOST_SECONDS))
+            except subprocess.TimeoutExpired:
+                theirs, over = MOST_SECONDS, "over "
             work = (
                 f"`nfactors={told}` against mirtjml" if told else "the default search against MHRM"
             )
             yield (
                 f"{name}: {work}",
-                f"{theirs / ours:,.{1 if told else 0}f}× faster: {ours:.2f} s, {theirs:,.2f} s",
+                f"{over}{theirs / ours:,.{1 if told else 0}f}× faster: "
+                f"{ours:.2f} s against {over}{theirs:,.{2 if told else 0}f} s",
                 target(f"{wanted}×", theirs / ours >= wanted),
             )
 
