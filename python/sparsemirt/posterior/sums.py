@@ -12,22 +12,28 @@ from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout
 from sparsemirt.runtime.jit import inlined, inner
 from sparsemirt.runtime.lanes import (
+    HALF,
     WIDTH,
     Lanes,
     add_to,
     aligned_zeros,
     load,
+    load_half,
     splat,
+    splat_half,
     store,
     vectors_for,
 )
+
+# The slots that `_multiply` takes at a time: as many as leave their sums in AVX2's registers.
+_TOGETHER = 6
 
 
 class Sums(NamedTuple):
     """Weighted by person.
 
     curvature: (J + 1, ·) τ × features for each item, and the features alone in the last row.
-    pull: (J, ·) (a + τ b'm) × (1, m).
+    pull: (J + 1, ·) (a + τ b'm) × (1, m); the last row stays zero.
     by_kind: (kinds, ·) τ × (1, m), for graded items.
     widths: (kinds, 3) a and the slope and curvature in the width, for graded and continuous items.
     """
@@ -40,37 +46,39 @@ class Sums(NamedTuple):
     @staticmethod
     def shapes(layout: Layout, nfactors: int) -> list[tuple[int, int]]:
         nitems, nkinds = len(layout.family), len(layout.owner)
-        short, long = WIDTH * vectors_for(1 + nfactors), WIDTH * _feature_blocks(nfactors)
-        return [(nitems + 1, long), (nitems, short), (nkinds, short), (nkinds, 3)]
+        short, long = HALF * vectors_for(1 + nfactors, HALF), HALF * _feature_blocks(nfactors)
+        return [(nitems + 1, long), (nitems + 1, short), (nkinds, short), (nkinds, 3)]
 
 
 class Pending(NamedTuple):
     """A group's terms that wait to be summed.
 
-    features: (blocks, WIDTH, WIDTH), a person to a row in each block of features.
+    features: (blocks, WIDTH, HALF), a person to a row in each block of features.
     rows, precisions, pulls: for each slot, its row of `Sums` and its cells' weights there.
+    owners: the item of each cell of a mixed slot.
     """
 
     features: Array
     rows: Array
     precisions: Array
     pulls: Array
+    owners: Array
     scratch: Array
 
     @classmethod
     def of(cls, nfactors: int, nitems: int) -> "Pending":
-        # `_multiply` reads slots four at a time, and one more holds the persons' own weights.
         return cls(
-            aligned_zeros(_feature_blocks(nfactors), WIDTH, WIDTH),
-            np.zeros(nitems + 1, np.int64),
-            aligned_zeros(nitems + 4, WIDTH),
-            aligned_zeros(nitems + 4, WIDTH),
+            aligned_zeros(_feature_blocks(nfactors), WIDTH, HALF),
+            np.zeros(nitems + _TOGETHER, np.int64),
+            aligned_zeros(nitems + _TOGETHER, WIDTH),
+            aligned_zeros(nitems + _TOGETHER, WIDTH),
+            np.zeros(WIDTH, np.int32),
             aligned_zeros(3, WIDTH),
         )
 
 
 def _feature_blocks(nfactors: int) -> int:
-    return vectors_for((nfactors + 1) * (nfactors + 2) // 2)
+    return vectors_for((nfactors + 1) * (nfactors + 2) // 2, HALF)
 
 
 @inner
@@ -88,7 +96,7 @@ def begin(mean: Array, covariance: Array, drawn: bool, pending: Pending) -> None
 
 @inlined
 def _put_feature(index: int, values: Lanes, pending: Pending) -> None:
-    block, column = pending.features[np.uint32(index) // WIDTH], np.uint32(index) % WIDTH
+    block, column = pending.features[np.uint32(index) // HALF], np.uint32(index) % HALF
     store(pending.scratch, 0, values)
     for lane in range(WIDTH):
         block[lane, column] = pending.scratch[0, lane]
@@ -98,10 +106,9 @@ def _put_feature(index: int, values: Lanes, pending: Pending) -> None:
 def add_mixed(kinds: Array, layout: Layout, pending: Pending, sums: Sums) -> None:
     """Add the first pending slot, whose cells are of different items."""
     for lane in range(WIDTH):
-        if kinds[lane]:
-            owner = layout.owner[kinds[lane]]
-            _add_row(sums.curvature, owner, pending.precisions[0, lane], pending.features, lane)
-            _add_row(sums.pull, owner, pending.pulls[0, lane], pending.features, lane)
+        pending.owners[lane] = layout.owner[np.uint32(kinds[lane])]
+    _add_rows(sums.curvature, pending.owners, pending.precisions[0], pending.features)
+    _add_rows(sums.pull, pending.owners, pending.pulls[0], pending.features)
 
 
 @inlined
@@ -113,47 +120,53 @@ def add_by_kind(
     store(scratch, 0, slopes[0])
     store(scratch, 1, slopes[1])
     store(scratch, 2, slopes[2])
+    _add_rows(sums.by_kind, kinds, pending.precisions[place], pending.features)
     for lane in range(WIDTH):
-        kind = np.uint32(kinds[lane])
-        _add_row(sums.by_kind, kind, pending.precisions[place, lane], pending.features, lane)
         for i in range(3):
-            sums.widths[kind, i] += scratch[i, lane]
+            sums.widths[np.uint32(kinds[lane]), i] += scratch[i, lane]
 
 
 @inner
 def end(nslots: int, weight: Lanes, pending: Pending, sums: Sums) -> None:
     """Add the pending slots, each of one item, and the persons' own features."""
-    pending.rows[nslots] = len(sums.pull)
+    for slot in range(nslots, nslots + _TOGETHER):
+        pending.rows[slot] = len(sums.pull) - 1
+        store(pending.precisions, slot, 0.0)
+        store(pending.pulls, slot, 0.0)
     store(pending.precisions, nslots, weight)
     _multiply(sums.curvature, nslots + 1, pending.precisions, pending)
     _multiply(sums.pull, nslots, pending.pulls, pending)
 
 
 @inlined
-def _add_row(sums: Array, row: int, weight: float, features: Array, lane: int) -> None:
-    count = sums.shape[1] // WIDTH
+def _add_rows(sums: Array, rows: Array, weights: Array, features: Array) -> None:
+    """sums[rows] += weights × features, with a row and a weight for each person."""
+    count = np.uint32(sums.shape[1]) // HALF
     for block in range(count):
-        add_to(sums, row * count + block, weight * load(features, block * WIDTH + lane))
+        for lane in range(WIDTH):
+            term = weights[lane] * load_half(features, block * WIDTH + lane)
+            add_to(sums, rows[lane] * count + block, term)
 
 
 @inner
 def _multiply(sums: Array, nslots: int, weights: Array, pending: Pending) -> None:
-    """sums[rows] += weights @ features. A block stays in cache, and a load serves four slots."""
-    count, rows = sums.shape[1] // WIDTH, pending.rows
+    """sums[rows] += weights @ features. A block stays in cache, and a load serves six slots."""
+    count = sums.shape[1] // HALF
     for block in range(count):
-        for slot in range(0, nslots, 4):
-            own = weights[slot:]
-            one = two = three = four = splat(0.0)
+        for slot in range(0, nslots, _TOGETHER):
+            own, rows = weights[slot:], pending.rows[slot:]
+            one = two = three = four = five = six = splat_half(0.0)
             for lane in range(WIDTH):
-                features = load(pending.features, block * WIDTH + lane)
+                features = load_half(pending.features, block * WIDTH + lane)
                 one += own[0, lane] * features
                 two += own[1, lane] * features
                 three += own[2, lane] * features
                 four += own[3, lane] * features
-            add_to(sums, rows[slot] * count + block, one)
-            if slot + 1 < nslots:
-                add_to(sums, rows[slot + 1] * count + block, two)
-            if slot + 2 < nslots:
-                add_to(sums, rows[slot + 2] * count + block, three)
-            if slot + 3 < nslots:
-                add_to(sums, rows[slot + 3] * count + block, four)
+                five += own[4, lane] * features
+                six += own[5, lane] * features
+            add_to(sums, rows[0] * count + block, one)
+            add_to(sums, rows[1] * count + block, two)
+            add_to(sums, rows[2] * count + block, three)
+            add_to(sums, rows[3] * count + block, four)
+            add_to(sums, rows[4] * count + block, five)
+            add_to(sums, rows[5] * count + block, six)

@@ -26,6 +26,7 @@ from sparsemirt.runtime.lanes import (
     aligned_zeros,
     load,
     maximum,
+    minimum,
     splat,
     store,
     total,
@@ -35,6 +36,8 @@ from sparsemirt.runtime.vector_math import log
 
 DAMPING = 0.8
 _MOST_PASSES = 200
+# Up to this many, comparing all lanes with each category beats looking each lane up.
+_FEW_CATEGORIES = 10
 # Rows of `Work.cell`.
 _CENTRE, _WIDTH, _SIDE = range(3)
 
@@ -130,7 +133,7 @@ def _look_up(slot: int, tiles: Tiles, layout: Layout, tables: Tables, work: Work
             for k in range(len(work.slopes)):
                 work.slopes[k, lane] = tables.slopes[owner, k]
 
-    if item == MIXED or tiles.graded[slot]:
+    if item == MIXED or layout.noffsets[item] >= _FEW_CATEGORIES:
         for lane in range(WIDTH):
             kind = np.uint32(tiles.kinds[slot, lane])
             work.cell[_CENTRE, lane], work.cell[_WIDTH, lane] = (
@@ -141,9 +144,15 @@ def _look_up(slot: int, tiles: Tiles, layout: Layout, tables: Tables, work: Work
         centre, width = load(work.cell, _CENTRE), load(work.cell, _WIDTH)
         value = load(work.cell, _SIDE)
     else:
-        kind = layout.first[item]
-        centre, width = splat(tables.centre[kind]), splat(tables.width[kind])
-        value = where(load(tiles.kinds, slot) > kind, 1.0, -1.0)
+        kinds = load(tiles.kinds, slot)
+        lowest, highest = layout.first[item], layout.first[item + 1] - 1
+        centre, width = splat(tables.centre[lowest]), splat(tables.width[lowest])
+        value = where(kinds > lowest, 1.0, -1.0)
+        if tiles.graded[slot]:
+            for each in range(lowest + 1, highest + 1):
+                centre = where(kinds == each, tables.centre[each], centre)
+                width = where(kinds == each, tables.width[each], width)
+            value = where(kinds < highest, minimum(value, 0.0), value)
     if tiles.family[slot] > LOGIT:
         value = load(tiles.values, slot)
     return centre, width, value
@@ -236,7 +245,7 @@ def _update(
 ) -> tuple[Lanes, Lanes]:
     """Move a group's sites. Returns their part of the log-likelihood, and their largest change."""
     evidence, change, weight = splat(0.0), splat(0.0), load(tiles.weights, group)
-    npending = 0
+    npending, all_kept = 0, splat(1.0)
     if summing:
         begin(work.mean, work.covariance, drawn, pending)
     for slot in range(tiles.start[group], tiles.start[group + 1]):
@@ -258,14 +267,19 @@ def _update(
             log_p, slope, precision, widening, stiffness = families.averaged(
                 family, value, width, cavity, variance, graded
             )
-            log_p += 0.5 * (variance * residual * residual - log(kept))
+            log_p += 0.5 * variance * residual * residual
+            # One logarithm serves as many cells as float32 has room for.
+            all_kept *= kept
+            if slot & 3 == 3:
+                evidence, all_kept = evidence - 0.5 * log(all_kept), splat(1.0)
             pull = slope + precision * (cavity + variance * slope)
             precision_move = where(observed, step * (precision - old_precision), 0.0)
             pull_move = where(observed, step * (pull - old_pull), 0.0)
             store(sites, 2 * slot, old_precision + precision_move)
             store(sites, 2 * slot + 1, old_pull + pull_move)
-            moved = absolute(precision_move) + absolute(pull_move)
-            change = maximum(change, moved / (1.0 + old_precision))
+            if not summing:
+                moved = absolute(precision_move) + absolute(pull_move)
+                change = maximum(change, moved / (1.0 + old_precision))
 
         evidence += where(observed, log_p, 0.0)
         if not summing:
@@ -283,7 +297,7 @@ def _update(
             npending += 1
     if summing:
         end(npending, weight, pending, sums)
-    return evidence, change
+    return evidence - 0.5 * log(all_kept), change
 
 
 @inlined

@@ -3,6 +3,9 @@
 A kernel written with them reads like scalar code and always compiles to the machine's vector
 instructions, where a loop is vectorised only when LLVM can prove that it pays. Arrays of lanes
 are C-contiguous, and `row` counts vectors from the start of the array, whatever its shape.
+
+A half vector, of `HALF` lanes, is for rows that would leave most of a whole one empty. It takes the
+four arithmetic operations, `store` and `add_to`.
 """
 
 import operator
@@ -18,6 +21,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from sparsemirt.arrays import Array
 
 WIDTH = 32
+HALF = WIDTH // 2
 
 Lanes = Any  # For annotations: lanes exist only inside compiled code.
 
@@ -26,18 +30,20 @@ INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 class _Vector(types.Type):
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, layout: ir.VectorType) -> None:
         super().__init__(name)
+        self.layout = layout
 
 
-LANES, MASK = _Vector("lanes"), _Vector("mask")
+LANES = _Vector("lanes", FLOATS)
+_HALF_LANES = _Vector("half_lanes", ir.VectorType(ir.FloatType(), HALF))
+_MASK = _Vector("mask", ir.VectorType(ir.IntType(1), WIDTH))
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
-        layout = FLOATS if kind == LANES else ir.VectorType(ir.IntType(1), WIDTH)
-        super().__init__(manager, kind, layout)
+        super().__init__(manager, kind, kind.layout)
 
 
 def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
@@ -45,9 +51,9 @@ def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
     return extending.intrinsic(typer)
 
 
-def vectors_for(length: int) -> int:
+def vectors_for(length: int, width: int = WIDTH) -> int:
     """How many vectors hold `length` numbers."""
-    return -(-length // WIDTH)
+    return -(-length // width)
 
 
 def aligned_zeros(*shape: int, dtype: type = np.float32) -> Array:
@@ -58,48 +64,49 @@ def aligned_zeros(*shape: int, dtype: type = np.float32) -> Array:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def broadcast(builder: Any, scalar: Any) -> Any:
+def broadcast(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
     """LLVM: a vector with `scalar` in every lane."""
-    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+    empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, INTEGERS(None))
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), width)(None))
 
 
-def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+def _widen(context: Any, builder: Any, value: Any, kind: Any, like: _Vector) -> Any:
     if isinstance(kind, _Vector):
         return value
-    return broadcast(builder, context.cast(builder, value, kind, types.float32))
+    return broadcast(builder, context.cast(builder, value, kind, types.float32), like.layout.count)
 
 
-def lanewise(emit: Callable[..., Any], result: _Vector = LANES) -> tuple[Any, Any]:
-    """The result type and lowering of `emit(builder, *vectors)`, with numbers widened to lanes."""
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """The lowering of `emit(builder, *vectors)`, with numbers widened to the result's lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, *pair) for pair in pairs))
+        like = signature.return_type
+        return emit(builder, *(_widen(context, builder, *pair, like) for pair in pairs))
 
-    return result, lower
+    return lower
 
 
-def unary(emit: Callable[[Any, Any], Any]) -> Callable[[Lanes], Lanes]:
+def unary(emit: Callable[[Any, Any], Any], result: _Vector = LANES) -> Callable[[Lanes], Lanes]:
     """A function of one vector from the LLVM that `emit` writes."""
-    result, lower = lanewise(emit)
-    return intrinsic(lambda _, x: (result(x), lower))
+    return intrinsic(lambda _, x: (result(x), _lanewise(emit)))
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Callable[[Lanes, Lanes], Lanes]:
-    result, lower = lanewise(emit)
-    return intrinsic(lambda _, x, y: (result(x, y), lower))
+    return intrinsic(lambda _, x, y: (LANES(x, y), _lanewise(emit)))
 
 
-def _overload(symbol: Any, emit: Callable[..., Any], result: _Vector = LANES) -> None:
+def _overload(symbol: Any, emit: Callable[..., Any], result: _Vector | None = None) -> None:
     def typer(x: Any, y: Any) -> _Vector | None:
-        known = all(isinstance(kind, _Vector | types.Number) for kind in (x, y))
-        return result if known and LANES in (x, y) else None
+        vectors = {kind for kind in (x, y) if not isinstance(kind, types.Number)}
+        if vectors == {LANES}:
+            return result or LANES
+        return _HALF_LANES if vectors == {_HALF_LANES} and result is None else None
 
     type_callable(symbol)(lambda _: typer)
     for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
-        lower_builtin(symbol, *kinds)(lanewise(emit)[1])
+        lower_builtin(symbol, *kinds)(_lanewise(emit))
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
@@ -115,9 +122,9 @@ for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fd
     _overload(getattr(operator, _name), _arithmetic(_code))
     _overload(getattr(operator, f"i{_name}"), _arithmetic(_code))
 for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _overload(getattr(operator, _name), _comparison(_code), MASK)
+    _overload(getattr(operator, _name), _comparison(_code), _MASK)
 type_callable(operator.neg)(lambda _: lambda x: LANES if x == LANES else None)
-lower_builtin(operator.neg, _Vector)(lanewise(lambda builder, x: builder.fneg(x))[1])
+lower_builtin(operator.neg, _Vector)(_lanewise(lambda builder, x: builder.fneg(x)))
 
 
 def _llvm(name: str) -> Callable[[Any, Any], Any]:
@@ -130,6 +137,7 @@ def _llvm(name: str) -> Callable[[Any, Any], Any]:
 
 
 splat = unary(lambda _, x: x)
+splat_half = unary(lambda _, x: x, _HALF_LANES)
 sqrt = unary(_llvm("sqrt"))
 absolute = unary(_llvm("fabs"))
 minimum = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
@@ -139,8 +147,7 @@ maximum = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered(">",
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     """`yes` in the lanes where `mask` holds and `no` in the others."""
-    result, lower = lanewise(lambda builder, *vectors: builder.select(*vectors))
-    return result(mask, yes, no), lower
+    return LANES(mask, yes, no), _lanewise(lambda builder, *vectors: builder.select(*vectors))
 
 
 @intrinsic
@@ -160,25 +167,27 @@ def total(_: Any, x: Any) -> Any:
     return types.float64(x), lower
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.args[0]
-    data = context.make_array(kind)(context, builder, values[0]).data
-    layout = FLOATS if kind.dtype == types.float32 else INTEGERS
+def _address(context: Any, builder: Any, signature: Any, values: Any, like: _Vector) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    layout = ir.VectorType(context.get_data_type(signature.args[0].dtype), like.layout.count)
     row = context.cast(builder, values[1], signature.args[1], types.intp)
     return builder.gep(builder.bitcast(data, layout.as_pointer()), [row])
 
 
-@intrinsic
-def load(_: Any, array: Any, row: Any) -> Any:
+def _reader(result: _Vector) -> Callable[[Array, int], Lanes]:
     """One vector of a float32 or int32 array."""
-    if array.layout != "C" or array.dtype not in (types.float32, types.int32):
-        return None
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = builder.load(_address(context, builder, signature, values), align=4)
-        return vector if array.dtype == types.float32 else builder.sitofp(vector, FLOATS)
+    def typer(_: Any, array: Any, row: Any) -> Any:
+        if array.layout != "C" or array.dtype not in (types.float32, types.int32):
+            return None
 
-    return LANES(array, row), lower
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = builder.load(_address(context, builder, signature, values, result), align=4)
+            return vector if array.dtype == types.float32 else builder.sitofp(vector, result.layout)
+
+        return result(array, row), lower
+
+    return intrinsic(typer)
 
 
 def _writer(accumulate: bool) -> Callable[[Array, int, Lanes], None]:
@@ -187,8 +196,9 @@ def _writer(accumulate: bool) -> Callable[[Array, int, Lanes], None]:
             return None
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            address = _address(context, builder, signature, values)
-            vector = _widen(context, builder, values[2], x)
+            like = _HALF_LANES if x == _HALF_LANES else LANES
+            address = _address(context, builder, signature, values, like)
+            vector = _widen(context, builder, values[2], x, like)
             if accumulate:
                 vector = builder.fadd(builder.load(address, align=4), vector, flags=["contract"])
             builder.store(vector, address, align=4)
@@ -199,5 +209,7 @@ def _writer(accumulate: bool) -> Callable[[Array, int, Lanes], None]:
     return intrinsic(typer)
 
 
+load = _reader(LANES)
+load_half = _reader(_HALF_LANES)
 store = _writer(accumulate=False)
 add_to = _writer(accumulate=True)

@@ -19,7 +19,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.model.families import logit, normal, poisson, probit
 from sparsemirt.model.families.family import Family
 from sparsemirt.model.responses import Kind
-from sparsemirt.runtime.jit import inner
+from sparsemirt.runtime.jit import inlined, inner
 from sparsemirt.runtime.lanes import Lanes
 
 PROBIT, LOGIT, NORMAL, POISSON = range(4)
@@ -51,7 +51,7 @@ def exact(family: int, value: Lanes, width: Lanes, x: Lanes, graded: bool) -> tu
     return poisson.exact(value, x)
 
 
-@inner
+@inlined
 def averaged(
     family: int, value: Lanes, width: Lanes, mean: Lanes, variance: Lanes, graded: bool
 ) -> tuple[Lanes, ...]:
