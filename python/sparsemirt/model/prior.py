@@ -46,9 +46,9 @@ class Prior:
         counts[order[-1:]] += self.alpha - 1
         trials[-1:] += self.alpha - 1
         ranked = counts[order] / trials
-        # Only α, acting on the last share, can have broken the order.
-        if len(ranked) > 1 and ranked[-1] > ranked[-2]:
-            from scipy.optimize import isotonic_regression
-
-            ranked = isotonic_regression(ranked, weights=trials, increasing=False).x
+        # Only α, acting on the last share, can have broken the order. That share is pooled with
+        # those before it for as long as this lowers it.
+        pooled = np.cumsum(counts[order[::-1]]) / np.cumsum(trials[::-1])
+        ranked[-1:] = pooled.min(initial=np.inf)
+        ranked = np.maximum(ranked, ranked[-1:])
         return ranked[order.argsort()].clip(_NEARLY_ZERO, 1 - _NEARLY_ZERO)
