@@ -9,7 +9,8 @@ from sparsemirt.estimate.quadratic import Quadratic
 from sparsemirt.model.families import LOGIT, NORMAL, POISSON, PROBIT
 from sparsemirt.posterior import ep
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.posterior.tiles import MIXED
+from sparsemirt.posterior.tiles import MIXED, Tiles
+from sparsemirt.runtime.lanes import WIDTH
 from sparsemirt.runtime.runner import Runner
 
 
@@ -98,3 +99,24 @@ def test_sums_are_the_same_at_any_thread_count():
     assert len(sweeper._parts) > 2
     assert one.loglik == three.loglik
     np.testing.assert_array_equal(one.gradient, three.gradient)
+
+
+@pytest.mark.parametrize("missing", [0.0, 0.05, 0.5, 0.95])
+def test_tiles_hold_every_cell_once(missing):
+    rng = np.random.default_rng(0)
+    model = quadrature.random_model([PROBIT, NORMAL, PROBIT, POISSON] * 20, 2, rng)
+    table, responses = quadrature.respond(model, 75, rng, missing)
+    layout, _ = ep.tables_for(model)
+    tiles = Tiles.of(Sample.in_order(responses), layout)
+    slots, lanes = np.nonzero(tiles.kinds)
+    kinds = tiles.kinds[slots, lanes]
+    items, groups = layout.owner[kinds], np.searchsorted(tiles.start, slots, "right") - 1
+    found = np.full(table.shape, np.nan)
+    found[groups * WIDTH + lanes, items] = np.where(
+        model.families[items] == PROBIT, kinds - layout.first[items], tiles.values[slots, lanes]
+    )
+    np.testing.assert_allclose(found, table, rtol=1e-6)
+    assert len(slots) == len(responses.values)
+    assert np.all((tiles.item[slots] == items) | (tiles.item[slots] == MIXED))
+    assert np.all(tiles.family[slots] == model.families[items])
+    assert (MIXED in tiles.item) == (missing > 0.9)

@@ -8,7 +8,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.families import FAMILIES, LOGIT
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.runtime.jit import kernel
+from sparsemirt.runtime.jit import inlined, inner, kernel
 from sparsemirt.runtime.lanes import WIDTH, aligned_zeros, vectors_for
 
 MIXED = -1
@@ -43,7 +43,7 @@ class Tiles(NamedTuple):
     def of(cls, sample: Sample, layout: Layout) -> "Tiles":
         responses, ngroups = sample.responses, vectors_for(len(sample.rows))
         source = responses.indptr, responses.items, responses.values, sample.rows, layout
-        work = np.zeros(responses.nitems, np.int64), np.zeros((3, len(FAMILIES)), np.int64)
+        work = np.zeros(responses.nitems, np.int64), np.zeros((2, len(FAMILIES)), np.int64)
 
         def allocate(start: Array) -> Tiles:
             nslots = start[-1]
@@ -77,50 +77,73 @@ def _arrange(
     tiles: Tiles,
 ) -> None:
     """Set `tiles.start` and, if it has room for them, fill the slots."""
-    nitems, family = len(slot_of), layout.family
-    longest, own, base = counts[0], counts[1], counts[2]
+    longest, own = counts[0], counts[1]
     for group in range(len(tiles.start) - 1):
-        first, nlanes = tiles.start[group], min(WIDTH, len(rows) - group * WIDTH)
-        for item in range(nitems):
-            slot_of[item] = -1
-        for f in range(len(own)):
-            longest[f] = 0
-        nshared = nmixed = 0
-        for lane in range(nlanes):
-            row = rows[group * WIDTH + lane]
-            for f in range(len(own)):
-                own[f] = 0
-            for cell in range(indptr[row], indptr[row + 1]):
-                nshared += slot_of[items[cell]] < 0
-                slot_of[items[cell]] = 0
-                own[family[items[cell]]] += 1
-            for f in range(len(own)):
-                longest[f] = max(longest[f], own[f])
-        for f in range(len(own)):
-            base[f] = first + nmixed
-            nmixed += longest[f]
+        first, persons = tiles.start[group], rows[group * WIDTH : (group + 1) * WIDTH]
+        nshared, nmixed = _survey(indptr, items, persons, layout.family, slot_of, longest, own)
         shared = nshared <= _COST_OF_MIXING * nmixed
         tiles.start[group + 1] = first + (nshared if shared else nmixed)
         if len(tiles.item) == 0:
             continue
 
-        for item in range(nitems):
-            if slot_of[item] == 0:
-                slot_of[item] = first
-                first += 1
-        for lane in range(nlanes):
-            row = rows[group * WIDTH + lane]
+        if shared:
+            for item in range(len(slot_of)):
+                if slot_of[item] == 0:
+                    slot_of[item] = first
+                    _label(first, item, item, layout, tiles)
+                    first += 1
+        for lane in range(len(persons)):
             for f in range(len(own)):
-                own[f] = base[f]
-            for cell in range(indptr[row], indptr[row + 1]):
+                own[f] = first if f == 0 else own[f - 1] + longest[f - 1]
+            for cell in range(indptr[persons[lane]], indptr[persons[lane] + 1]):
                 item = int(items[cell])
-                f = family[item]
-                slot = slot_of[item] if shared else own[f]
-                own[f] += 1
-                tiles.item[slot], tiles.family[slot] = item if shared else MIXED, f
-                tiles.graded[slot] |= layout.first[item + 1] - layout.first[item] > 2
-                tiles.kinds[slot, lane] = layout.first[item]
-                if f <= LOGIT:
-                    tiles.kinds[slot, lane] += int(values[cell])
+                slot, family = slot_of[item], layout.family[item]
+                if not shared:
+                    slot = own[family]
+                    own[family] += 1
+                    _label(slot, MIXED, item, layout, tiles)
+                if family <= LOGIT:
+                    tiles.kinds[slot, lane] = layout.first[item] + int(values[cell])
                 else:
+                    tiles.kinds[slot, lane] = layout.first[item]
                     tiles.values[slot, lane] = values[cell]
+
+
+@inner
+def _survey(
+    indptr: Array,
+    items: Array,
+    persons: Array,
+    family: Array,
+    slot_of: Array,
+    longest: Array,
+    own: Array,
+) -> tuple[int, int]:
+    """The slots that a group needs with one item to a slot, and with items mixed.
+
+    `slot_of` gets 0 for the items that anyone answered, and `longest` each family's mixed slots.
+    """
+    for item in range(len(slot_of)):
+        slot_of[item] = -1
+    for f in range(len(own)):
+        longest[f] = 0
+    nshared = nmixed = 0
+    for row in persons:
+        for f in range(len(own)):
+            own[f] = 0
+        for cell in range(indptr[row], indptr[row + 1]):
+            nshared += slot_of[items[cell]] < 0
+            slot_of[items[cell]] = 0
+            own[family[items[cell]]] += 1
+        for f in range(len(own)):
+            nmixed += max(own[f] - longest[f], 0)
+            longest[f] = max(longest[f], own[f])
+        if nmixed == len(slot_of):
+            break
+    return nshared, nmixed
+
+
+@inlined
+def _label(slot: int, name: int, item: int, layout: Layout, tiles: Tiles) -> None:
+    tiles.item[slot], tiles.family[slot] = name, layout.family[item]
+    tiles.graded[slot] |= layout.first[item + 1] - layout.first[item] > 2
