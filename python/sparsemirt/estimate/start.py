@@ -11,6 +11,7 @@ from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind, Responses
 from sparsemirt.posterior.ep import blocks
 from sparsemirt.posterior.sample import Sample
+from sparsemirt.runtime.jit import kernel
 
 _HIGHEST_COMMUNALITY = 0.8
 _LARGEST_FULL_EIGENPROBLEM = 400
@@ -119,8 +120,8 @@ class Starts:
                 measured = (block.values - means[block.items]) / spreads[block.items]
                 scores = np.where(ordinal, scores, np.clip(measured, -4, 4))
             roots = np.repeat(np.sqrt(block.weights), block.lengths)
-            products[0] += _gram(block, roots * scores)
-            products[1] += _gram(block, roots)
+            _add_gram(products[0], block, roots * scores)
+            _add_gram(products[1], block, roots)
         return products[0], products[1]
 
     @cached_property
@@ -135,17 +136,23 @@ class Starts:
         return correlations
 
 
-def _gram(block: Responses, cells: Array) -> Array:
-    """X'X for the matrix with these values in the block's cells."""
+def _add_gram(sums: Array, block: Responses, cells: Array) -> None:
+    """Add X'X, for the matrix with these values in the block's cells."""
     shape, cells = (block.npersons, block.nitems), cells.astype(np.float32)
     if len(cells) < 0.1 * shape[0] * shape[1]:
-        from scipy.sparse import csr_array
-
-        matrix = csr_array((cells, block.items.astype(np.int64), block.indptr), shape)
-        return (matrix.T @ matrix).toarray()
+        _add_outer_products(sums, block.indptr, block.items, cells)
+        return
     full = len(cells) == shape[0] * shape[1]
     matrix = cells.reshape(shape) if full else np.nan_to_num(replace(block, values=cells).dense())
-    return matrix.T @ matrix
+    sums += matrix.T @ matrix
+
+
+@kernel
+def _add_outer_products(sums: Array, indptr: Array, items: Array, cells: Array) -> None:
+    for row in range(len(indptr) - 1):
+        for a in range(indptr[row], indptr[row + 1]):
+            for b in range(indptr[row], indptr[row + 1]):
+                sums[items[a], items[b]] += cells[a] * cells[b]
 
 
 def _leading(matrix: Array, count: int) -> tuple[Array, Array]:
