@@ -40,7 +40,8 @@ class Search:
         self._supports: dict[tuple[bytes, ...], Model] = {}
         self._dense: dict[int, Solution] = {}
         self._thorough: set[int] = set()
-        self._haste = 1.0
+        self._sketching = False
+        self._sketched: set[Model] = set()
 
     @property
     def best(self) -> Model:
@@ -114,13 +115,13 @@ class Search:
         """Fit every slope, rotate, and climb the ladder."""
         problem, nfactors = self.problem, start.nfactors
         problem.runner.report(f"Searching with {nfactors} factor{'s' * (nfactors > 1)}")
-        rungs, self._haste = (_SHORT_LADDER, _HASTE) if sketch else (RUNGS, 1.0)
+        self._sketching = sketch
         slopes = start.slopes @ np.linalg.cholesky(start.factor_cor)
         dense = self._fit_freely(replace(start, slopes=slopes, factor_cor=np.eye(nfactors)))
         self._dense[nfactors] = dense
         rotated = rotate(dense.parameters, self.settings.correlated, problem.runner)
-        self._climb(rotated, dense.quadratic.information, rungs)
-        self._haste = 1.0
+        self._climb(rotated, dense.quadratic.information, _SHORT_LADDER if sketch else RUNGS)
+        self._sketching = False
         if not sketch:
             self._thorough.add(nfactors)
 
@@ -140,7 +141,9 @@ class Search:
             self._refit(rotated, np.nan)
 
     def _plan(self, effort: tuple[int, float]) -> Plan:
-        return self.problem.plan(effort[0], gain=effort[1] * self.problem.nitems * self._haste)
+        passes, gain = effort
+        gain *= self.problem.nitems * (_HASTE if self._sketching else 1.0)
+        return self.problem.plan(passes, gain=gain)
 
     def _fit_freely(self, start: Parameters) -> Solution:
         self.estep.unsettle()
@@ -219,10 +222,16 @@ class Search:
                 return
 
     def _refit(self, start: Parameters, lambda0: float) -> Model:
-        """Fit a support under the slab alone, unless it has been seen."""
+        """Fit a support under the slab alone, unless that has been done with as much care."""
         support = (start.slopes != 0) | (self.problem.pattern(start.nfactors) == 1)
         name = tuple(sorted(column.tobytes() for column in support.T))
-        if name not in self._supports:
-            self.path.append(self.problem.model(self._fit(start, 1.0 * support, _REFIT), lambda0))
-            self._supports[name] = self.path[-1]
-        return self._supports[name]
+        if seen := self._supports.get(name):
+            if self._sketching or seen not in self._sketched:
+                return seen
+            self.path.remove(seen)
+        model = self.problem.model(self._fit(start, 1.0 * support, _REFIT), lambda0)
+        self._supports[name] = model
+        self.path.append(model)
+        if self._sketching:
+            self._sketched.add(model)
+        return model
