@@ -23,7 +23,7 @@ _NO_DRAWS = np.zeros((0, 0, 0, WIDTH), np.float32)
 _NO_MOMENTS = np.zeros((0, 0, WIDTH), np.float32)
 # Float32 sums are emptied into float64 after about this many answers to an item.
 _ANSWERS_PER_RUN = 4096
-_CELLS_PER_PART = 24_000
+_CELLS_PER_PART, _ANSWERS_PER_PART, _MOST_PARTS = 24_000, 512, 32
 _BLOCK_CELLS = 250_000
 
 
@@ -99,9 +99,15 @@ class _Room:
 def _divide(start: Array, nitems: int) -> list[list[tuple[int, int]]]:
     """Runs of groups with about equal work, gathered into a power of two of parts."""
     ncells = WIDTH * int(start[-1])
-    # Each part has its own sums to clear and add, which must stay small beside its cells.
-    most = min(ncells / _CELLS_PER_PART, max(4, ncells / _CELLS_PER_PART / 4), 32)
-    most = min(most, max(2, ncells / nitems / 512), (len(start) - 1) / 2)
+    worthwhile = ncells / _CELLS_PER_PART
+    most = min(
+        # The first four parts matter most to a small machine; further ones must be larger.
+        max(min(worthwhile, 4), worthwhile / 4),
+        # Each part has its own sums to clear and add, which must stay small beside its cells.
+        max(ncells / nitems / _ANSWERS_PER_PART, 2),
+        (len(start) - 1) / 2,
+        _MOST_PARTS,
+    )
     nparts = 2 ** int(np.log2(max(most, 1)))
     nruns = max(-(-ncells // (nparts * nitems * _ANSWERS_PER_RUN)), 1)
     edges = np.searchsorted(start, np.linspace(0, start[-1], nparts * nruns + 1)).tolist()
