@@ -35,7 +35,7 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
         raise _not_text()
     while data.startswith(codecs.BOM_UTF8):
         data = data.removeprefix(codecs.BOM_UTF8)
-    if b"\r" in data and data.count(b"\r") != data.count(b"\n"):
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     return data.removesuffix(b"\x1a")  # The end-of-file mark of DOS.
 
