@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparsemirt import DataError, SparseMirtWarning, read_responses
-from sparsemirt.data import delimited, short_cells
+from sparsemirt.data import delimited, plain_numbers
 from sparsemirt.data.coding import code_new, code_responses
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -56,6 +56,8 @@ def assert_codes_alike(frame, clean):
         *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         *(TEXT.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",\n", "\n \n")),
         TEXT.replace(",,", ",NA,").replace(",", " "),
+        "a,b,c\n1,2,0\r2,,1\r3,1,1\r1,1,0\n\n",
+        "a,b,c\n1,2,0\r\n2,,1\n3,1,1\r\n1,1,0",
         "a,b,c\n" + ROWS.replace("\n", ",\n"),
         "a,b,c,\n" + ROWS,
         "\n,,\n" + TEXT.strip(),
@@ -359,10 +361,44 @@ def test_the_fast_path_agrees_with_the_general_one(read, monkeypatch, seed, quot
 
     general = outcome()
     monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
-    monkeypatch.setattr(short_cells, "_BLOCK_BYTES", 500)
+    monkeypatch.setattr(plain_numbers, "_BLOCK_BYTES", 500)
     if seed < 12 and seed % 3 == 0:
         monkeypatch.delattr(pd, "read_csv")
     assert outcome() == general
+
+
+@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize(("sep", "mark"), [(",", "."), (";", ","), ("\t", ".")])
+def test_the_fast_path_reads_measurements_as_python_does(read, monkeypatch, seed, sep, mark):
+    rng = np.random.default_rng(seed)
+    numbers = rng.normal(size=(260, 3)) * 10.0 ** rng.integers(-9, 9, (260, 3))
+    forms = ["{:.2f}", "{:.15g}", "{:.17g}", "{:.4E}", "{:.0f}", '"{:.1f}"', "", "NA", "."]
+    cells = [[rng.choice(forms).format(x) for x in row] for row in numbers]
+    odd = ["5.", "-.5", "1e5", "1e120", "1e-120", "+1.5", "0." + "3" * 25, "9" * 19, " 2.5", "NaN"]
+    if seed >= 10:
+        cells[rng.integers(210, 260)][rng.integers(3)] = odd[seed % len(odd)]
+    else:
+        monkeypatch.delattr(pd, "read_csv")
+    monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(plain_numbers, "_BLOCK_BYTES", 500)
+    written = [[c if c == "." else c.replace(".", mark) for c in row] for row in cells]
+    frame = read("\n".join(map(sep.join, ["abc", *written])))
+    expected = [[np.nan if c in forms else float(c.strip('"')) for c in row] for row in cells]
+    assert_allclose(frame, expected, rtol=4e-16 if seed < 10 else 1e-11)
+
+
+@pytest.mark.parametrize(
+    "cell", ["1e", "1e+", "-", "-.", "1.2.3", "1.5x", "N", "1,5", '1.5"', "e5"]
+)
+def test_the_fast_path_makes_no_number_of_other_text(read, monkeypatch, cell):
+    monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
+    assert read("a\tb\n" + "0.5\t1.5\n" * 300 + f"2.5\t{cell}\n").b[300] == cell
+
+
+@pytest.mark.parametrize("number", [32766, 32767, -32768, 70000, 0.5, -0.5, 1e30])
+def test_a_column_of_small_whole_numbers_may_hold_others_far_down(read, monkeypatch, number):
+    monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
+    assert_allclose(read("a,b\n" + "1,2\n" * 300 + f"{number},1\n").a[300], number, rtol=1e-15)
 
 
 def test_an_unnamed_column_does_not_replace_a_named_one(read):

@@ -62,7 +62,7 @@ def _fill_wide(responses: Responses, columns: list[Cells]) -> None:
     for first in range(0, responses.npersons, step):
         last = min(first + step, responses.npersons)
         block = np.array([column.values[first:last] for column in columns])
-        if block.dtype.kind == "f":
+        if block.dtype.kind == "f" and ordinal.any():
             block[ordinal[:, None] & (block < 0)] = np.nan
         values = block.T.ravel()
         cells = slice(responses.indptr[first], responses.indptr[last])

@@ -14,7 +14,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.layout import Layout, Record, find_layout, records
 from sparsemirt.data.long import is_key_name
 from sparsemirt.data.numerals import convert_text, decimal_mark
-from sparsemirt.data.short_cells import split_short_cells
+from sparsemirt.data.plain_numbers import split_numbers
 from sparsemirt.data.words import NO_ANSWER, as_number, is_no_answer, tidy
 from sparsemirt.errors import DataError
 
@@ -38,9 +38,10 @@ def read_delimited(
         mark = decimal_mark(_dotted_cells(data[start:]), layout.sep)
 
     large = len(data) - start > _LARGE_BYTES
-    parse = partial(_parse, sep=layout.sep, mark=mark, narrow=large)
+    point = "," if mark == "," != layout.sep else "."
+    parse = partial(_parse, sep=layout.sep, point=point, narrow=large)
     width = len(layout.names)
-    frame = _parse_mostly_short(data, layout, verbatim, parse) if large else None
+    frame = _parse_mostly_numbers(data, layout, point, verbatim, parse) if large else None
     if frame is None:
         frame = parse(data, width, verbatim, start=start)
         if frame is None or not _is_rectangular(memoryview(data)[start:], layout.sep, frame):
@@ -116,10 +117,14 @@ def _over_numbers(layout: Layout) -> bool:
     return all(map(is_no_answer, words))
 
 
-def _parse_mostly_short(
-    data: bytes, layout: Layout, text: list[int], parse: Callable[..., pd.DataFrame | None]
+def _parse_mostly_numbers(
+    data: bytes,
+    layout: Layout,
+    point: str,
+    text: list[int],
+    parse: Callable[..., pd.DataFrame | None],
 ) -> pd.DataFrame | None:
-    if (split := split_short_cells(data, layout)) is None or split[0].keys() & text:
+    if (split := split_numbers(data, layout, point)) is None:
         return None
     columns, rest = split
     if other := [j for j in range(len(layout.names)) if j not in columns]:
@@ -137,7 +142,7 @@ def _parse(
     text: list[int],
     *,
     sep: str,
-    mark: str | None,
+    point: str,
     narrow: bool,
     start: int = 0,
 ) -> pd.DataFrame | None:
@@ -152,7 +157,7 @@ def _parse(
         for chunk in pd.read_csv(
             stream,
             sep=sep,
-            decimal="," if mark == "," != sep else ".",
+            decimal=point,
             header=None,
             dtype=dict.fromkeys(text, object) or None,
             na_values=list(NO_ANSWER),
