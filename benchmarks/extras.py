@@ -32,7 +32,7 @@ def rows(data: Path) -> Rows:
             source, in_python, added = line.split(",")
             met = float(added) <= 0.1 * float(in_python) + 0.1
             measured = f"{float(added):.2f} s on top of {float(in_python):.2f} s"
-            yield f"calling from R, 100,000 × 50, {source}", measured, target("10% and 0.1 s", met)
+            yield f"calling from R, 100,000 × 50, {source}", measured, target("10% plus 0.1 s", met)
     else:
         yield "calling from R needs R with pkgload"
 

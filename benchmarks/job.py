@@ -60,8 +60,8 @@ def main(source: str, n: str = "0", threads: str = "0") -> None:
         data = read_responses(source)
     began = time.perf_counter()
     fit = sparse_mirt(data, threads=int(threads) or None, verbose=False)
-    seconds = time.perf_counter() - began
-    print(json.dumps({"seconds": seconds, "megabytes": peak() / 1e6, "nfactors": fit.nfactors}))
+    times = {"seconds": time.perf_counter() - began, "ended": time.time()}
+    print(json.dumps({**times, "megabytes": peak() / 1e6, "nfactors": fit.nfactors}))
 
 
 if __name__ == "__main__":

@@ -59,7 +59,7 @@ def _starting(data: Path) -> Rows:
         return
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
-        first, *later = (in_new_process(data / "qol.csv", env=env)["whole"] for _ in range(4))
+        first, *later = (in_new_process(data / "qol.csv", env=env)["from_start"] for _ in range(4))
     label = "from starting Python to a fit of qol"
     yield f"{label}, the first time ever", f"{first:.0f} s", target("30 s", first <= 30)
     usual = sorted(later)[1]

@@ -32,11 +32,12 @@ def target(text: str, met: bool) -> str:
 
 
 def in_new_process(*arguments: object, env: dict[str, str] | None = None) -> dict[str, float]:
-    """What `job.py` reports, and the `whole` process's wall time."""
-    began = time.perf_counter()
+    """What `job.py` reports, and the seconds `from_start` of the process to its result."""
+    began = time.time()
     command = [sys.executable, str(HERE / "job.py"), *map(str, arguments)]
     done = subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE)
-    return {"whole": time.perf_counter() - began, **json.loads(done.stdout)}
+    report = json.loads(done.stdout)
+    return {"from_start": report["ended"] - began, **report}
 
 
 def simple_structure(nfactors: int, each: int) -> np.ndarray:
