@@ -14,7 +14,6 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.layout import Layout, Record, find_layout, records
 from sparsemirt.data.long import is_key_name
 from sparsemirt.data.numerals import convert_text, decimal_mark
-from sparsemirt.data.plain_numbers import split_numbers
 from sparsemirt.data.words import NO_ANSWER, as_number, is_no_answer, tidy
 from sparsemirt.errors import DataError
 
@@ -124,6 +123,9 @@ def _parse_mostly_numbers(
     text: list[int],
     parse: Callable[..., pd.DataFrame | None],
 ) -> pd.DataFrame | None:
+    # Imported late, so that a small file is read or refused without loading numba.
+    from sparsemirt.data.plain_numbers import split_numbers
+
     if (split := split_numbers(data, layout, point)) is None:
         return None
     columns, rest = split
