@@ -50,7 +50,8 @@ Slope MSE, the false discovery rate (FDR) and the false negative rate (FNR) are 
     make reproduce DATA=FOLDER      # or: python reproduce/run.py --data FOLDER
 
 This run took {seconds:.0f} s with sparsemirt {version} on {machine}. Times are single runs without
-compilation; the paper's are from its own hardware. The data belong to others and are not included.
+compilation; the paper's are from its own hardware. Where the published recipe ends from a random
+start can change with the processor's rounding. The data belong to others and are not included.
 An experiment whose file is absent is skipped.
 
 {data}
