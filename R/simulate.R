@@ -4,7 +4,9 @@
 #' `simulate()` draws from a fit, in the codes of its data.
 #'
 #' @param slopes A matrix of items by factors, or the name of a design: `"questionnaire"`,
-#'   `"overlap"`, `"ibp"`, `"bifactor"` or `"mixed"`. A table may also hold the columns `d` or `d1`,
+#'   `"overlap"`, `"ibp"`, `"bifactor"`, `"mixed"` or `"scales"`; or `"scales"` with a fault of real
+#'   data: `"minor_factors"`, `"doublets"`, `"yea_saying"`, `"careless"`, `"skewed"`, or all five as
+#'   `"messy"`. A table may also hold the columns `d` or `d1`,
 #'   `d2`, ..., `itemtype`, `sigma` and `link` in place of those arguments.
 #' @param intercepts One for each item, or a falling row for each, padded with `NA`. By default an
 #'   item's categories are about equally likely.

@@ -26,7 +26,9 @@ simulate_responses(
 }
 \arguments{
 \item{slopes}{A matrix of items by factors, or the name of a design: \code{"questionnaire"},
-\code{"overlap"}, \code{"ibp"}, \code{"bifactor"} or \code{"mixed"}. A table may also hold the columns \code{d} or \code{d1},
+\code{"overlap"}, \code{"ibp"}, \code{"bifactor"}, \code{"mixed"} or \code{"scales"}; or \code{"scales"} with a fault of real
+data: \code{"minor_factors"}, \code{"doublets"}, \code{"yea_saying"}, \code{"careless"}, \code{"skewed"}, or all five as
+\code{"messy"}. A table may also hold the columns \code{d} or \code{d1},
 \code{d2}, ..., \code{itemtype}, \code{sigma} and \code{link} in place of those arguments.}
 
 \item{intercepts}{One for each item, or a falling row for each, padded with \code{NA}. By default an

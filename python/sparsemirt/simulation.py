@@ -1,10 +1,13 @@
 """`simulate`: responses drawn from given item parameters, or from a named design."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 from scipy.special import ndtri
 
 from sparsemirt.arrays import Array
@@ -12,9 +15,11 @@ from sparsemirt.data.item_table import ItemTable, read_item_table
 from sparsemirt.errors import DataError, listing
 from sparsemirt.given_items import GivenItems, check_intercepts, covariance_matrix, given_items
 from sparsemirt.limits import MAX_CATEGORIES, check_memory
-from sparsemirt.model.designs import DESIGNS, LEAST_ITEMS
+from sparsemirt.model.designs import DESIGNS
 from sparsemirt.model.families import FAMILIES, LOGIT, LOGIT_PER_PROBIT, POISSON, PROBIT
+from sparsemirt.model.faults import Faults
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.traits import LEAST_ITEMS
 from sparsemirt.options import flag, whole
 
 # Beyond e^40 a Poisson draw overflows.
@@ -42,9 +47,11 @@ def simulate(
     Parameters
     ----------
     slopes
-        Items by factors, or the name of a design: "questionnaire", "overlap", "ibp", "bifactor"
-        or "mixed". A DataFrame names the items in its index, and may hold the columns `d` or
-        `d1`, `d2`, ..., `itemtype`, `sigma` and `link` in place of those arguments.
+        Items by factors, or the name of a design: "questionnaire", "overlap", "ibp", "bifactor",
+        "mixed" or "scales"; or "scales" with a fault of real data: "minor_factors", "doublets",
+        "yea_saying", "careless", "skewed", or all five as "messy". A DataFrame names the items in
+        its index, and may hold the columns `d` or `d1`, `d2`, ..., `itemtype`, `sigma` and `link`
+        in place of those arguments.
     intercepts
         One for each item, or a falling row for each, padded with NaN. By default an item's
         categories are about equally likely.
@@ -79,10 +86,11 @@ def simulate(
     design_rng, *rngs = np.random.default_rng(whole(seed, "seed", 0)).spawn(4)
     return_truth = flag(return_truth, "return_truth")
     locations: Array | None = None
-    usual_n, usual_missing = 1000, 0.0
+    usual_n, usual_missing, faults = 1000, 0.0, None
     if isinstance(slopes, str):
         table, locations = _draw_design(slopes, intercepts, nitems, nfactors, design_rng)
         usual_n, usual_missing = DESIGNS[slopes].n, DESIGNS[slopes].missing
+        faults = DESIGNS[slopes].faults
     elif nitems is not None or nfactors is not None:
         raise DataError("`nitems=` and `nfactors=` size a named design, but slopes were given.")
     else:
@@ -112,7 +120,10 @@ def simulate(
         sigma=items.sigma,
         factor_cor=covariance_matrix(factor_cor, "factor_cor", true_slopes.shape[1], unit=True),
     )
-    values = _draw(parameters, n, float(missing), items.names, rngs)
+    if faults is None:
+        values = _draw(parameters, n, float(missing), items.names, rngs)
+    else:
+        values = _draw_faulty(parameters, faults, n, float(missing), items.names, design_rng, rngs)
     responses = pd.DataFrame(values.T, columns=items.names.rename(None), copy=False)
     if return_truth:
         return responses, _truth(parameters, items, table.factors)
@@ -123,7 +134,7 @@ def _draw_design(
     name: str, intercepts: Any, nitems: Any, nfactors: Any, rng: np.random.Generator
 ) -> tuple[ItemTable, Array]:
     if name not in DESIGNS:
-        raise DataError(f"A design must be one of {listing(DESIGNS)}, but is {name!r}.")
+        raise DataError(f"A design must be one of {listing(DESIGNS, 20)}, but is {name!r}.")
     design = DESIGNS[name]
     if np.isscalar(intercepts):
         raise DataError(
@@ -151,17 +162,54 @@ def _draw_design(
     return table, items.locations
 
 
-def _draw(
-    parameters: Parameters, n: int, missing: float, names: pd.Index, rngs: list[Any]
+def _draw_faulty(
+    truth: Parameters,
+    faults: Faults,
+    n: int,
+    missing: float,
+    names: pd.Index,
+    rng: np.random.Generator,
+    rngs: list[Any],
 ) -> Array:
-    """(J, n), an item at a time, in the smallest type that holds every item's values."""
+    """The further factors take their variance out of the residuals, so `truth` still holds."""
+    nuisance = faults.nuisance(rng, truth.slopes) * np.sqrt(truth.residual_variance)[:, None]
+    factor_cor = block_diag(truth.factor_cor, np.eye(nuisance.shape[1]))
+    wider = replace(truth, slopes=np.hstack([truth.slopes, nuisance]), factor_cor=factor_cor)
+
+    def skew(factors: Array) -> None:
+        factors[:, : truth.nfactors] = faults.skewed(factors[:, : truth.nfactors])
+
+    wider = wider.absorb(-np.sum(nuisance**2, axis=1))
+    values = _draw(wider, n, missing, names, rngs, skew if faults.skew else None)
+    if faults.careless:
+        ordinal = np.isin(truth.families, (PROBIT, LOGIT))
+        faults.spoil(rng, values, ordinal * (np.isfinite(truth.intercepts).sum(axis=1) + 1))
+    return values
+
+
+def _draw(
+    parameters: Parameters,
+    n: int,
+    missing: float,
+    names: pd.Index,
+    rngs: list[Any],
+    reshape: Callable[[Array], None] | None = None,
+) -> Array:
+    """(J, n), an item at a time, in the smallest type that holds every item's values.
+
+    reshape: changes the persons' normal factors in place.
+    """
     person_rng, response_rng, missing_rng = rngs
     ordinal = np.isin(parameters.families, (PROBIT, LOGIT)).all()
     dtype = np.dtype(("float32" if missing else "int16") if ordinal else "float64")
     row_bytes = len(names) * dtype.itemsize + 16 * parameters.nfactors + 64
     check_memory(n * row_bytes, f"Simulating {n:,} persons")
     factors = person_rng.standard_normal((n, parameters.nfactors))
-    slopes = parameters.slopes @ np.linalg.cholesky(parameters.factor_cor)
+    root = np.linalg.cholesky(parameters.factor_cor)
+    slopes = parameters.slopes @ root
+    if reshape:
+        factors, slopes = factors @ root.T, parameters.slopes
+        reshape(factors)
     values = np.empty((len(names), n), dtype)
     for j, family in enumerate(parameters.families):
         eta = factors @ slopes[j]

@@ -47,7 +47,7 @@ def _design(name: str) -> Any:
     if name in DESIGNS:
         return name
     if not (name and os.path.exists(as_path(name))):
-        raise DataError(f"DESIGN must be a file or one of {listing(DESIGNS)}, but is {name!r}.")
+        raise DataError(f"DESIGN must be a file or one of {listing(DESIGNS, 20)}, but is {name!r}.")
     return inputs.item_table(name, "DESIGN")
 
 

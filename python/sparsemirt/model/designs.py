@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsemirt.arrays import Array
-
-# Fewer items than this cannot identify a factor.
-LEAST_ITEMS = 3
+from sparsemirt.model.faults import Faults
+from sparsemirt.model.traits import LEAST_ITEMS
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,7 @@ class Design:
     nfactors: int
     missing: float = 0.0
     resizable: bool = True
+    faults: Faults | None = None
 
 
 def _overlap(rng: np.random.Generator, nitems: int, nfactors: int) -> Items:
@@ -72,6 +72,25 @@ def _mixed(rng: np.random.Generator, nitems: int, nfactors: int) -> Items:
     slopes[rows, own] = rng.uniform(0.8, 1.4, nitems)
     return Items(slopes, rng.uniform(-1.0, 1.0, nitems), ("2PL", "graded", "continuous"))
 
+
+def _scales(rng: np.random.Generator, nitems: int, nfactors: int) -> Items:
+    """One run of graded items for each trait, loading 0.45 to 0.75. Every third is reversed."""
+    loadings, rows = rng.uniform(0.45, 0.75, nitems), np.arange(nitems)
+    slopes = np.zeros((nitems, nfactors))
+    slopes[rows, _runs(nitems, nfactors)] = loadings / np.sqrt(1 - loadings**2)
+    slopes[2::3] = 0.0 - slopes[2::3]
+    return Items(slopes, rng.uniform(-0.7, 0.7, nitems), ("graded",))
+
+
+_FAULTS = {
+    "scales": None,
+    "minor_factors": Faults(minor=0.2),
+    "doublets": Faults(doublets=0.4),
+    "yea_saying": Faults(yea_saying=0.1),
+    "careless": Faults(careless=0.08),
+    "skewed": Faults(skew=0.45),
+    "messy": Faults(minor=0.2, doublets=0.4, yea_saying=0.1, careless=0.08, skew=0.45),
+}
 
 _TRAITS = ("Sociability", "Worry", "Order", "Curiosity")
 # Each item's slopes on the four traits, and how readily people agree with it.
@@ -122,4 +141,5 @@ DESIGNS = {
     "questionnaire": Design(
         _questionnaire, 600, len(_QUESTIONS), len(_TRAITS), missing=0.01, resizable=False
     ),
+    **{name: Design(_scales, 1000, 32, 4, faults=faults) for name, faults in _FAULTS.items()},
 }
