@@ -2,10 +2,12 @@ PYTHON ?= python3
 # The folder that holds the real data sets, for `reproduce` and `bench`.
 DATA ?= ../shared/data
 
+CONDA ?= $(if $(shell command -v micromamba),micromamba,conda)
+
 BIN := $(CURDIR)/.venv/bin
 export RETICULATE_PYTHON := $(BIN)/python
 
-.PHONY: demo test lint check reproduce bench
+.PHONY: demo test test-current lint check reproduce bench
 
 demo: .venv/installed
 	"$(BIN)/sparsemirt" simulate questionnaire --out .venv/questionnaire.csv
@@ -15,6 +17,11 @@ test: .venv/developed
 	"$(BIN)/python" tools/compile.py
 	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist loadfile tests/install tests/parity tests/python
 	Rscript -e 'testthat::test_local(stop_on_failure = TRUE)'
+
+# The tests that need lavaan and mirt, on an R from conda-forge. It takes micromamba or conda.
+test-current: .venv/developed .venv/current-r/installed
+	CURRENT_RSCRIPT="$(CURDIR)/.venv/current-r/bin/Rscript" \
+		"$(BIN)/pytest" -n auto --maxprocesses 4 tests/parity/test_confirmatory.py
 
 lint: .venv/developed
 	"$(BIN)/ruff" check
@@ -40,4 +47,8 @@ bench: .venv/installed
 .venv/developed: .venv/installed tools/install-r.sh
 	sh tools/install-r.sh
 	"$(BIN)/pip" install --quiet --editable ".[dev,parity]"
+	touch $@
+
+.venv/current-r/installed: tools/current-r.yml | .venv/installed
+	$(CONDA) env create --quiet --yes --prefix "$(CURDIR)/$(@D)" --file $<
 	touch $@

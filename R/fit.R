@@ -26,14 +26,13 @@ fitted_items <- function(fit) {
   fit$items[match(rownames(fit$slopes), rownames(fit$items)), ]
 }
 
-#' Step to another model of the search
+#' Step to another level or size of model
 #'
-#' On large data every minor factor is significant, and the model to interpret may have fewer than
-#' the one that was chosen. [summary()] shows the best model of each size, and `fit$path` every
-#' model that was visited.
+#' Traits nest, and `fit$levels` has the few numbers of them that the data support. [summary()]
+#' shows those levels and the best model of each size, and `fit$path` every model that was visited.
 #'
 #' @param fit A result of [sparse_mirt()].
-#' @param nfactors A number of factors. One that the search skipped is fitted now.
+#' @param nfactors A number of factors, such as that of a level.
 #' @param step A step of `fit$path`, in place of `nfactors`.
 #' @return A `sparse_mirt` object.
 #' @examples

@@ -6,6 +6,7 @@
 #' @param x A result of [sparse_mirt()].
 #' @param type What to draw:
 #'   * `"loadings"`: the map of standardised loadings, with exact zeros blank.
+#'   * `"levels"`: the tree of traits, from broad to narrow.
 #'   * `"path"`: the criterion of each model visited, by its number of factors and its spike.
 #'   * `"trace"` or `"curves"`: the probability of each category, or the expected response.
 #'   * `"info"` or `"information"`: the test's information about each factor.
@@ -26,24 +27,24 @@ plot.sparse_mirt <- function(x, y, type = "loadings", ..., which.items = items, 
     abort_data("`y` is not used. Name the kind of figure, as in `plot(fit, type = \"path\")`.")
   }
   check_choice(type, c(
-    "loadings", "path", "trace", "curves", "info", "information", "infotrace", "scores"
+    "loadings", "levels", "path", "trace", "curves", "info", "information", "infotrace", "scores"
   ))
   if (x$nfactors == 0 && !type %in% c("path", "trace", "curves")) {
     abort_data(sprintf("A plot of `type` \"%s\" needs a factor, but this fit has none.", type))
   }
-  if (!is.null(which.items) && type %in% c("loadings", "path", "scores")) {
+  if (!is.null(which.items) && type %in% c("loadings", "levels", "path", "scores")) {
     abort_data(sprintf("`which.items` does not apply to `type` \"%s\".", type))
   }
   whole_test <- is.null(which.items) && type != "infotrace"
   figure <- switch(type,
-    loadings = plot_loadings(x),
+    loadings = return(plot_loadings(x)),
+    levels = return(plot_levels(x)),
     path = plot_path(x),
     scores = plot_scores(x),
     trace = , curves = plot_curves(x, which.items),
     if (whole_test) plot_information(x) else plot_item_information(x, which.items)
   )
-  figure + ggplot2::theme_minimal() + ggplot2::theme(panel.grid.minor = ggplot2::element_blank()) +
-    if (type == "loadings") map_theme(x)
+  figure + ggplot2::theme_minimal() + ggplot2::theme(panel.grid.minor = ggplot2::element_blank())
 }
 
 blue <- "#2166ac"
@@ -51,37 +52,6 @@ red <- "#b2182b"
 most_panels <- 25
 
 in_order <- function(x, levels = unique(x)) factor(x, levels)
-
-plot_loadings <- function(fit) {
-  map <- cells("loading", fit$loadings, fit$loadings != 0)
-  items <- rev(fit$internal$item_groups$item)
-  # Past these sizes, names and numbers would overlap.
-  named <- items[seq(length(items), 1, by = -ceiling(length(items) / 60))]
-  numbered <- length(items) <= 40 && fit$nfactors <= 12
-  ggplot2::ggplot(map, ggplot2::aes(.data$term, .data$item, fill = .data$estimate)) +
-    ggplot2::geom_tile(width = 0.95) +
-    list(if (numbered) loading_labels()) +
-    ggplot2::scale_x_discrete(limits = colnames(fit$loadings), position = "top") +
-    ggplot2::scale_y_discrete(limits = items, breaks = named) +
-    ggplot2::scale_fill_gradient2(
-      low = red, mid = "grey93", high = blue, limits = c(-1, 1) * max(1, abs(map$estimate))
-    ) +
-    ggplot2::labs(x = NULL, y = NULL, fill = "Loading", caption = "Blanks are exact zeros.")
-}
-
-loading_labels <- function() {
-  ink <- function(loading) I(ifelse(abs(loading) > 0.65, "white", "black"))
-  mapping <- ggplot2::aes(label = sprintf("%.2f", .data$estimate), colour = ink(.data$estimate))
-  ggplot2::geom_text(mapping, size = 2.8)
-}
-
-map_theme <- function(fit) {
-  ggplot2::theme(
-    panel.grid = ggplot2::element_blank(),
-    panel.border = ggplot2::element_rect(colour = "grey80", fill = NA),
-    axis.text.y = ggplot2::element_text(size = if (nrow(fit$slopes) > 40) 6 else 9)
-  )
-}
 
 plot_path <- function(fit) {
   path <- fit$path

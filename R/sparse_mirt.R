@@ -1,6 +1,6 @@
 #' Learn the factors and sparse loadings of item responses
 #'
-#' Finds how many factors lie behind the responses and which item measures which, with every other
+#' Finds how many traits lie behind the responses and which item measures which, with every other
 #' slope exactly zero. There is nothing to tune and nothing to rotate.
 #'
 #' The first fit on a machine compiles its code, which takes about half a minute. A long fit can be
@@ -22,8 +22,10 @@
 #'   by name. `NULL` infers the types, and never infers `"count"`.
 #' @param ... Must be empty.
 #' @param nfactors,pattern Python's names for `model` as a number and as a matrix.
-#' @param max_factors The most factors to consider. `NULL` starts with up to 10, and takes more
-#'   while all are used.
+#' @param retain `"traits"` keeps the factors and loadings to interpret. `"all"` keeps whatever the
+#'   data can detect, doublets and response styles too, which predicts best. It has no effect with
+#'   a pattern, a given `lambda0`, `"sun"` or `"gibbs"`.
+#' @param max_factors The most factors to consider. `NULL` is a third of the items, up to 50.
 #' @param correlated Whether to estimate the factors' correlations.
 #' @param link `"probit"` or `"logit"`. `NULL` is probit, and logit for `method = "gibbs"`. Logit
 #'   gives mirt's own 2PL and graded models.
@@ -43,6 +45,10 @@
 #'
 #' @return A `sparse_mirt` object: a list of plain data, which survives [saveRDS()].
 #' \describe{
+#'   \item{`traits`, `ntraits`}{The factor that each item measures, or `NA`, and how many there
+#'     are. Under a general factor an item's trait is its specific one, if it has one.}
+#'   \item{`levels`}{Items by levels, from few traits to many. A column is named by its number of
+#'     traits, and [select_model()] gives its model.}
 #'   \item{`nfactors`, `nobs`, `npar`}{The numbers of factors, persons and free parameters.}
 #'   \item{`loglik`, `loglik_se`, `bic`}{The marginal log-likelihood, its Monte Carlo error, BIC.}
 #'   \item{`converged`, `notes`}{Whether it converged, and everything that was warned of.}
@@ -57,7 +63,7 @@
 #'   \item{`seed`, `call`}{What repeats the fit.}
 #' }
 #' @seealso [summary.sparse_mirt()], [coef.sparse_mirt()], [fscores()], [plot.sparse_mirt()],
-#'   [diagnostics], [as_mirt()], [compare_fits()].
+#'   [diagnostics], [syntax()], [as_mirt()], [compare_fits()].
 #' @examples
 #' responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
 #' fit <- sparse_mirt(responses)
@@ -69,7 +75,8 @@
 sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NULL, pattern = NULL,
                         max_factors = NULL, correlated = FALSE, link = NULL, method = "auto",
                         lambda0 = NULL, lambda1 = 0.5, alpha = 2, missing = NULL, weights = NULL,
-                        control = NULL, seed = NULL, threads = NULL, verbose = NULL) {
+                        control = NULL, seed = NULL, threads = NULL, verbose = NULL,
+                        retain = "traits") {
   check_unused(..., advice = mirt_arguments)
   responses <- fitting_responses(data)
   shape <- read_model(model, nfactors, pattern)
@@ -81,7 +88,7 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
   unnamed <- list(
     max_factors = max_factors, link = link, method = method, lambda0 = lambda0, lambda1 = lambda1,
     alpha = alpha, missing = missing, weights = weights, seed = draw_seed(seed), threads = threads,
-    verbose = verbose, correlated = if (!base::missing(correlated)) correlated
+    verbose = verbose, retain = retain, correlated = if (!base::missing(correlated)) correlated
   )
   arguments <- c(
     list(responses = responses, itemtype = itemtype, control = control, start = start),

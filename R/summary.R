@@ -1,8 +1,8 @@
 #' Print and summarise a fit
 #'
-#' `summary()` prints the factors, the items grouped by factor with exact zeros left blank, the best
-#' model of each size, and any notes. Both functions work without Python, unless `full`, `se` or
-#' `stability` is given.
+#' `summary()` prints the traits and their items, what was set aside, the other levels, the
+#' loadings with exact zeros left blank, and any notes. Both functions work without Python, unless
+#' `full`, `se` or `stability` is given.
 #'
 #' @param object,x A result of [sparse_mirt()].
 #' @param full Whether to list every item of a long test, and add fit indices and reliability.
@@ -53,8 +53,14 @@ print.sparse_mirt <- function(x, ...) {
   counted <- function(n, noun) paste0(number(n, 0), " ", noun, if (round(n) != 1) "s")
   error <- if (is.na(x$loglik_se)) "approximate" else paste("Monte Carlo SE", number(x$loglik_se))
   kind <- if (x$internal$correlated) "correlated factor" else "factor"
+  general <- isTRUE(x$ntraits == x$nfactors - 1) && any(x$factors$general)
+  size <- if (general) {
+    paste(counted(x$ntraits, "trait"), "and a general factor")
+  } else {
+    counted(x$nfactors, kind)
+  }
   writeLines(c(
-    sprintf("Sparse item factor analysis: %s, %s, %s", counted(x$nfactors, kind),
+    sprintf("Sparse item factor analysis: %s, %s, %s", size,
             counted(nrow(x$slopes), "item"), counted(x$nobs, "person")),
     sprintf("%s, %s link. %s of %s are not zero.",
             if (x$converged) "Converged" else "NOT CONVERGED", x$link,

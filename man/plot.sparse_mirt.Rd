@@ -14,6 +14,7 @@
 \item{type}{What to draw:
 \itemize{
 \item \code{"loadings"}: the map of standardised loadings, with exact zeros blank.
+\item \code{"levels"}: the tree of traits, from broad to narrow.
 \item \code{"path"}: the criterion of each model visited, by its number of factors and its spike.
 \item \code{"trace"} or \code{"curves"}: the probability of each category, or the expected response.
 \item \code{"info"} or \code{"information"}: the test's information about each factor.

@@ -2,14 +2,14 @@
 % Please edit documentation in R/fit.R
 \name{select_model}
 \alias{select_model}
-\title{Step to another model of the search}
+\title{Step to another level or size of model}
 \usage{
 select_model(fit, nfactors = NULL, step = NULL)
 }
 \arguments{
 \item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
 
-\item{nfactors}{A number of factors. One that the search skipped is fitted now.}
+\item{nfactors}{A number of factors, such as that of a level.}
 
 \item{step}{A step of \code{fit$path}, in place of \code{nfactors}.}
 }
@@ -17,9 +17,8 @@ select_model(fit, nfactors = NULL, step = NULL)
 A \code{sparse_mirt} object.
 }
 \description{
-On large data every minor factor is significant, and the model to interpret may have fewer than
-the one that was chosen. \code{\link[=summary]{summary()}} shows the best model of each size, and \code{fit$path} every
-model that was visited.
+Traits nest, and \code{fit$levels} has the few numbers of them that the data support. \code{\link[=summary]{summary()}}
+shows those levels and the best model of each size, and \code{fit$path} every model that was visited.
 }
 \examples{
 fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))

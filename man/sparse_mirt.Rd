@@ -23,7 +23,8 @@ sparse_mirt(
   control = NULL,
   seed = NULL,
   threads = NULL,
-  verbose = NULL
+  verbose = NULL,
+  retain = "traits"
 )
 }
 \arguments{
@@ -42,8 +43,7 @@ by name. \code{NULL} infers the types, and never infers \code{"count"}.}
 
 \item{nfactors, pattern}{Python's names for \code{model} as a number and as a matrix.}
 
-\item{max_factors}{The most factors to consider. \code{NULL} starts with up to 10, and takes more
-while all are used.}
+\item{max_factors}{The most factors to consider. \code{NULL} is a third of the items, up to 50.}
 
 \item{correlated}{Whether to estimate the factors' correlations.}
 
@@ -70,10 +70,18 @@ draws one from R's generator, so \code{\link[=set.seed]{set.seed()}} makes a fit
 \item{threads}{\code{NULL} uses every core.}
 
 \item{verbose}{Whether to show progress. \code{NULL} shows it for long work in an interactive session.}
+
+\item{retain}{\code{"traits"} keeps the factors and loadings to interpret. \code{"all"} keeps whatever the
+data can detect, doublets and response styles too, which predicts best. It has no effect with
+a pattern, a given \code{lambda0}, \code{"sun"} or \code{"gibbs"}.}
 }
 \value{
 A \code{sparse_mirt} object: a list of plain data, which survives \code{\link[=saveRDS]{saveRDS()}}.
 \describe{
+\item{\code{traits}, \code{ntraits}}{The factor that each item measures, or \code{NA}, and how many there
+are. Under a general factor an item's trait is its specific one, if it has one.}
+\item{\code{levels}}{Items by levels, from few traits to many. A column is named by its number of
+traits, and \code{\link[=select_model]{select_model()}} gives its model.}
 \item{\code{nfactors}, \code{nobs}, \code{npar}}{The numbers of factors, persons and free parameters.}
 \item{\code{loglik}, \code{loglik_se}, \code{bic}}{The marginal log-likelihood, its Monte Carlo error, BIC.}
 \item{\code{converged}, \code{notes}}{Whether it converged, and everything that was warned of.}
@@ -89,7 +97,7 @@ factors) and \code{intercepts}, with \code{rhat} and \code{ess}.}
 }
 }
 \description{
-Finds how many factors lie behind the responses and which item measures which, with every other
+Finds how many traits lie behind the responses and which item measures which, with every other
 slope exactly zero. There is nothing to tune and nothing to rotate.
 }
 \details{
@@ -114,5 +122,5 @@ sparse_mirt(responses, "A = 1-15 \n B = 10-24 \n COV = A*B")
 }
 \seealso{
 \code{\link[=summary.sparse_mirt]{summary.sparse_mirt()}}, \code{\link[=coef.sparse_mirt]{coef.sparse_mirt()}}, \code{\link[=fscores]{fscores()}}, \code{\link[=plot.sparse_mirt]{plot.sparse_mirt()}},
-\link{diagnostics}, \code{\link[=as_mirt]{as_mirt()}}, \code{\link[=compare_fits]{compare_fits()}}.
+\link{diagnostics}, \code{\link[=syntax]{syntax()}}, \code{\link[=as_mirt]{as_mirt()}}, \code{\link[=compare_fits]{compare_fits()}}.
 }

@@ -42,9 +42,9 @@ in the items' own order as mirt does, with loadings below \code{suppress} in siz
 communalities \code{h2} and the factor correlations \code{fcor}.
 }
 \description{
-\code{summary()} prints the factors, the items grouped by factor with exact zeros left blank, the best
-model of each size, and any notes. Both functions work without Python, unless \code{full}, \code{se} or
-\code{stability} is given.
+\code{summary()} prints the traits and their items, what was set aside, the other levels, the
+loadings with exact zeros left blank, and any notes. Both functions work without Python, unless
+\code{full}, \code{se} or \code{stability} is given.
 }
 \examples{
 fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))

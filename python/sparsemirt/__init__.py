@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sparsemirt.sampling import sample_posterior
     from sparsemirt.simulation import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "DataError",

@@ -5,6 +5,7 @@ from typing import Any
 
 from sparsemirt.data.coding import code_responses
 from sparsemirt.errors import DataError
+from sparsemirt.estimate.adaptive import for_design
 from sparsemirt.estimate.estimators import estimate
 from sparsemirt.options import check_settings, flag, whole
 from sparsemirt.results.analysis import Analysis, Size
@@ -19,6 +20,7 @@ def sparse_mirt(
     responses: Any,
     nfactors: int | None = None,
     *,
+    retain: str = "traits",
     max_factors: int | None = None,
     itemtype: str | Sequence[str] | Mapping[str, str] | None = None,
     pattern: Any = None,
@@ -35,7 +37,7 @@ def sparse_mirt(
     threads: int | None = None,
     verbose: bool | None = None,
 ) -> Fit:
-    """Learn how many factors lie behind item responses, and which item measures which.
+    """Learn how many traits lie behind item responses, and which item measures which.
 
     Parameters
     ----------
@@ -44,9 +46,12 @@ def sparse_mirt(
         the columns person, item and response.
     nfactors
         None learns it. A number gives the best sparse model with that many factors.
+    retain
+        "traits" keeps the factors and loadings to interpret. "all" keeps whatever the data can
+        detect, doublets and response styles too, which predicts best. It has no effect with
+        `pattern`, a given `lambda0`, "sun" or "gibbs".
     max_factors
-        The most factors to consider. None starts with min(10, J // 3) for J items, and takes more
-        while all are used, up to min(50, J // 3).
+        The most factors to consider. None is min(50, J // 3) for J items.
     itemtype
         "2PL", "graded", "continuous" or "count": one, one for each item, or a mapping by name.
         None infers the types, and never infers "count".
@@ -110,6 +115,7 @@ def sparse_mirt(
         alpha=alpha,
         control=control,
         seed=seed,
+        retain=retain,
     )
     if method == "gibbs" and weights is not None:
         raise DataError('`method=` "gibbs" does not take `weights=`. The default method does.')
@@ -117,11 +123,14 @@ def sparse_mirt(
 
     data = coded.responses
     with Runner(threads, verbose) as runner:
+        settings, design_notes = for_design(data, settings, runner)
+        warn(design_notes)
         outcome = estimate(data, settings, runner)
     jacobian = data.weights @ log_jacobians(data, units(coded.codebook)[1])
     size = Size(data.sample_size, float(data.weights @ data.lengths), float(jacobian))
+    notes = coded.notes + design_notes
     analysis = Analysis(
-        coded.codebook, settings, outcome, size, coded.notes, data, coded.index, threads, verbose
-    )
+        coded.codebook, settings, outcome, size, notes, data, coded.index, threads, verbose
+    ).with_outcome(outcome)
     warn(model_notes(analysis))
     return Fit(analysis)

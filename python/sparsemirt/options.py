@@ -1,7 +1,7 @@
 """Checks on the arguments of public functions."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from numbers import Real
 from typing import Any
 
@@ -73,6 +73,7 @@ def check_settings(
     alpha: Any,
     control: Any,
     seed: Any,
+    retain: Any,
 ) -> Settings:
     method = choice(method, "method", _CONTROLS)
     usual_link = "logit" if method == "gibbs" else "probit"
@@ -93,6 +94,10 @@ def check_settings(
         control=_control({} if control is None else control, method, link, codebook),
         seed=whole(seed, "seed", 0),
     )
+    if choice(retain, "retain", ("traits", "all")) == "traits" and settings.searches:
+        settings = replace(settings, retain="traits")
+    if method == "auto" and lambda0 is None and settings.control.expand:
+        settings = replace(settings, bounded=True)
     _check_sizes(settings, len(codebook.fitted))
     if method == "gibbs":
         _check_gibbs(settings, codebook)

@@ -90,6 +90,7 @@ def test_scores_draws_and_predictions_agree(data, fit):
     assert fit.log_likelihood(data).sum() == pytest.approx(fit.loglik, abs=1)
 
 
+@pytest.mark.filterwarnings("ignore::sparsemirt.SparseMirtWarning")
 def test_select(data, fit):
     path = fit.path
     assert path.criterion.idxmin() == path.index[path.chosen][0]
@@ -156,7 +157,7 @@ def test_quiet_unless_asked_and_leaves_no_threads_behind(data, fit, capsys):
     sparse_mirt(data)
     assert capsys.readouterr() == ("", "")
     sparse_mirt(data, verbose=True)
-    assert "Searching with 4 factors" in capsys.readouterr().err
+    assert "Fitting 2 traits" in capsys.readouterr().err
     assert (threadpool_info(), threading.active_count()) == before
 
 

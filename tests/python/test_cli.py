@@ -50,7 +50,7 @@ def test_every_argument_has_a_flag():
 def test_a_plain_fit_prints_its_summary_and_writes_nothing(shell):
     run = shell("fit", "data.csv")
     assert (run.status, run.err, os.listdir()) == (0, "", ["data.csv"])
-    assert "2 factors" in run.out and "fit." not in run.out.replace("fit.\n", "")
+    assert "2 traits" in run.out and "fit." not in run.out.replace("fit.\n", "")
 
 
 def test_the_folder_holds_what_python_gives(shell):
@@ -151,7 +151,7 @@ def test_progress_goes_to_standard_error_on_request(shell):
 def test_a_diagnostic_that_is_refused_does_not_lose_the_fit(shell, monkeypatch):
     monkeypatch.setattr("sparsemirt.Fit.residuals", lambda fit: fit.coef("no such metric"))
     run = shell("fit", "data.csv", "--out", "out", "--residuals", "--reliability")
-    assert run.status == 2 and "--residuals was left out" in run.err and "2 factors" in run.out
+    assert run.status == 2 and "--residuals was left out" in run.err and "2 traits" in run.out
     assert Path("out/reliability.csv").exists()
 
 
@@ -296,3 +296,12 @@ def test_ctrl_c_while_writing_removes_the_unfinished_file():
     )
     run = subprocess.run([sys.executable, "-c", program], capture_output=True)
     assert (run.returncode, run.stderr, os.listdir()) == (-signal.SIGINT, b"", ["data.csv"])
+
+
+def test_traits_levels_and_syntax(shell):
+    run = shell("fit", "data.csv", "--out", "results", "--syntax", "mirt")
+    fit = sparse_mirt(DATA)
+    assert run.out == fit.syntax("mirt") + "\n"
+    table = read_table("results/traits.csv")
+    assert table.trait.tolist() == table.level_2.tolist() == fit.traits.tolist()
+    assert "2 factors" in shell("fit", "data.csv", "--retain", "all").out

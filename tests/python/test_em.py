@@ -27,7 +27,9 @@ class Lagging:
     def expect(self, coefficients, factor_cor):
         self.seen.append(coefficients.copy())
         gradient = self.rates * (OPTIMUM - self.seen[0])
-        return Quadratic(gradient, np.array([np.eye(2)] * 2), np.ones(2), factor_cor, 0.0)
+        return Quadratic(
+            gradient, np.array([np.eye(2)] * 2), np.ones(2), np.zeros(1), factor_cor, 0.0
+        )
 
     def revisit(self, coefficients):
         return None

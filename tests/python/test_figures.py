@@ -69,7 +69,7 @@ def test_the_smallest_loading_is_still_not_blank():
 
 
 def test_the_path_shows_every_model_and_rings_the_chosen_one(fit):
-    path, (explained, criterion, spike, _) = fit.path, fit.plot("path").axes
+    path, (explained, criterion, spike, *_) = fit.path, fit.plot("path").axes
     chosen, rungs = path[path.chosen], path.dropna(subset="lambda0")
     np.testing.assert_allclose(explained.lines[-1].get_xydata(), chosen[["nfactors", "explained"]])
     best = path.groupby("nfactors").criterion.min()
@@ -139,3 +139,10 @@ def test_refusals(fit):
     with pytest.raises(DataError, match="Plotting scores needs the responses"):
         long.plot("scores")
     assert not pyplot.get_fignums()
+
+
+def test_a_map_of_135_items_names_each_at_a_legible_size():
+    fit = fit_with_loadings(np.repeat(np.eye(27), 5, axis=0) * 0.7)
+    labels = [label for axes in fit.plot().axes[:2] for label in axes.get_yticklabels()]
+    assert sorted(label.get_text() for label in labels) == sorted(fit.items.index)
+    assert min(label.get_fontsize() for label in labels) >= 7

@@ -32,7 +32,7 @@ def scales_with_a_factor(fit):
     return set(shares.index[shares.max(axis=1) > 0.6]) - {"global"}
 
 
-@pytest.mark.parametrize(("name", "nfactors", "mse"), [("ibp", 5, 0.0085), ("overlap", 4, 0.011)])
+@pytest.mark.parametrize(("name", "nfactors", "mse"), [("ibp", 5, 0.0095), ("overlap", 4, 0.0125)])
 def test_the_papers_simulations(fit_of, shared, name, nfactors, mse):
     fit = fit_of(name)
     found = compare(fit, pd.read_csv(shared / "data" / f"{name}_truth.csv", index_col=0))

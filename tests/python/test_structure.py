@@ -61,7 +61,7 @@ def test_sizes_hold_the_lowest_criterion_at_each_number_of_factors():
     sizes = structure.sizes(replace(analysis, outcome=replace(analysis.outcome, path=path)))
     assert sizes.step.to_dict() == {0: 4, 1: 2, 3: 3}
     assert sizes.major.tolist() == [0, 1, 2]
-    np.testing.assert_allclose(sizes.gain, [np.nan, 4 * 0.49 / 11, np.nan])
+    np.testing.assert_allclose(sizes.gain, [np.nan, 4 * 0.49 / 11, (4 * 0.49 + 3 * 0.25) / 11 / 2])
     price = np.log(analysis.size.ncells)
     np.testing.assert_allclose(sizes.excess, [2020 - 11 * price, 1020 - 7 * price, 0])
 

@@ -117,8 +117,8 @@ def test_it_shows_the_fits_own_diagnostics(fit):
     sizes = section(text, "Choosing the number of factors")
     assert re.search(rf"^ +1 +1 +9 .* {excess:,.0f}\n +2 +2 +9 .* 0  this fit, lowest", sizes, re.M)
     assert "fit.select(nfactors=K)" in sizes
-    assert "criterion is lowest with" not in prose(text)
-    assert "criterion is lowest with 2 factors" in prose(fit.select(1).summary())
+    assert "The recommended level has" not in prose(text)
+    assert "The recommended level has 2 traits" in prose(fit.select(1).summary())
 
 
 def test_costly_diagnostics_come_on_request(fit):
@@ -134,7 +134,7 @@ def test_costly_diagnostics_come_on_request(fit):
         f"{wald.lower:.2f} to {wald.upper:.2f} 100% {lower:.2f} to {upper:.2f}"
     ) in found
     assert f"F1 F2 {fit.factor_cor.F1.F2:.2f} {errors.factor_cor.F1.F2:.3f}" in found
-    assert "Over 3 resamples the number of factors was 2 in" in found
+    assert "Over 3 resamples the number of traits was 2 in" in found
     with pytest.raises(DataError, match="`se=` must be a result of this fit"):
         fit.select(1).summary(se=errors)
 
@@ -224,4 +224,5 @@ def test_a_fit_does_not_load_what_draws_or_renders():
 def test_the_big_five_are_in_sight_at_default_settings(shared):
     fit = quietly(pd.read_csv(shared / "data" / "bfi.csv"))
     opening = "\n".join(fit.summary().splitlines()[:20])
-    assert "5 major factors" in opening and "fit.select(nfactors=5)" in opening
+    assert "The items measure 5 traits" in opening and "would correlate" in prose(opening)
+    assert all(item in opening for item in fit.traits.index)

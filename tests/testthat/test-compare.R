@@ -31,7 +31,7 @@ test_that("repeated patterns of answers do not hide the likelihood's error", {
 })
 
 test_that("the number of factors may differ", {
-  smaller <- select_model(binary_fit, 1)
+  smaller <- warned(select_model(binary_fit, 1), "load on no factor")
   result <- compare_fits(binary_fit, smaller)
   expect_identical(sum(is.na(result$congruence)), 1L)
   expect_close(result$models$loglik, c(binary_fit$loglik, smaller$loglik), 1)

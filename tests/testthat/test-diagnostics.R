@@ -1,6 +1,6 @@
 test_that("a true model fits, and a wrong one does not", {
   expect_lt(fit_indices(binary_fit)$RMSEA, 0.04)
-  wrong <- select_model(binary_fit, 1)
+  wrong <- warned(select_model(binary_fit, 1), "load on no factor")
   expect_gt(fit_indices(wrong)$RMSEA, 0.1)
   expect_identical(dimnames(residuals(wrong)), list(names(binary), names(binary)))
   expect_gt(max(residuals(wrong)), 2 * max(residuals(binary_fit)))

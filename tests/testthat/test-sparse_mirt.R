@@ -32,7 +32,7 @@ test_that("set.seed() governs unless a seed is given", {
 })
 
 test_that("a model may be a number, a matrix or syntax", {
-  expect_identical(sparse_mirt(binary, 1)$nfactors, 1L)
+  expect_identical(warned(sparse_mirt(binary, 1), "load on no factor")$nfactors, 1L)
   expect_identical(sparse_mirt(binary, nfactors = 0)$nfactors, 0L)
   by_matrix <- sparse_mirt(binary, true_slopes[12:1, ] != 0, seed = 1)
   expect_identical(by_matrix$slopes != 0, true_slopes != 0)
@@ -109,7 +109,7 @@ test_that("the other methods are reachable", {
 })
 
 test_that("other models of the path can be selected", {
-  expect_identical(select_model(binary_fit, 1)$nfactors, 1L)
+  expect_identical(warned(select_model(binary_fit, 1), "load on no factor")$nfactors, 1L)
   step <- binary_fit$path$step[binary_fit$path$nfactors == 0][1]
   empty <- select_model(binary_fit, step = step)
   expect_identical(dim(empty$slopes), c(12L, 0L))

@@ -8,12 +8,13 @@ import pandas as pd
 
 from sparsemirt.bridge.values import data_frame
 from sparsemirt.bridge.wording import for_r
+from sparsemirt.present import drawing
 from sparsemirt.present.summary import summary
 from sparsemirt.results import saved, structure
 from sparsemirt.results.fit import Fit
 
 _MEMBERS = (
-    *("nfactors", "nobs", "link", "converged", "loglik", "loglik_se", "bic"),
+    *("nfactors", "ntraits", "traits", "nobs", "link", "converged", "loglik", "loglik_se", "bic"),
     *("slopes", "intercepts", "loadings", "communalities", "factor_cor", "inclusion", "chains"),
 )
 
@@ -24,6 +25,7 @@ def pack(fit: Fit) -> dict[str, Any]:
     return {
         **{name: getattr(fit, name) for name in _MEMBERS},
         "notes": tuple(map(for_r, fit.notes)),
+        "levels": data_frame(fit.levels),
         "items": data_frame(fit.items),
         "path": data_frame(fit.path.reset_index()),
         "factors": data_frame(structure.factors(analysis)),
@@ -33,11 +35,23 @@ def pack(fit: Fit) -> dict[str, Any]:
             "coef": {metric: fit.coef(metric) for metric in ("logit", "probit")},
             "correlated": analysis.settings.correlated and fit.nfactors > 1,
             "item_groups": data_frame(structure.groups(analysis).reset_index()),
+            "drawing": plans(fit),
             "summary": str(summary(fit, "r", restate=for_r, brief=True)),
             "threads": analysis.threads,
             "verbose": analysis.verbose,
             "saved": saved.to_bytes(analysis, analysis.responses is not None),
         },
+    }
+
+
+def plans(fit: Fit) -> dict[str, Any]:
+    """What the figures of the loadings and the levels show."""
+    loadings = drawing.loading_map(fit._analysis)
+    return {
+        **loadings._asdict(),
+        "rows": data_frame(loadings.rows),
+        "factors": tuple(loadings.factors),
+        "tree": data_frame(drawing.level_tree(fit._analysis)),
     }
 
 

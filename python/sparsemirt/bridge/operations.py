@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import sparsemirt
-from sparsemirt.bridge.fits import in_codes, pack, unpack
+from sparsemirt.bridge.fits import in_codes, pack, plans, unpack
 from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.bridge.values import data_frame
 from sparsemirt.bridge.wording import for_r
@@ -127,6 +127,11 @@ def responses(fit: Any) -> Any:
     """The fitted items' categories, counted from 0, and the persons' weights."""
     coded = unpack(fit)._analysis.fitted_responses("as_mirt()")
     return {"categories": coded.dense(), "weights": coded.weights}
+
+
+@_operation
+def drawing(fit: Any) -> Any:
+    return plans(unpack(fit))
 
 
 @_operation

@@ -55,10 +55,14 @@ def _fit(parser: ArgumentParser) -> None:
     add("file", metavar="FILE", help="persons by items: CSV, TSV, Excel, SPSS, Stata or Parquet")
     add("--out", metavar="DIR", help="write the fit, CSV tables and a report to this folder")
     add("--save-responses", **_SWITCH, help="keep the answers and row labels in the saved fit")
+    confirmatory = "print the structure as a confirmatory model, in place of the summary"
+    add("--syntax", choices=("lavaan", "mirt"), help=confirmatory)
     add("--full", **_SWITCH, help="print every item, and wait for slow diagnostics")
 
     add = parser.add_argument_group("model").add_argument
     add("--factors", dest="nfactors", type=int, metavar="K", help="how many (default: learn it)")
+    kept = "the traits to interpret (default), or all factors that the data can detect"
+    add("--retain", choices=("traits", "all"), help=kept)
     add("--max-factors", type=int, metavar="K", help="the most factors to consider")
     _itemtype(add)
     add("--pattern", metavar="CSV", help="items by factors: 0 is zero, 1 free, empty learnt")
@@ -106,7 +110,10 @@ def _score(parser: ArgumentParser) -> None:
 
 def _simulate(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    designs = "questionnaire, overlap, ibp, bifactor, mixed, or a CSV file of item parameters"
+    designs = (
+        "questionnaire, overlap, ibp, bifactor, mixed, scales, minor_factors, doublets, "
+        "yea_saying, careless, skewed, messy, or a CSV file of item parameters"
+    )
     add("design", metavar="DESIGN", help=designs)
     add("--out", metavar="CSV", help="write here (default: standard output)")
     add("--truth", metavar="CSV", help="write the true item parameters here")

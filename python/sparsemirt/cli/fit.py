@@ -31,7 +31,7 @@ _REPORT = "report.html"
 _OUTPUTS = (SAVED_FIT, _REPORT, *tables.TABLES, *FILES)
 _AS_GIVEN = (
     *("nfactors", "max_factors", "correlated", "link", "method", "lambda0", "lambda1", "alpha"),
-    *("missing", "weights", "seed", "threads", "verbose"),
+    *("retain", "missing", "weights", "seed", "threads", "verbose"),
 )
 _STARTS = (None, "spectral", "random")
 
@@ -54,7 +54,8 @@ def run(args: Namespace) -> None:
     if folder:
         _write(fit, found.tables, folder, bool(args.save_responses))
         _report(fit, folder / _REPORT, wording)
-    show("\n\n".join([summary(fit, **wording), *found.texts]))
+    shown = fit.syntax(args.syntax) if args.syntax else summary(fit, **wording)
+    show("\n\n".join([shown, *found.texts]))
     if found.refusals:
         raise DataError(" ".join(found.refusals))
 

@@ -12,6 +12,10 @@ def _loadings(fit: Fit) -> pd.DataFrame:
     return labelled(pd.concat([fit.loadings, fit.communalities], axis=1), "item")
 
 
+def _traits(fit: Fit) -> pd.DataFrame:
+    return labelled(pd.concat([fit.traits, fit.levels.add_prefix("level_")], axis=1), "item")
+
+
 def _parameters(fit: Fit) -> pd.DataFrame:
     """In the shape that `simulate`, `sample_posterior` and `compare` read."""
     items = fit.items.loc[fit.slopes.index]
@@ -29,6 +33,7 @@ def _items(fit: Fit) -> pd.DataFrame:
 
 TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "loadings.csv": _loadings,
+    "traits.csv": _traits,
     "parameters.csv": _parameters,
     "items.csv": _items,
     "factor_cor.csv": lambda fit: labelled(fit.factor_cor, "factor"),

@@ -9,6 +9,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.estimate.bounds import Bounds
 from sparsemirt.estimate.descent import descend
 from sparsemirt.estimate.expansion import SMALLEST_EIGENVALUE, expand, expand_plainly
+from sparsemirt.estimate.inflation import release
 from sparsemirt.estimate.quadratic import Quadratic
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.parameters import Parameters
@@ -40,17 +41,19 @@ class Plan:
     """How to iterate, and when to stop.
 
     The loop stops once no coefficient moves by `tol`, or a step gains less than `gain` in
-    log-posterior. `expansion` is "exact" for `expand`, "plain" for the paper's rotation, and "unit"
-    for `expand` without the penalty, which holds the factors' variances at 1.
+    log-posterior. `expansion` is "exact" for `expand`, "bounded" for the same with a bound on
+    magnitude inflation, and "plain" for the paper's rotation. `tied` gives a single factor one
+    slope for all items.
     """
 
     max_iter: int
     tol: float = 0.0
     gain: float = 0.0
-    expansion: Literal["exact", "unit", "plain", "none"] = "exact"
+    expansion: Literal["exact", "bounded", "plain", "none"] = "exact"
     momentum: bool = True
     correlated: bool = False
     balance: bool = False
+    tied: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +87,8 @@ def run_em(
             inclusion = prior.inclusion(point[:, :nfactors], shares)
             penalty[:, :nfactors], shares = prior.penalty(inclusion), prior.shares(inclusion)
         moved, subgradient = _maximise(estep, quadratic, point, penalty, bounds)
+        if plan.tied:
+            _tie(moved, quadratic.hessian)
         moved_cor = _expand(estep, quadratic, moved, subgradient, factor_cor, plan)
         moved = bounds.project(moved, moved_cor)
 
@@ -124,6 +129,15 @@ def _maximise(
     return mode, subgradient
 
 
+def _tie(mode: Array, hessian: Array) -> None:
+    """Move a one-factor `mode`, in place, to the best point at which all slopes are equal."""
+    lean = np.linalg.solve(hessian[:, 1:, 1:], hessian[:, 1:, :1])[:, :, 0]
+    curvature = hessian[:, 0, 0] - np.sum(lean * hessian[:, 1:, 0], axis=1)
+    common = np.average(mode[:, 0], weights=np.maximum(curvature, 1e-9))
+    mode[:, 1:] -= lean * (common - mode[:, :1])
+    mode[:, 0] = common
+
+
 def _expand(
     estep: EStep,
     quadratic: Quadratic,
@@ -143,9 +157,27 @@ def _expand(
             # By Stein's identity, a gap in the gradient is also one in θ's second moment.
             gap = factor_cor @ slopes.T @ estep.gap[:, :nfactors] / estep.size
             second_moment = second_moment + (gap + gap.T) / 2
-        pressure = subgradient[:, :nfactors] * ((plan.expansion != "unit") / estep.size)
+        pressure = subgradient[:, :nfactors] / estep.size
+        if plan.expansion == "bounded":
+            intercepts = estep.layout.intercept_mask
+            released = release(mode, subgradient, quadratic, factor_cor, intercepts, estep.size)
+            if released.mean is not None:
+                excess = _mean(estep, quadratic, slopes, factor_cor) - released.mean
+                mode[:, nfactors:] += intercepts * (slopes @ excess)[:, None]
+                second_moment = second_moment - np.outer(excess, excess + 2 * released.mean)
+                second_moment = (second_moment + second_moment.T) / 2
+            mode += released.step
+            pressure = pressure * released.kept
         slopes[:], factor_cor = expand(slopes, factor_cor, second_moment, pressure, plan.correlated)
     return factor_cor
+
+
+def _mean(estep: EStep, quadratic: Quadratic, slopes: Array, factor_cor: Array) -> Array:
+    """θ's mean over the sample, with what a gap in the intercepts' gradient adds to it."""
+    if estep.gap is None:
+        return quadratic.mean
+    shifts = np.sum(estep.gap[:, len(factor_cor) :] * estep.layout.intercept_mask, axis=1)
+    return quadratic.mean + factor_cor @ slopes.T @ shifts / estep.size
 
 
 def _gain(step: Array, turn: Array, quadratic: Quadratic, size: float) -> float:

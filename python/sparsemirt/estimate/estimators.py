@@ -1,15 +1,17 @@
 """From responses and settings to an outcome, by the method that was asked for."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparsemirt.estimate.em import run_em
 from sparsemirt.estimate.finish import finish, with_exact_loglik
-from sparsemirt.estimate.outcome import Model, Outcome, Settings
+from sparsemirt.estimate.outcome import Hierarchy, Level, Model, Outcome, SetAside, Settings
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.pxl import run_pxl
-from sparsemirt.estimate.search import Search
+from sparsemirt.estimate.search import Search, best_by_size
+from sparsemirt.estimate.traits.models import held_pattern
+from sparsemirt.estimate.traits.search import TraitSearch
 from sparsemirt.model.responses import Responses
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
@@ -19,10 +21,16 @@ _WARMING_PASSES, _MOST_ITERATIONS = 6, 1000
 _BEYOND_CHANCE = 1.25
 # The search runs on a subsample with about this many answers to an item, if that saves much.
 SEARCH_ANSWERS = 20_000
+NOT_CONVERGED = "The fit did not converge"
 
 
-def estimate(responses: Responses, settings: Settings, runner: Runner) -> Outcome:
-    """Fit. Factors come in display order, or in the pattern's."""
+def estimate(
+    responses: Responses, settings: Settings, runner: Runner, level: Level | None = None
+) -> Outcome:
+    """Fit. Factors come in display order, or in the pattern's.
+
+    level: the traits that `settings.nfactors` stands for, if an earlier search found them.
+    """
     sample = Sample.patterns(responses)
     if settings.method == "gibbs":
         from sparsemirt.estimate import gibbs
@@ -36,25 +44,38 @@ def estimate(responses: Responses, settings: Settings, runner: Runner) -> Outcom
         # Each person gets draws of their own, however many share a pattern of answers.
         problem = Problem(sample.repeated(sample.weights, responses.npersons), settings, runner)
         path, best = run_pxl(problem)
+        capped = best.parameters.nfactors == problem.cap and (problem.cap > 1 or problem.nitems > 5)
+        found = _Found(Search(problem), path, best, capped)
         final = with_exact_loglik(best, sample, settings.seed, runner)
     else:
-        search = _search(sample, settings, runner)
-        problem, path, best = search.problem, search.path, search.best
-        final = _finished(search, best)
+        found = _search(sample, settings, runner, level)
+        final = _finished(found.search, found.best)
+    notes = _notes(found, final)
+    if (shortfall := _shortfall(found.search, final)) > 0:
+        final = replace(final, converged=False)
+        notes += (
+            f"{NOT_CONVERGED} to the best mode: one factor with every slope free has a "
+            f"log-likelihood that is {shortfall:,.0f} higher. The default `method=` and `start=` "
+            "would find it.",
+        )
     return Outcome(
-        path=tuple(_arranged(model, settings) for model in path),
-        chosen=path.index(best),
-        notes=_notes(problem, final),
+        path=tuple(_arranged(model, settings) for model in found.path),
+        chosen=found.path.index(found.best),
+        notes=notes,
         final=_arranged(final, settings),
+        hierarchy=found.hierarchy,
     )
 
 
-def complete(responses: Responses, settings: Settings, model: Model, runner: Runner) -> Model:
+def complete(
+    responses: Responses, settings: Settings, model: Model, runner: Runner, dispersion: float
+) -> Model:
     """A model of the path, brought to the standard of an answer."""
     sample = Sample.patterns(responses)
     if settings.method != "auto":
         return with_exact_loglik(model, sample, settings.seed, runner)
-    return _arranged(_finished(Search(Problem(sample, settings, runner)), model), settings)
+    problem = Problem(sample, settings, runner).varied(dispersion)
+    return _arranged(_finished(Search(problem), model), settings)
 
 
 def search_resample(responses: Responses, settings: Settings, runner: Runner) -> Model:
@@ -63,39 +84,103 @@ def search_resample(responses: Responses, settings: Settings, runner: Runner) ->
     A resample has the sample's noise and as much again of its own, from which the search would
     make small factors. So between sizes, slopes pay their price twice.
     """
-    search = _search(Sample.patterns(responses), settings, runner)
-    problem, model = search.problem, search.best
-    if settings.lambda0 is None:
+    found = _search(Sample.patterns(responses), settings, runner, resampled=True)
+    criterion, model = found.search.problem.criterion, found.best
+    if settings.lambda0 is None and settings.retain == "all":
         model = min(
-            search.best_by_size().values(),
-            key=lambda m: (
-                problem.criterion(m) + problem.price * np.count_nonzero(m.parameters.slopes)
-            ),
+            best_by_size(found.path, criterion).values(),
+            key=lambda m: criterion(m) + criterion.price(m.parameters.loadings),
         )
     return _arranged(model, settings)
 
 
-def _search(sample: Sample, settings: Settings, runner: Runner) -> Search:
+@dataclass(frozen=True)
+class _Found:
+    """What a search visited and chose. `search` is ready to go on from there."""
+
+    search: Search
+    path: list[Model]
+    best: Model
+    capped: bool
+    hierarchy: Hierarchy | None = None
+    faint: bool = False
+
+
+def _search(
+    sample: Sample,
+    settings: Settings,
+    runner: Runner,
+    level: Level | None = None,
+    resampled: bool = False,
+) -> _Found:
     wanted = int(SEARCH_ANSWERS * sample.responses.nitems * len(sample.rows) / sample.ncells)
     # A given spike is right only for the sample size that it was meant for.
     whole = len(sample.rows) < 1.5 * wanted or settings.lambda0 is not None
-    scout = Search(Problem(sample if whole else sample.thinned(wanted), settings, runner))
-    scout.run()
-    if whole:
-        return scout
+    problem = Problem(sample if whole else sample.thinned(wanted), settings, runner)
+    if settings.retain == "traits":
+        traits = TraitSearch(problem, 1.0 + resampled)
+        traits.run(level)
+        if not resampled:
+            traits.sketch_other_sizes()
+        search = Search(problem.varied(traits.hierarchy.dispersion), traits.estep)
+        found = _Found(
+            search, traits.path, traits.model, traits.capped, traits.hierarchy, traits.faint
+        )
+    else:
+        found = _every_factor(problem, resampled)
+    return found if whole else _on_everyone(found, Problem(sample, settings, runner))
 
-    runner.report("Refitting on everyone")
-    search, best = Search(Problem(sample, settings, runner)), scout.best
+
+def _every_factor(problem: Problem, resampled: bool) -> _Found:
+    search = Search(problem)
+    search.run()
+    # One factor is all that a few items can show, unless the search for traits saw another.
+    room, hierarchy, faint = problem.cap > 1 or problem.nitems > 5, None, False
+    if problem.settings.searches and problem.cap:
+        # With few answers to an item, the ladder prunes true slopes that the traits' model keeps.
+        traits = TraitSearch(problem, 1.0 + resampled)
+        traits.run()
+        search.path += [traits.model] * bool(traits.model.parameters.nfactors)
+        hierarchy = replace(traits.hierarchy, fitted=None, dispersion=1.0, set_aside=SetAside())
+        room, faint = room or traits.capped, traits.faint
+    capped = room and search.best.parameters.nfactors == problem.cap
+    return _Found(search, search.path, search.best, capped, hierarchy, faint)
+
+
+def _on_everyone(scout: _Found, problem: Problem) -> _Found:
+    """Refit what was found on a subsample, where small slopes could not be seen."""
+    problem.runner.report("Refitting on everyone")
+    best, hierarchy = scout.best, scout.hierarchy
+    scale = problem.sample.size / scout.search.problem.sample.size
+    size, of_traits = best.parameters.nfactors, problem.settings.retain == "traits"
+    if of_traits and hierarchy is not None:
+        # Misfit grows with the sample, so what soaked it up in a part is no more welcome now.
+        hierarchy = replace(hierarchy, dispersion=1 + scale * (hierarchy.dispersion - 1))
+        problem = problem.varied(hierarchy.dispersion)
+        held = held_pattern(best.parameters.loadings, problem.settings.correlated)
+        search = Search(problem.varied(nfactors=size, pattern=held))
+    else:
+        search = Search(problem)
     search.carry(best)
-    # More persons can only favour more factors. Smaller models stay on the path for comparison,
+    # More persons can only favour more factors. Other models stay on the path for comparison,
     # their likelihoods scaled up from the subsample.
-    anchor, scale = search.path[0].loglik, sample.size / scout.problem.sample.size
-    for size, model in scout.best_by_size().items():
-        if size < best.parameters.nfactors:
-            search.path.append(replace(model, loglik=anchor + scale * (model.loglik - best.loglik)))
-        elif size == best.parameters.nfactors + 1:
+    anchor, others = search.path[0].loglik, []
+    for other, model in best_by_size(scout.path, scout.search.problem.criterion).items():
+        if other < size or (of_traits and other > size):
+            others.append(replace(model, loglik=anchor + scale * (model.loglik - best.loglik)))
+        elif other == size + 1:
             search.carry(model)
-    return search
+    capped = scout.capped or (
+        not of_traits and size < search.best.parameters.nfactors == problem.cap
+    )
+    return _Found(
+        Search(problem, search.estep),
+        search.path + others,
+        search.best,
+        capped,
+        hierarchy,
+        scout.faint,
+    )
 
 
 def _finished(search: Search, model: Model) -> Model:
@@ -118,11 +203,24 @@ def _finished(search: Search, model: Model) -> Model:
     if settings.lambda0 is None and not np.isnan(model.lambda0):
         # ⟨γ⟩ at the estimate, under the rung that chose its zeros.
         information = solution.quadratic.information
-        rung = (model.lambda0 - settings.lambda1) / np.median(np.sqrt(information))
+        unit = np.median(np.sqrt(problem.criterion.dispersion * information))
+        rung = (model.lambda0 - settings.lambda1) / unit
         selecting = problem.prior(pattern, problem.ladder(information, (rung,))[0])
         shares = selecting.shares(solution.inclusion)
         final = replace(final, inclusion=selecting.inclusion(final.parameters.slopes, shares))
     return with_exact_loglik(final, problem.sample, settings.seed, problem.runner)
+
+
+def _shortfall(search: Search, model: Model) -> float:
+    """How far one free factor is ahead of a model that could have been it, if that is far."""
+    settings, criterion = search.settings, search.problem.criterion
+    barred = settings.pattern is not None and not np.all(settings.pattern != 0, axis=0).any()
+    if barred or settings.nfactors == 0 or search.adaptive is None:
+        return 0.0
+    gain = search.adaptive.model.loglik - model.loglik
+    # Beyond what dropping slopes or the prior's pull can account for.
+    dropped = np.sum(~model.parameters.slopes.any(axis=1))
+    return gain if 2 * gain > search.problem.nitems + dropped * criterion.slope_price else 0.0
 
 
 def _arranged(model: Model, settings: Settings) -> Model:
@@ -133,25 +231,25 @@ def _arranged(model: Model, settings: Settings) -> Model:
     return replace(model, parameters=parameters, inclusion=model.inclusion[:, order])
 
 
-def _notes(problem: Problem, model: Model) -> tuple[str, ...]:
+def _notes(found: _Found, model: Model) -> tuple[str, ...]:
+    problem = found.search.problem
     settings, nfactors = problem.settings, model.parameters.nfactors
     if settings.nfactors is not None and nfactors < settings.nfactors:
         return (
             f"`nfactors=` asked for {settings.nfactors} factors, but {nfactors} kept any items.",
         )
     learnt = settings.nfactors is None and settings.pattern is None
-    if learnt and nfactors == 0 and problem.starts.prominent(1, _BEYOND_CHANCE):
+    if learnt and not nfactors and (found.faint or problem.starts.prominent(1, _BEYOND_CHANCE)):
         return (
             "No slope is clear enough to keep, yet the items correlate more than chance would have "
             "it. There may be too few persons to tell which item measures what. `nfactors=` fits "
             "factors all the same.",
         )
-    # One factor is all that a handful of items can show, so there is nothing to add.
-    if learnt and nfactors == problem.cap and (nfactors > 1 or problem.nitems > 5):
+    if learnt and found.capped:
         by_start = not isinstance(settings.control.start, str)
         remedy = "A start with more columns" if by_start else "`max_factors=`"
         return (
-            f"The search ended on its cap of {nfactors} factor{'s' * (nfactors > 1)}, so there may "
-            f"be more. {remedy} raises the cap.",
+            f"The search ended on its cap of {problem.cap} factor{'s' * (problem.cap > 1)}, so "
+            f"there may be more. {remedy} raises the cap.",
         )
     return ()

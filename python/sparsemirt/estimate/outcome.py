@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from sparsemirt.arrays import Array
 from sparsemirt.model.parameters import Parameters
 
@@ -27,6 +29,10 @@ class Settings:
     """The checked arguments of `sparse_mirt`.
 
     pattern: (J, K) of 0, 1 and NaN, over the items that are fitted.
+    retain: "all" wherever the argument has no effect, and in fits from before it existed.
+    bounded: whether magnitude inflation is. A given ladder, the paper's algorithm and plain EM ask
+        for the posterior mode itself.
+    adaptive: whether the items that a person got were found to depend on the trait.
     """
 
     nfactors: int | None = None
@@ -41,6 +47,14 @@ class Settings:
     alpha: float = 2.0
     control: Control = field(default_factory=Control)
     seed: int = 0
+    retain: str = "all"
+    bounded: bool = False
+    adaptive: bool = False
+
+    @property
+    def searches(self) -> bool:
+        """Whether the zeros are left wholly to the default search."""
+        return self.method == "auto" and self.pattern is None and self.lambda0 is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +90,68 @@ class Chains:
 
 
 @dataclass(frozen=True, eq=False)
+class Level:
+    """One way to divide the items into traits, as the loadings of correlated factors."""
+
+    loadings: Array
+    factor_cor: Array
+
+    @classmethod
+    def of(cls, parameters: Parameters) -> "Level":
+        return cls(parameters.loadings, parameters.factor_cor)
+
+    @property
+    def ntraits(self) -> int:
+        return len(self.factor_cor)
+
+    @property
+    def uncorrelated(self) -> tuple[Array, Array]:
+        """The same model on the uncorrelated factors that lie closest to the traits."""
+        values, vectors = np.linalg.eigh(self.factor_cor)
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        return self.loadings @ root, np.eye(self.ntraits)
+
+
+@dataclass(frozen=True)
+class SetAside:
+    """What the data hold beyond the traits.
+
+    acquiescence: the share of variance due to agreeing with every item, reversed or not.
+    dependent: sets of items, by position, that share more than their traits.
+    minor: the share of variance that further factors explain, if it is beyond chance.
+    """
+
+    acquiescence: float = 0.0
+    dependent: tuple[tuple[int, ...], ...] = ()
+    minor: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """The levels of traits, from broad to narrow.
+
+    fitted, recommended, runner_up: numbers of traits. The fit's own model need not stand for any
+        level, and there is a runner-up only if the call was close.
+    dispersion, set_aside: the misfit of the level that was fitted, as χ²/df and in its parts.
+    """
+
+    levels: tuple[Level, ...] = ()
+    fitted: int | None = None
+    recommended: int | None = None
+    runner_up: int | None = None
+    dispersion: float = 1.0
+    set_aside: SetAside = SetAside()
+
+    def level(self, ntraits: int | None) -> Level | None:
+        return next((level for level in self.levels if level.ntraits == ntraits), None)
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
     """The models that an estimator visited, which of them is the answer, and its warnings.
 
     final: the chosen model once it was finished, where that changed it.
+    hierarchy: None unless the search looked for traits.
     """
 
     path: tuple[Model, ...]
@@ -87,6 +159,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     chains: Chains | None = None
     final: Model | None = None
+    hierarchy: Hierarchy | None = None
 
     @property
     def model(self) -> Model:

@@ -1,10 +1,13 @@
 """A sample and the settings to fit it with: what the EM estimators have in common."""
 
+from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sparsemirt.arrays import Array
+from sparsemirt.estimate.criterion import Criterion
 from sparsemirt.estimate.em import Plan, Solution
 from sparsemirt.estimate.outcome import Model, Settings
 from sparsemirt.estimate.start import Starts
@@ -24,28 +27,25 @@ _FIRST_FACTORS = 10
 _GROWTH = 5
 
 
-def criterion(model: Model, settings: Settings, npersons: float, ncells: float) -> float:
-    """What models are chosen by: -2 log-likelihood, plus log(observed cells) for each slope.
-
-    BIC's log(persons) is too low a price when every one of J × K slopes gets a chance.
-    """
-    nfactors = model.parameters.nfactors
-    ncorrelations = settings.correlated * nfactors * (nfactors - 1) / 2
-    nslopes = np.count_nonzero(model.parameters.slopes)
-    prices = np.log(np.maximum([ncells, npersons], 2))
-    return float(-2 * model.loglik + prices @ [nslopes, ncorrelations])
-
-
 class Problem:
     def __init__(self, sample: Sample, settings: Settings, runner: Runner) -> None:
         self.sample, self.settings, self.runner = sample, settings, runner
         self.nitems = sample.responses.nitems
-        self.price = float(np.log(max(sample.tallies.sum(), 2)))
+        ncells = float(sample.tallies.sum())
+        self.criterion = Criterion(sample.size, ncells, settings.correlated, settings.searches)
         self.starts = Starts(sample, families_for(sample.responses.kinds, settings.link))
         self.sweeper = Sweeper(sample, Layout.of(self.starts.independent), runner)
 
-    def criterion(self, model: Model) -> float:
-        return criterion(model, self.settings, self.sample.size, self.sample.tallies.sum())
+    def varied(self, dispersion: float | None = None, **settings: Any) -> "Problem":
+        """The same sample under other settings, or with another price for cross-loadings."""
+        other = copy(self)
+        other.settings = replace(self.settings, **settings)
+        other.criterion = replace(
+            self.criterion,
+            correlated=other.settings.correlated,
+            dispersion=dispersion or self.criterion.dispersion,
+        )
+        return other
 
     @property
     def cap(self) -> int:
@@ -91,16 +91,19 @@ class Problem:
         """(J, 1) spikes: the user's as they are, or else these multiples of √information."""
         if self.settings.lambda0 is not None:
             return [np.full((self.nitems, 1), spike) for spike in self.settings.lambda0]
-        return [self.settings.lambda1 + z * np.sqrt(information)[:, None] for z in rungs]
+        unit = np.sqrt(self.criterion.dispersion * information)[:, None]
+        return [self.settings.lambda1 + z * unit for z in rungs]
 
     def prior(self, pattern: Array, spike: Array | None = None) -> Prior:
         slab = self.settings.lambda1
         spike = np.full((self.nitems, 1), slab) if spike is None else spike
-        return Prior(spike, slab, self.settings.alpha, pattern)
+        return Prior(spike, slab, self.settings.alpha, pattern, self.criterion.dispersion)
 
     def plan(self, max_iter: int, tol: float = 0.0, gain: float = 0.0) -> Plan:
         plan = Plan(max_iter, tol, gain, correlated=self.settings.correlated)
-        return plan if self.settings.control.expand else replace(plan, expansion="none")
+        if not self.settings.control.expand:
+            return replace(plan, expansion="none")
+        return replace(plan, expansion="bounded") if self.settings.bounded else plan
 
     def between_rungs(self, parameters: Parameters) -> Parameters:
         if not self.settings.control.reset_negative:

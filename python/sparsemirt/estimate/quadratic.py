@@ -19,12 +19,13 @@ class Quadratic(NamedTuple):
     """What an M-step needs, with P coefficients to an item.
 
     gradient: (J, P) of the log-likelihood. hessian: (J, P, P) the complete-data curvature.
-    information: (J,) that curvature along η. second_moment: of θ over the sample.
+    information: (J,) that curvature along η. mean, second_moment: of θ over the sample.
     """
 
     gradient: Array
     hessian: Array
     information: Array
+    mean: Array
     second_moment: Array
     loglik: float
 
@@ -37,7 +38,13 @@ class Quadratic(NamedTuple):
         _assemble(sums, layout, coefficients, nfactors, gradient, hessian)
         features = sums.curvature[-1]
         second = features[1 + nfactors + pair_index(nfactors)] / features[0]
-        return cls(gradient, hessian, sums.curvature[:-1, 0].copy(), second, loglik)
+        mean = features[1 : 1 + nfactors] / features[0]
+        return cls(gradient, hessian, sums.curvature[:-1, 0].copy(), mean, second, loglik)
+
+    def score_covariance(self, slopes: Array, factor_cor: Array, size: float) -> Array:
+        """(K, K) the posterior covariance of θ for a person with average information."""
+        precision = slopes.T * (self.information / size) @ slopes
+        return np.linalg.inv(np.linalg.inv(factor_cor) + precision)
 
 
 @kernel

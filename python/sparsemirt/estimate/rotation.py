@@ -48,7 +48,7 @@ def rotate(parameters: Parameters, oblique: bool, runner: Runner) -> Parameters:
         return parameters
     axes = principal_axes(parameters, nfactors)
     rng, identity = np.random.default_rng(0), np.eye(nfactors)
-    turns = [identity, _varimax(axes.loadings), _bifactor(axes.loadings)]
+    turns = [identity, varimax(axes.loadings), _bifactor(axes.loadings)]
     turns += [np.linalg.qr(rng.normal(size=identity.shape))[0] for _ in range(_RANDOM_STARTS)]
     reach = 1.5 if oblique else 1.0
     starts = [(axes.loadings @ turn, identity, reach, _MOST_SWEEPS) for turn in turns]
@@ -59,6 +59,14 @@ def rotate(parameters: Parameters, oblique: bool, runner: Runner) -> Parameters:
     found = runner.map(lambda start: _descend(oblique, *start), starts)
     loadings, factor_cor = found[_choose(*map(np.array, zip(*found, strict=True)))]
     return replace(axes, slopes=loadings * axes.scale[:, None], factor_cor=factor_cor)
+
+
+def sparsest_orthogonal(loadings: Array) -> Array:
+    """Loadings turned to be sparse, from two starts: the axes as they are, and varimax."""
+    identity = np.eye(loadings.shape[1])
+    starts = loadings, loadings @ varimax(loadings)
+    found = (_descend(False, start, identity, 1.0, _MOST_SWEEPS)[0] for start in starts)
+    return min(found, key=lambda turned: np.log1p(np.abs(turned) / _SMALL).sum())
 
 
 def as_bifactor(parameters: Parameters) -> Parameters:
@@ -112,14 +120,14 @@ def _bifactor(loadings: Array) -> Array:
     Such a model spans barely more dimensions than it has clusters, and no turn of two factors at a
     time leads to it from the model in which the general factor has swallowed a cluster's.
     """
-    clusters = loadings[:, :-1] @ _varimax(loadings[:, :-1])
+    clusters = loadings[:, :-1] @ varimax(loadings[:, :-1])
     own = np.abs(clusters) == np.abs(clusters).max(axis=1, keepdims=True)
     target = np.column_stack([loadings[:, 0], clusters * own * 0.7])
     left, _, right = np.linalg.svd(loadings.T @ target)
     return left @ right
 
 
-def _varimax(loadings: Array) -> Array:
+def varimax(loadings: Array) -> Array:
     turn = np.eye(loadings.shape[1])
     for _ in range(15):
         turned = loadings @ turn

@@ -1,11 +1,14 @@
 """The search over the number of factors and the pattern of zeros, on EP's likelihood."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from sparsemirt.arrays import Array
+from sparsemirt.estimate.adaptive import OneFactor, one_factor
 from sparsemirt.estimate.bounds import identified
+from sparsemirt.estimate.criterion import Criterion
 from sparsemirt.estimate.em import Plan, Solution, run_em
 from sparsemirt.estimate.esteps import Propagation
 from sparsemirt.estimate.outcome import Model
@@ -21,21 +24,27 @@ _FIRST_SCORED = 2
 _MOST_POLISHES = 4
 # A model is polished if it is within the price of this many slopes of the best.
 _WITHIN_REACH = 5
-# A general factor has slopes on more than this share of the items.
+# A general factor may hide a specific one if it has slopes on more than this share of the items.
 _GENERAL = 0.9
 # Up to this many factors, the next smaller size is searched in full, and the others are sketched
 # for the reader to compare.
-_FEW_FACTORS = 12
+FEW_FACTORS = 12
 # A sketch climbs two rungs, and stops at this many times the usual gain.
 _SHORT_LADDER, _HASTE = (1.5, 3.0), 10.0
+
+
+def best_by_size(path: list[Model], criterion: Criterion) -> dict[int, Model]:
+    """The best model with each number of factors, from the fewest."""
+    ranked = sorted(path, key=criterion, reverse=True)
+    return dict(sorted({model.parameters.nfactors: model for model in ranked}.items()))
 
 
 class Search:
     """`path` collects every model that is scored."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, estep: Propagation | None = None) -> None:
         self.problem, self.settings = problem, problem.settings
-        self.estep = Propagation(problem.sweeper)
+        self.estep = estep or Propagation(problem.sweeper)
         self.path: list[Model] = []
         self._supports: dict[tuple[bytes, ...], Model] = {}
         self._dense: dict[int, Solution] = {}
@@ -50,19 +59,14 @@ class Search:
             return self.path[-1]
         return min(self.path, key=self.problem.criterion)
 
-    def best_by_size(self) -> dict[int, Model]:
-        """The best model with each number of factors, from the fewest."""
-        ranked = sorted(self.path, key=self.problem.criterion, reverse=True)
-        return dict(sorted({model.parameters.nfactors: model for model in ranked}.items()))
-
     def run(self) -> None:
         problem, size = self.problem, self.problem.first_size
         if size == 0:
-            self._refit(problem.starts.independent, np.nan)
+            self.refit(problem.starts.independent)
         elif self.settings.pattern is not None:
             self._follow_pattern(self.settings.pattern)
         elif self.settings.nfactors is not None:
-            self.descend(problem.start(size))
+            self.descend(self.start(size))
             self._try_bifactor(size)
         else:
             self._learn(size)
@@ -70,11 +74,11 @@ class Search:
     def _learn(self, size: int) -> None:
         problem, scored = self.problem, self.settings.lambda0 is None
         if scored:
-            self._refit(problem.starts.independent, np.nan)
-        self.descend(problem.start(size))
+            self.refit(problem.starts.independent)
+        self.descend(self.start(size))
         while self.best.parameters.nfactors == size < problem.cap:
             size = problem.grown(size)
-            self.descend(problem.start(size), sketch=scored)
+            self.descend(self.start(size), sketch=scored)
 
         # Spare columns mislead the rotation, so start again once they have emptied; and go on
         # for as long as a factor fewer, or one more, is better.
@@ -83,14 +87,14 @@ class Search:
             if size not in self._thorough:
                 self.descend(self.best.parameters)
             elif scored and size > 1 and size - 1 not in self._dense:
-                self.descend(self._reduced(size, size - 1), sketch=size > _FEW_FACTORS)
+                self.descend(self._reduced(size, size - 1), sketch=size > FEW_FACTORS)
             elif scored and size < largest and size + 1 not in self._dense:
                 # It is under a general factor that a small one hides.
-                hidden = size <= _FEW_FACTORS and self._has_general_factor
+                hidden = size <= FEW_FACTORS and self._has_general_factor
                 self.descend(self._reduced(largest, size + 1), sketch=not hidden)
             else:
                 break
-        if size <= _FEW_FACTORS:
+        if size <= FEW_FACTORS:
             self._try_bifactor(size + 1)
             for fewer in range(size - 2 if scored else 0, 0, -1):
                 if fewer not in self._dense:
@@ -117,7 +121,7 @@ class Search:
         problem.runner.report(f"Searching with {nfactors} factor{'s' * (nfactors > 1)}")
         self._sketching = sketch
         slopes = start.slopes @ np.linalg.cholesky(start.factor_cor)
-        dense = self._fit_freely(replace(start, slopes=slopes, factor_cor=np.eye(nfactors)))
+        dense = self.fit_freely(replace(start, slopes=slopes, factor_cor=np.eye(nfactors)))
         self._dense[nfactors] = dense
         rotated = rotate(dense.parameters, self.settings.correlated, problem.runner)
         self._climb(rotated, dense.quadratic.information, _SHORT_LADDER if sketch else RUNGS)
@@ -125,27 +129,67 @@ class Search:
         if not sketch:
             self._thorough.add(nfactors)
 
+    @cached_property
+    def adaptive(self) -> OneFactor | None:
+        """The one-factor model, if the design hides it from the usual start."""
+        return one_factor(self.problem, self.estep) if self.settings.adaptive else None
+
+    def start(self, size: int) -> Parameters:
+        start, pattern = self.problem.start(size), self.settings.pattern
+        asked = self.settings.control.start
+        if not (isinstance(asked, str) and asked == "spectral") or self.adaptive is None:
+            return start
+        single = self.adaptive.model.parameters
+        if pattern is None:
+            loadings = np.column_stack([single.loadings, start.loadings[:, :-1] / 3])
+        else:
+            allowed = start.slopes != 0
+            loadings = single.loadings * allowed / np.sqrt(allowed.sum(1, keepdims=True).clip(1))
+        return single.with_loadings(loadings, np.eye(size))
+
+    def sparsify(self, free: Solution) -> Model:
+        """The best model that rotations of a fit with every slope free lead to."""
+        size = free.parameters.nfactors
+        self._dense[size] = free
+        rotated = rotate(free.parameters, self.settings.correlated, self.problem.runner)
+        self.estep.unsettle()
+        self._climb(rotated, free.quadratic.information, RUNGS)
+        self._try_bifactor(size)
+        return self.best
+
+    def climb(self, start: Parameters, information: Array) -> Model:
+        """The best model up the ladder from `start`, as it is turned."""
+        self._climb(start, information, RUNGS[1:])
+        return self.best
+
+    def sketch(self, start: Parameters) -> Model:
+        """A hasty fit of the support of `start`."""
+        self._sketching = True
+        model = self.refit(start)
+        self._sketching = False
+        return model
+
     def carry(self, model: Model) -> None:
         """Take up a model that was found on a subsample, where small slopes could not be seen."""
         self.estep.unsettle()
-        self._polish_if_close(self._refit(model.parameters, model.lambda0))
+        self._polish_if_close(self.refit(model.parameters, model.lambda0))
 
     def _follow_pattern(self, pattern: Array) -> None:
-        start = self.problem.start(pattern.shape[1])
+        start = self.start(pattern.shape[1])
         required = np.where((pattern == 1).sum(axis=0) > 1, pattern == 1, pattern != 0)
         warmed = self._fit(start, 1.0 * (required | (pattern == 1)), _DENSE)
         rotated = rotate_within(warmed.parameters, pattern, self.problem.runner)
         if np.isnan(pattern).any():
             self._climb(rotated, warmed.quadratic.information, RUNGS)
         else:
-            self._refit(rotated, np.nan)
+            self.refit(rotated, np.nan)
 
     def _plan(self, effort: tuple[int, float]) -> Plan:
         passes, gain = effort
         gain *= self.problem.nitems * (_HASTE if self._sketching else 1.0)
         return self.problem.plan(passes, gain=gain)
 
-    def _fit_freely(self, start: Parameters) -> Solution:
+    def fit_freely(self, start: Parameters) -> Solution:
         self.estep.unsettle()
         plan = replace(self._plan(_DENSE), correlated=False)
         return run_em(self.estep, start, self.problem.prior(np.ones(start.slopes.shape)), plan)
@@ -158,10 +202,6 @@ class Search:
         problem, given = self.problem, self.settings.lambda0 is not None
         pattern, ladder = problem.pattern(start.nfactors), problem.ladder(information, rungs)
         plan = self._plan(_GIVEN_RUNG if given else _RUNG)
-        if plan.expansion == "exact" and not given:
-            # With many items to few persons, the spike would rather shrink a whole factor and
-            # inflate its scores than choose among its slopes.
-            plan = replace(plan, expansion="unit")
         parameters, shares = start.keep(np.arange(start.nfactors), start.upward), None
         scored = []
         for rung, spike in enumerate(ladder):
@@ -193,23 +233,26 @@ class Search:
     def _score(self, rung: Model, slopes: Array) -> Model:
         model = replace(rung, parameters=replace(rung.parameters, slopes=slopes))
         model = model if self._size_is_fixed else identified(model)
-        return self._refit(model.parameters, rung.lambda0)
+        return self.refit(model.parameters, rung.lambda0)
 
     def _polish_if_close(self, model: Model) -> None:
         """Add and drop single slopes for as long as the criterion falls."""
         problem, layout = self.problem, self.estep.layout
-        if problem.criterion(model) > problem.criterion(self.best) + _WITHIN_REACH * problem.price:
+        price = problem.criterion.cross_price
+        if problem.criterion(model) > problem.criterion(self.best) + _WITHIN_REACH * price:
             return
         for _ in range(_MOST_POLISHES):
             parameters = model.parameters
             learnt = np.isnan(problem.pattern(parameters.nfactors))
+            if problem.criterion.pooled:
+                # An item's only slope is not a cross-loading, and is not priced as one.
+                alone = np.count_nonzero(parameters.slopes, axis=1, keepdims=True) == 1
+                learnt &= ~(alone & (parameters.slopes != 0))
             if not learnt.any():
                 return
             self.estep.unsettle()
             quadratic = self.estep.expect(layout.pack(parameters), parameters.factor_cor)
-            moves = promising_moves(
-                parameters, quadratic, learnt, problem.price, problem.sample.size
-            )
+            moves = promising_moves(parameters, quadratic, learnt, price, problem.sample.size)
             # The statistics are rough: if all the moves together fail, try the surest.
             count, before = len(moves[0]), model
             while count and model is before:
@@ -221,7 +264,7 @@ class Search:
             if model is before:
                 return
 
-    def _refit(self, start: Parameters, lambda0: float) -> Model:
+    def refit(self, start: Parameters, lambda0: float = np.nan) -> Model:
         """Fit a support under the slab alone, unless that has been done with as much care."""
         support = (start.slopes != 0) | (self.problem.pattern(start.nfactors) == 1)
         name = tuple(sorted(column.tobytes() for column in support.T))

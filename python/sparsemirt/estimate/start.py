@@ -47,8 +47,11 @@ class Starts:
         left, loadings = self._correlations.copy(), np.zeros(support.shape)
         for k in np.argsort(-support.sum(axis=0), kind="stable"):
             items = np.flatnonzero(support[:, k])
-            values, vectors = _leading(left[np.ix_(items, items)], 1)
-            loadings[items, k] = vectors[:, 0] * np.sqrt(max(values[0], 1e-2))
+            # An eigenvector is zero on a form that is not linked to the rest, and zero would stay.
+            while len(items):
+                values, vectors = _leading(left[np.ix_(items, items)], 1)
+                loadings[items, k] = vectors[:, 0] * np.sqrt(max(values[0], 1e-2))
+                items = items[np.abs(vectors[:, 0]) < 1e-5]
             left -= np.outer(loadings[:, k], loadings[:, k])
         return self._with_loadings(loadings)
 

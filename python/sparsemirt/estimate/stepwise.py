@@ -29,7 +29,7 @@ def promising_moves(
         1 / np.maximum(diagonal(inverse), 1e-12),
         diagonal(hessian - hessian @ inverse @ hessian),
     )
-    curvature = np.maximum(curvature * _observed_share(parameters, quadratic, size), 1e-9)
+    curvature = np.maximum(curvature * observed_share(parameters, quadratic, size), 1e-9)
     gradient = quadratic.gradient[:, :nfactors]
     gains = np.where(active, price - curvature * slopes**2, gradient**2 / curvature - price)
     gains[~learnt] = -np.inf
@@ -40,13 +40,13 @@ def promising_moves(
     return *moved, np.where(active, 0.0, np.clip(gradient / curvature, -0.5, 0.5))[moved]
 
 
-def _observed_share(parameters: Parameters, quadratic: Quadratic, size: float) -> Array:
+def observed_share(parameters: Parameters, quadratic: Quadratic, size: float) -> Array:
     """(J, K) about how much of the complete-data information is left when θ is not seen.
 
     That is how well the other items measure the factor, less the noise that their error adds.
     """
     slopes, precision = parameters.slopes, quadratic.information / size
-    covariance = np.linalg.inv(np.linalg.inv(parameters.factor_cor) + slopes.T * precision @ slopes)
+    covariance = quadratic.score_covariance(slopes, parameters.factor_cor, size)
     reach = slopes @ covariance
     kept = 1 - precision * np.sum(reach * slopes, axis=1)
     unknown = np.diag(covariance) + (precision / kept)[:, None] * reach**2

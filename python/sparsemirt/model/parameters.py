@@ -7,6 +7,9 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.model.families import FAMILIES
 
+# The highest communality that `with_loadings` gives.
+_HIGHEST_START = 0.95
+
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
@@ -87,6 +90,14 @@ class Parameters:
             factor, intercepts[j], sigma[j] = family.rescale(intercepts[j], sigma[j], spare[j])
             slopes[j] *= factor
         return replace(self, slopes=slopes, intercepts=intercepts, sigma=sigma)
+
+    def with_loadings(self, loadings: Array, factor_cor: Array) -> "Parameters":
+        """Other factors for the same items, whose margins stay as they are."""
+        common = np.sum((loadings @ factor_cor) * loadings, axis=1)
+        shrink = np.sqrt(np.maximum(common / _HIGHEST_START, 1))
+        slopes = loadings * (self.scale / shrink)[:, None]
+        moved = replace(self, slopes=slopes, factor_cor=factor_cor)
+        return moved.absorb(self.common_variance - moved.common_variance)
 
     def display_order(self) -> tuple[Array, Array]:
         """The arguments of `keep` that put large factors first and point each one upwards."""

@@ -15,6 +15,8 @@ class Prior:
 
     spike: (J, 1), since it may follow each item's information.
     pattern: (J, K) of 0 (held at zero), 1 (always in the slab) and NaN (learnt).
+    dispersion: the likelihood counts this many times less. The spike is given on the scale of the
+        full likelihood, and so is that much milder when it sorts the slopes.
     Intercepts are Laplace(slab).
     """
 
@@ -22,11 +24,13 @@ class Prior:
     slab: float
     alpha: float
     pattern: Array
+    dispersion: float = 1.0
 
     def inclusion(self, slopes: Array, shares: Array) -> Array:
         """(J, K) ⟨γ⟩, the probability that each slope is from the slab, given the shares c."""
-        odds = (1 - shares) / shares * (self.spike / self.slab)
-        learnt = 1 / (1 + odds * np.exp((self.slab - self.spike) * np.abs(slopes)))
+        excess = (self.spike - self.slab) / self.dispersion
+        odds = (1 - shares) / shares * (1 + excess / self.slab)
+        learnt = 1 / (1 + odds * np.exp(-excess * np.abs(slopes)))
         return np.where(np.isnan(self.pattern), learnt, self.pattern)
 
     def penalty(self, inclusion: Array) -> Array:

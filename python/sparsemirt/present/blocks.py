@@ -35,6 +35,7 @@ class Table:
 
     left: the columns of words. The others hold numbers.
     rule: the column before which a line sets the rest apart.
+    wraps: whether the last column holds lists that may run over several lines.
     """
 
     header: tuple[str, ...]
@@ -42,6 +43,7 @@ class Table:
     left: frozenset[int] = frozenset({0})
     rule: int | None = None
     caption: str = ""
+    wraps: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ class Dialect:
     select: str
     refit: str
     correlated: str
+    retain: str
     full: str
     costly: str
 
@@ -19,6 +20,7 @@ DIALECTS = {
         select="fit.select(nfactors={})",
         refit="sparse_mirt(responses, nfactors={})",
         correlated="correlated=True",
+        retain='retain="all"',
         full="full=True",
         costly="fit.summary(se=True, stability=100)",
     ),
@@ -26,6 +28,7 @@ DIALECTS = {
         select="select_model(fit, {})",
         refit="sparse_mirt(data, {})",
         correlated="correlated = TRUE",
+        retain='retain = "all"',
         full="full = TRUE",
         costly="summary(fit, se = TRUE, stability = 100)",
     ),
@@ -33,6 +36,7 @@ DIALECTS = {
         select="sparsemirt fit FILE --factors {}",
         refit="sparsemirt fit FILE --factors {}",
         correlated="--correlated",
+        retain="--retain all",
         full="--full",
         costly="sparsemirt fit FILE --se --stability 100",
     ),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sparsemirt.model.traits import SALIENT
 from sparsemirt.present.blocks import (
     Row,
     Section,
@@ -16,7 +17,6 @@ from sparsemirt.present.blocks import (
 from sparsemirt.present.dialects import Dialect
 from sparsemirt.results import structure
 from sparsemirt.results.fit import Fit
-from sparsemirt.results.structure import SALIENT
 
 # With more factors than this, a column for each is too wide to read, and loadings are listed.
 MOST_COLUMNS = 10
@@ -110,15 +110,20 @@ def correlation_table(fit: Fit, dialect: Dialect, full: bool) -> Section:
         header = ("Factor", "With", "Correlation")
         return Section(title, [Table(header, [("", rows)], frozenset({0, 1}), caption=caption)])
 
-    section = Section(title)
+    return Section(title, [*lower_triangle(fit.factor_cor.loc[names, names])])
+
+
+def lower_triangle(correlations: pd.DataFrame) -> list[Table]:
+    """In as many tables as it takes to keep them narrow."""
+    names, matrix, tables = list(correlations.index), correlations.to_numpy(), []
     for first in range(0, len(names) - 1, MOST_COLUMNS):
         columns = range(first, min(first + MOST_COLUMNS, len(names) - 1))
         rows = [
             Row((names[k], *(number(matrix[k, m]) if m < k else "" for m in columns)))
             for k in range(first + 1, len(names))
         ]
-        section.blocks.append(Table(("", *(names[m] for m in columns)), [("", rows)]))
-    return section
+        tables.append(Table(("", *(names[m] for m in columns)), [("", rows)]))
+    return tables
 
 
 def _strongest(loadings: pd.Series) -> str:

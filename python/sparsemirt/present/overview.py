@@ -4,6 +4,8 @@ from collections import Counter
 
 import pandas as pd
 
+from sparsemirt.estimate.outcome import SetAside
+from sparsemirt.present import traits
 from sparsemirt.present.blocks import (
     Block,
     Bullets,
@@ -19,20 +21,33 @@ from sparsemirt.present.blocks import (
 from sparsemirt.present.dialects import Dialect
 from sparsemirt.results import structure
 from sparsemirt.results.fit import Fit
+from sparsemirt.results.traits import hierarchy, own_level
 
 _METHODS = {"auto": "", "sun": ", by PXL-EM on exact draws", "gibbs": ", by Gibbs sampling"}
 _MOST_LISTED = 20
 
 
-def overview(fit: Fit, dialect: Dialect) -> Section:
+def overview(fit: Fit, dialect: Dialect, full: bool) -> Section:
     analysis = fit._analysis
+    of_traits = own_level(analysis) is not None
+    size = counted(fit.ntraits, "trait") if of_traits else counted(fit.nfactors, "factor")
+    title = ", ".join([size, counted(len(fit.traits), "item"), counted(fit.nobs, "person")])
+    if of_traits:
+        blocks = [*traits.answer(fit, dialect, full), Paragraph(_fitted(fit))]
+    else:
+        blocks = [Paragraph(_fitted(fit)), *_factors(fit, dialect)]
+    return Section(f"Sparse item factor analysis: {title}", blocks)
+
+
+def _factors(fit: Fit, dialect: Dialect) -> list[Block]:
+    """For a fit whose factors need not all be traits."""
+    analysis, settings = fit._analysis, fit._analysis.settings
     factors, nitems = structure.factors(analysis), len(analysis.item_names)
-    title = ", ".join(
-        [counted(fit.nfactors, "factor"), counted(nitems, "item"), counted(fit.nobs, "person")]
-    )
-    blocks: list[Block] = [Paragraph(_fitted(fit)), _finding(fit, factors, dialect)]
-    settings, lowest = analysis.settings, structure.sizes(analysis).excess.idxmin()
-    if lowest != fit.nfactors:
+    blocks: list[Block] = [_finding(fit, factors, dialect)]
+    lowest, recommended = structure.sizes(analysis).excess.idxmin(), hierarchy(analysis).recommended
+    if recommended and recommended != fit.ntraits:
+        blocks.append(Paragraph(f"The recommended level has {counted(recommended, 'trait')}."))
+    elif lowest != fit.nfactors and settings.retain == "all":
         blocks.append(Paragraph(f"The criterion is lowest with {counted(lowest, 'factor')}."))
     # Without a prior that sets loadings to zero, every factor would look broad.
     learnt = settings.pattern is None and settings.control.prior != "normal"
@@ -48,7 +63,7 @@ def overview(fit: Fit, dialect: Dialect) -> Section:
             f"uncorrelated, so try fitting again with `{dialect.correlated}`{method}."
         )
         blocks.append(Paragraph(text))
-    return Section(f"Sparse item factor analysis: {title}", blocks)
+    return blocks
 
 
 def notes(fit: Fit, dialect: Dialect, full: bool) -> Section:
@@ -85,17 +100,21 @@ def sizes(fit: Fit, dialect: Dialect) -> Section:
         }
         cells = (
             *(f"{count:,}" for count in (nfactors, model.major, model.nonzero)),
-            *(percent(model.explained), percent(model.gain), number(model.excess, 0)),
+            *(percent(model.explained), percent(model.gain) or "-", number(model.excess, 0)),
             ", ".join(mark for mark, holds in marks.items() if holds),
         )
         rows.append(Row(cells, frozenset(range(7) if nfactors == fit.nfactors else ())))
     header = ("Factors", "Major", "Loadings", "Explained", "Gain", "Criterion", "")
     caption = (
-        "The best model of each size, as the search left it. The criterion is shown as its excess "
-        "over the lowest, which keeps every factor that the data can detect, however small. For a "
-        "model to interpret, stop where the gain in explained variance drops and further factors "
-        f"are minor. `{dialect.select.format('K')}` gives the model with K factors."
+        "The best model of each size, as the search left it, and the share of variance that each "
+        "further factor gains. The criterion is shown as its excess over the lowest. It favours "
+        "every factor that the data can detect, however small, "
     )
+    if fit._analysis.settings.retain == "traits":
+        caption += "so it does not choose the traits. The other sizes are only rough fits. "
+    else:
+        caption += "so a model to interpret may have fewer. "
+    caption += f"`{dialect.select.format('K')}` gives the model with K factors."
     return Section(title, [Table(header, [("", rows)], frozenset({6}), caption=caption)])
 
 
@@ -122,8 +141,11 @@ def _fitted(fit: Fit) -> str:
 
 def _finding(fit: Fit, factors: pd.DataFrame, dialect: Dialect) -> Paragraph:
     if factors.empty:
-        if fit._analysis.settings.nfactors == 0 or structure.sizes(fit._analysis).excess[0] > 0:
+        analysis = fit._analysis
+        if analysis.settings.nfactors == 0 or structure.sizes(analysis).excess[0] > 0:
             return Paragraph("With no factors, this model takes the items as independent.")
+        if analysis.outcome.notes or hierarchy(analysis).set_aside != SetAside():
+            return Paragraph("No trait was found, but the items are not independent: see below.")
         return Paragraph("No factor was found: the items are independent, as far as the data show.")
 
     major, minor = factors[factors.major], factors[~factors.major]

@@ -12,7 +12,7 @@ import matplotlib
 from sparsemirt import __version__
 from sparsemirt.files import as_path, replacing
 from sparsemirt.options import flag
-from sparsemirt.present import diagnostics, factors, markup, overview, uncertainty
+from sparsemirt.present import diagnostics, factors, markup, overview, traits, uncertainty
 from sparsemirt.present.blocks import Picture, Section
 from sparsemirt.present.dialects import DIALECTS
 from sparsemirt.present.figures import plot
@@ -28,6 +28,7 @@ _SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "", "svg.image_i
 
 _CAPTIONS = {
     "loadings": "The loading map, with items grouped by factor. Blank cells are exact zeros.",
+    "levels": "The levels of traits, from broad to narrow, with each trait's number of items.",
     "path": "The models that were visited. A larger spike sets more loadings to zero.",
     "curves": "How each item's response changes along the factor that it is grouped with.",
     "information": "Where each factor is measured precisely, by a person who answers every item.",
@@ -61,11 +62,14 @@ def _sections(fit: Fit, dialect: str, full: bool, found: Uncertainty) -> list[Se
     def drawn(kind: str, wanted: bool = True) -> list[Any]:
         return [_picture(fit, kind)] if wanted else []
 
-    sizes = overview.sizes(fit, words)
+    sizes, levels = overview.sizes(fit, words), traits.levels(fit, words)
+    levels.blocks[:0] = drawn("levels", bool(levels.blocks))
     sizes.blocks[:0] = drawn("path", len(fit.path) > 1)
     return [
-        overview.overview(fit, words),
+        overview.overview(fit, words, True),
         overview.notes(fit, words, True),
+        traits.set_aside(fit, words, True),
+        levels,
         factors.factor_table(fit),
         factors.correlation_table(fit, words, True),
         Section("Loading map", drawn("loadings", has_factors)),

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from sparsemirt.options import flag
-from sparsemirt.present import diagnostics, factors, overview, text, uncertainty
+from sparsemirt.present import diagnostics, factors, overview, text, traits, uncertainty
 from sparsemirt.present.blocks import Block, Bullets, Paragraph, Section
 from sparsemirt.present.dialects import DIALECTS
 from sparsemirt.present.uncertainty import Uncertainty
@@ -45,8 +45,10 @@ def summary(
     words, full = DIALECTS[dialect], flag(full, "full")
     found = Uncertainty.of(fit, se, stability)
     sections = [
-        overview.overview(fit, words),
+        overview.overview(fit, words, full),
         overview.notes(fit, words, full),
+        traits.set_aside(fit, words, full),
+        traits.levels(fit, words),
         factors.factor_table(fit),
         factors.loading_table(fit, words, full),
         factors.correlation_table(fit, words, full),

@@ -53,10 +53,22 @@ def _table(table: Table) -> str:
         for position, (cell, width) in enumerate(zip(cells, widths, strict=True)):
             gap, padding = " | " if position == table.rule else "  ", " " * (width - _width(cell))
             line += gap * bool(position)
+            if table.wraps and position == len(cells) - 1:
+                return line + f"\n{' ' * _width(line)}".join(_runs(cell, WIDTH - _width(line)))
             line += cell + padding if position in table.left else padding + cell
         return line.rstrip()
 
     return "\n".join(line if isinstance(line, str) else laid_out(line) for line in lines)
+
+
+def _runs(names: str, room: int) -> list[str]:
+    """A list with commas between, broken into lines only after a comma."""
+    lines = [""]
+    for name in re.split(r"(?<=,) ", names):
+        if lines[-1] and _width(lines[-1]) + 1 + _width(name) > room:
+            lines.append("")
+        lines[-1] += " " * bool(lines[-1]) + name
+    return lines
 
 
 def _width(text: str) -> int:

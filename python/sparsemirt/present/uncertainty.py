@@ -23,6 +23,7 @@ from sparsemirt.present.factors import ordered_factors
 from sparsemirt.results.fit import Fit
 from sparsemirt.results.stability import Stability
 from sparsemirt.results.standard_errors import StandardErrors
+from sparsemirt.results.traits import own_level
 
 _MOST_ROWS = 100
 
@@ -55,8 +56,10 @@ def section(fit: Fit, found: Uncertainty, dialect: Dialect, full: bool) -> Secti
     if notes := (errors.notes if errors else ()) + (stability.notes if stability else ()):
         result.blocks.append(Bullets(notes))
     if stability:
-        sizes = [f"{size} in {percent(share, 0)}" for size, share in stability.nfactors.items()]
-        text = f"Over {stability.replicates:,} resamples the number of factors was {series(sizes)}."
+        noun = "traits" if own_level(fit._analysis) else "factors"
+        shares = stability.ntraits if noun == "traits" else stability.nfactors
+        sizes = [f"{size} in {percent(share, 0)}" for size, share in shares.items()]
+        text = f"Over {stability.replicates:,} resamples the number of {noun} was {series(sizes)}."
         result.blocks.append(Paragraph(text))
     if stability and fit.nfactors:
         result.blocks.append(_factors(fit, stability))

@@ -1,6 +1,6 @@
 """Everything that a `Fit` knows, as plain parts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from sparsemirt.errors import DataError
 from sparsemirt.estimate.outcome import Model, Outcome, Settings
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Responses
+from sparsemirt.results.gaps import NO_GAPS, Gaps, find_gaps
 from sparsemirt.runtime.runner import Runner
 
 
@@ -41,6 +42,16 @@ class Analysis:
     index: pd.Index | None = None
     threads: int | None = None
     verbose: bool | None = None
+    gaps: Gaps = NO_GAPS
+
+    def with_outcome(self, outcome: Outcome) -> "Analysis":
+        """The same data under another model, which has gaps of its own."""
+        loadings = outcome.model.parameters.loadings
+        if self.responses is None:
+            gaps = self.gaps.for_another_model(loadings)
+        else:
+            gaps = find_gaps(self.responses, loadings, self.settings.correlated)
+        return replace(self, outcome=outcome, gaps=gaps)
 
     @property
     def model(self) -> Model:

@@ -9,9 +9,10 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.options import flag, whole
-from sparsemirt.results import scoring, selection, tables
+from sparsemirt.results import scoring, selection, tables, traits
 from sparsemirt.results.analysis import Analysis
 from sparsemirt.results.notes import model_notes, warn
+from sparsemirt.results.undetermined import left_open_by_gaps, left_open_by_pattern
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +56,27 @@ class Fit:
     @property
     def nfactors(self) -> int:
         return self._analysis.parameters.nfactors
+
+    @property
+    def ntraits(self) -> int:
+        """How many distinct values `traits` has. A general factor may make `nfactors` one more."""
+        return int(self.traits.nunique())
+
+    @property
+    def traits(self) -> pd.Series:
+        """The factor that each item measures, or missing if it loads on none.
+
+        Under a general factor it is the item's specific one, if it has one.
+        """
+        return traits.traits(self._analysis)
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        """Items by levels, from few traits to many, each column filled like `traits`.
+
+        A column is named by its number of traits, and `select(nfactors=)` gives its model.
+        """
+        return traits.levels(self._analysis)
 
     @property
     def nobs(self) -> float:
@@ -128,9 +150,10 @@ class Fit:
 
     @property
     def path(self) -> pd.DataFrame:
-        """A row for each model that was visited, from step 1. The lowest `criterion` is chosen.
+        """A row for each model that was visited, from step 1.
 
-        Under the default method the likelihoods here are the search's approximate ones.
+        `retain="all"` chooses the lowest `criterion`. Under the default method the likelihoods
+        here are the search's approximate ones.
         """
         return tables.path(self._analysis)
 
@@ -145,11 +168,17 @@ class Fit:
         return Draws(chains.slopes.copy(), chains.intercepts.copy(), rhat, ess)
 
     def select(self, nfactors: int | None = None, *, step: int | None = None) -> "Fit":
-        """The best model with `nfactors` factors, or the model at a `step` of `path`."""
+        """The model with `nfactors` factors, such as one of `levels`, or at a `step` of `path`."""
         analysis = selection.select(self._analysis, nfactors, step)
         if analysis is not self._analysis:
             warn(model_notes(analysis))
         return Fit(analysis)
+
+    def syntax(self, dialect: str = "lavaan") -> str:
+        """The non-zero loadings as a confirmatory model for "lavaan" or "mirt"."""
+        from sparsemirt.results.syntax import syntax
+
+        return syntax(self._analysis, dialect)
 
     def coef(self, metric: str = "logit") -> pd.DataFrame:
         """mirt's table of `a1`, `a2`, … and `d`, in the "logit" or the "probit" metric.
@@ -185,7 +214,8 @@ class Fit:
         analysis, model = self._analysis, self._analysis.model
         items, factors = analysis.codebook.names, analysis.factor_names
         prior = model.lambda0, analysis.settings.lambda1, model.inclusion
-        return identification(model.parameters, items, factors, *prior)
+        others = left_open_by_gaps(analysis).notes + left_open_by_pattern(analysis)
+        return identification(model.parameters, items, factors, *prior, others)
 
     def standard_errors(self) -> "StandardErrors":
         """Standard errors of the free parameters, conditional on the selected pattern of zeros."""
@@ -230,7 +260,7 @@ class Fit:
         se: "bool | StandardErrors" = False,
         stability: "int | Stability | None" = None,
     ) -> str:
-        """The factors, their items, the other sizes of model and the quick diagnostics, as text.
+        """The traits, their items, the other levels and the quick diagnostics, as text.
 
         `full` lists every item of a long test, and waits for diagnostics that are slow at its size.
         `se` adds standard errors, and `stability` that many resamples. Either also takes what
@@ -241,7 +271,7 @@ class Fit:
         return summary(self, full=full, se=se, stability=stability)
 
     def plot(self, kind: str = "loadings", *, items: Any = None) -> "Figure":
-        """A Matplotlib figure: "loadings", "path", "curves", "information" or "scores".
+        """A Matplotlib figure: "loadings", "levels", "path", "curves", "information" or "scores".
 
         `items` names the items whose "curves" or "information" to draw.
         """

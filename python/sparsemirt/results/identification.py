@@ -18,7 +18,8 @@ from sparsemirt.model.parameters import Parameters
 class Identification:
     """The result of `Fit.identification`. Its conditions are sufficient, not necessary.
 
-    identified: both `row_deletion` and `rotation_fixed` hold.
+    identified: both `row_deletion` and `rotation_fixed` hold, and neither the factors'
+        correlations nor the pattern of missing answers leaves a parameter open.
     problems: a sentence for each failure.
     row_deletion: without any one item, two disjoint sets of items each still span the factors.
     rotation_fixed: no small rotation keeps all the zeros.
@@ -93,8 +94,12 @@ def identification(
     lambda0: float,
     lambda1: float,
     inclusion: Array,
+    undetermined: tuple[str, ...] = (),
 ) -> Identification:
-    """Check one model. `lambda0` is NaN where no spike chose the zeros."""
+    """Check one model. `lambda0` is NaN where no spike chose the zeros.
+
+    undetermined: sentences on what else is known not to be identified.
+    """
     slopes, items, factors = parameters.slopes, pd.Index(item_names), pd.Index(factor_names)
     used = slopes != 0
     oblique = not np.array_equal(parameters.factor_cor != 0, np.eye(parameters.nfactors))
@@ -104,6 +109,7 @@ def identification(
     cutoffs, largest = _cutoffs(lambda0, lambda1, inclusion), np.abs(slopes).max(axis=0)
     effective = (largest > 0) & ~(largest < cutoffs)
     problems = _too_few(used, weak, needed, items, factors) + _turning(factors[turning])
+    problems += undetermined
     return Identification(
         identified=not problems,
         problems=problems,

@@ -8,9 +8,11 @@ import numpy as np
 
 from sparsemirt.errors import SparseMirtWarning, listing
 from sparsemirt.estimate.bounds import HIGHEST_COMMUNALITY, at_bound, loose_pairs
+from sparsemirt.estimate.estimators import NOT_CONVERGED
 from sparsemirt.estimate.expansion import SMALLEST_EIGENVALUE
 from sparsemirt.model.families import POISSON
 from sparsemirt.results.analysis import Analysis
+from sparsemirt.results.undetermined import left_open_by_gaps, left_open_by_pattern
 
 _PACKAGE = str(Path(__file__).parent.parent)
 
@@ -30,9 +32,10 @@ def model_notes(analysis: Analysis) -> tuple[str, ...]:
     model, settings, parameters = analysis.model, analysis.settings, analysis.parameters
     items, factors = analysis.item_names, np.array(analysis.factor_names, dtype=object)
     support, notes = parameters.slopes != 0, list(analysis.outcome.notes)
-    if not model.converged and settings.method != "gibbs":
+    explained = settings.method == "gibbs" or any(n.startswith(NOT_CONVERGED) for n in notes)
+    if not (model.converged or explained):
         notes.append(
-            f"The fit did not converge in {model.iterations} iterations, so its estimates may "
+            f"{NOT_CONVERGED} in {model.iterations} iterations, so its estimates may "
             'still be moving. Raise "max_iter" in `control=`, or fit fewer factors.'
         )
     if np.isnan(model.loglik_se):
@@ -63,4 +66,12 @@ def model_notes(analysis: Analysis) -> tuple[str, ...]:
         )
     if len(factors) and np.linalg.eigvalsh(parameters.factor_cor)[0] < 1.5 * SMALLEST_EIGENVALUE:
         notes.append("Some factors are almost perfectly correlated. Fewer would do as well.")
-    return tuple(notes)
+    chosen = settings.pattern is None or np.isnan(settings.pattern).any(axis=1)
+    gates = np.isin(np.arange(len(items)), [j for j, _ in analysis.gaps.gates])
+    if support.any() and (idle := items[~support.any(axis=1) & chosen & ~gates]).size:
+        subject = "One item loads" if len(idle) == 1 else f"{len(idle):,} items load"
+        notes.append(
+            f"{subject} on no factor, and so play{'s' * (len(idle) == 1)} no part in the scores: "
+            f"{listing(idle)}. To keep an item, give it a 1 on its factor in `pattern=`."
+        )
+    return (*notes, *left_open_by_gaps(analysis).notes, *left_open_by_pattern(analysis))

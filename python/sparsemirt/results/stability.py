@@ -14,10 +14,12 @@ from sparsemirt.estimate.estimators import search_resample
 from sparsemirt.estimate.outcome import Control, Settings
 from sparsemirt.model.alignment import aligned, congruence, match_columns
 from sparsemirt.model.responses import Responses
+from sparsemirt.model.traits import assign, count
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results import tables
 from sparsemirt.results.analysis import Analysis
 from sparsemirt.results.notes import warn
+from sparsemirt.results.traits import hierarchy
 from sparsemirt.runtime.runner import Runner
 
 # A resample's factor stands for one of the fit's if their loadings share half their squared length.
@@ -34,7 +36,7 @@ class Stability:
     selection: items by factors, how often each loading was not zero.
     factors: how often each factor was found (`frequency`), and its mean `congruence` with the
         closest match, found or not.
-    nfactors: how often each number of factors was chosen.
+    nfactors, ntraits: how often each number of factors, and of traits, was chosen.
     lower, upper: items by factors, 95% percentile intervals of the standardised loadings. A loading
         counts as zero where it or its factor was not selected.
     """
@@ -46,10 +48,14 @@ class Stability:
     lower: pd.DataFrame
     upper: pd.DataFrame
     notes: tuple[str, ...]
+    ntraits: pd.Series
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{size} in {share:.0%}" for size, share in self.nfactors.items())
-        lines = [f"Stability over {self.replicates:,} resamples", f"Number of factors: {sizes}"]
+        lines = [f"Stability over {self.replicates:,} resamples"]
+        for noun, shares in (("traits", self.ntraits), ("factors", self.nfactors)):
+            if noun == "factors" or not shares.equals(self.nfactors):
+                sizes = ", ".join(f"{size} in {share:.0%}" for size, share in shares.items())
+                lines.append(f"Number of {noun}: {sizes}")
         if len(self.factors):
             lines += ["", repr(self.factors.round(2)), "", "Selection frequencies"]
             lines.append(repr(self.selection.round(2)))
@@ -85,18 +91,22 @@ def stability(
             "They are counted as they stood."
         )
     warn(notes)
-    sizes = pd.Series([loadings.shape[1] for loadings, _ in found], name="nfactors")
     factors = {"frequency": present.mean(axis=0), "congruence": likeness.mean(axis=0)}
     lower, upper = np.quantile(matched, [0.025, 0.975], axis=0, method="weibull")
     return Stability(
         replicates=replicates,
         selection=tables.by_factor(analysis, (matched != 0).mean(axis=0)),
         factors=pd.DataFrame(factors, pd.Index(analysis.factor_names, name="factor")),
-        nfactors=sizes.value_counts(normalize=True).sort_index().rename("frequency"),
+        nfactors=_frequencies([loadings.shape[1] for loadings, _ in found], "nfactors"),
         lower=tables.by_factor(analysis, lower),
         upper=tables.by_factor(analysis, upper),
         notes=tuple(notes),
+        ntraits=_frequencies([count(assign(m, settings.correlated)) for m, _ in found], "ntraits"),
     )
+
+
+def _frequencies(sizes: list[int], name: str) -> pd.Series:
+    return pd.Series(sizes, name=name).value_counts(normalize=True).sort_index().rename("frequency")
 
 
 def resampled_weights(weights: Array, rng: np.random.Generator) -> Array:
@@ -129,9 +139,7 @@ def _search_settings(analysis: Analysis) -> tuple[Settings, list[str]]:
         spike = settings.lambda0 if settings.method == "sun" else None
         return replace(settings, method="auto", lambda0=spike, control=control), notes
 
-    path = tables.path(analysis)
-    own = path.nfactors.iloc[path.criterion.argmin() if settings.lambda0 is None else -1]
-    if settings.pattern is None and nfactors != (settings.nfactors or own):
+    if settings.pattern is None and not _as_searched(analysis):
         notes.append(
             f"This is not the size that the search chose, so every resample keeps to {nfactors} "
             f"factor{'s' * (nfactors != 1)}."
@@ -139,6 +147,22 @@ def _search_settings(analysis: Analysis) -> tuple[Settings, list[str]]:
         control = replace(settings.control, start="spectral")
         settings = replace(settings, nfactors=nfactors, max_factors=None, control=control)
     return settings, notes
+
+
+def _as_searched(analysis: Analysis) -> bool:
+    """Whether the fit has the size that its settings lead to, and was not selected afterwards."""
+    settings, nfactors, path = (
+        analysis.settings,
+        analysis.parameters.nfactors,
+        tables.path(analysis),
+    )
+    if settings.nfactors is not None:
+        return nfactors == settings.nfactors
+    if settings.retain == "traits":
+        found = hierarchy(analysis)
+        return found.fitted == found.recommended and bool(found.fitted or not nfactors)
+    own = path.nfactors.iloc[path.criterion.argmin() if settings.lambda0 is None else -1]
+    return bool(nfactors == own)
 
 
 def _run(

@@ -8,9 +8,12 @@ from scipy.special import ndtri
 
 from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError, listing
+from sparsemirt.estimate.esteps import Propagation
+from sparsemirt.estimate.inflation import release
 from sparsemirt.model.families import LOGIT
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.options import positive
+from sparsemirt.posterior.ep import AT_REST, Sweeper
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results import tables
 from sparsemirt.results.analysis import Analysis
@@ -18,6 +21,8 @@ from sparsemirt.results.curvature import peak
 from sparsemirt.results.free_parameters import FreeParameters
 from sparsemirt.results.indeterminacy import Indeterminacy, indeterminacy
 from sparsemirt.results.notes import warn
+from sparsemirt.results.undetermined import left_open_by_gaps
+from sparsemirt.runtime.runner import Runner
 
 # The work for each person grows with the square of their number.
 MOST_PARAMETERS = 3_500
@@ -86,20 +91,27 @@ def standard_errors(analysis: Analysis) -> StandardErrors:
             f"has {len(free):,}. `stability()` gives intervals for the loadings at any size."
         )
     with analysis.runner() as runner:
-        limits, pull = indeterminacy(free), _prior_pull(analysis, free)
-        unshrunk, errors, flat = peak(Sample.patterns(responses), free, pull, limits.held, runner)
+        sample = Sample.patterns(responses)
+        limits, pull = indeterminacy(free), _prior_pull(analysis, free, sample, runner)
+        unshrunk, errors, flat = peak(sample, free, pull, limits.held, runner)
 
     loose = np.r_[limits.loose_parameters, limits.loose[: free.support.sum()]]
     owners = np.r_[free.slopes[0], free.offsets[0], np.full(len(free.correlations[0]), -1)]
     owners = np.r_[owners, free.slopes[0]]
     bounded = np.r_[limits.bounded, False][owners]
     errors[loose | flat | bounded] = np.inf
+    by_gaps = left_open_by_gaps(analysis)
+    gated, unlinked = by_gaps.slopes[free.slopes], by_gaps.correlations[free.correlations]
+    by_design = np.r_[gated, np.zeros(len(free.offsets[0]), bool), unlinked, gated]
+    errors[by_design] = np.inf
+    flat &= ~by_design
     notes = _notes(analysis, limits, owners[loose], owners[flat & ~loose & ~bounded])
+    notes += by_gaps.notes
     warn(notes)
     return _in_tables(analysis, unshrunk, errors, notes)
 
 
-def _prior_pull(analysis: Analysis, free: FreeParameters) -> Array:
+def _prior_pull(analysis: Analysis, free: FreeParameters, sample: Sample, runner: Runner) -> Array:
     """Minus the gradient of the log-prior, which at a mode is that of the log-likelihood."""
     settings, model = analysis.settings, analysis.model
     # The Gibbs sampler's estimate is no mode.
@@ -110,7 +122,18 @@ def _prior_pull(analysis: Analysis, free: FreeParameters) -> Array:
     if (settings.lambda0 is not None or settings.method == "sun") and np.isfinite(model.lambda0):
         rates += (model.lambda0 - settings.lambda1) * (1 - model.inclusion)
     rates = np.hstack([rates, settings.lambda1 * free.layout.intercept_mask])
-    return free.vector(rates * np.sign(free.coefficients), 0 * model.parameters.factor_cor)
+    point, factor_cor = free.coefficients, model.parameters.factor_cor
+    pull = rates * np.sign(point)
+    if settings.bounded and len(factor_cor):
+        # Less the part that the bound on magnitude inflation withstands.
+        estep = Propagation(Sweeper(sample, free.layout, runner))
+        estep.unsettle(AT_REST)
+        quadratic = estep.expect(point, factor_cor)
+        step = release(point, pull, quadratic, factor_cor, free.layout.intercept_mask, sample.size)[
+            0
+        ]
+        pull -= (quadratic.hessian @ step[:, :, None])[:, :, 0]
+    return free.vector(pull, 0 * factor_cor)
 
 
 def _notes(analysis: Analysis, limits: Indeterminacy, loose: Array, flat: Array) -> tuple[str, ...]:

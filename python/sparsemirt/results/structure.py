@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.designs import LEAST_ITEMS
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.results import tables
+from sparsemirt.model.traits import LEAST_ITEMS, SALIENT, general_factor
+from sparsemirt.results import tables, traits
 from sparsemirt.results.analysis import Analysis
 
-# The customary size of a loading that is worth interpreting.
-SALIENT = 0.3
 _BROAD_SHARE = 2 / 3
 
 
@@ -19,18 +17,20 @@ def factors(analysis: Analysis) -> pd.DataFrame:
 
     nitems, salient: its non-zero loadings, and those of at least `SALIENT` in size.
     variance, share: the variance that it explains, counted in items and as a share of them all.
-    major: it explains at least one item's variance, and has three salient loadings.
-    general: it is the `broad_factor`, and most items have a salient loading on it.
+    major: it is one of a level's traits, or else explains at least one item's variance and has
+        three salient loadings.
+    general: it runs through the items of every other factor, as `general_factor` defines it.
     """
     parameters = analysis.parameters
+    general = general_factor(parameters.loadings)
     return pd.DataFrame(
         {
             "nitems": np.count_nonzero(parameters.slopes, axis=0),
             "salient": _salient(parameters).sum(axis=0),
             "variance": parameters.explained,
             "share": parameters.explained / len(parameters.slopes),
-            "major": _major(parameters),
-            "general": _general(parameters),
+            "major": _major(parameters) | (traits.own_level(analysis) is not None),
+            "general": np.arange(parameters.nfactors) == general,
         },
         pd.Index(analysis.factor_names, name="factor"),
     )
@@ -48,36 +48,28 @@ def broad_factor(analysis: Analysis) -> str | None:
 def groups(analysis: Analysis) -> pd.DataFrame:
     """Each item's `factor`, `loading` on it and `h2`: factor by factor, the strongest items first.
 
-    An item goes with its strongest salient loading on a major factor, or else with its strongest
-    loading. Under a general factor it goes with a specific one, if any is salient. Items that load
-    on nothing come last, with a missing factor.
+    The factor is the item's trait. Items that load on nothing come last, with a missing one.
     """
-    parameters, order = analysis.parameters, factor_order(analysis)
-    loadings, salient = parameters.loadings, _salient(parameters)
-    general = _general(parameters)
-    preferred = salient & (~general if general.any() else _major(parameters))
-    candidates = np.where(preferred.any(axis=1, keepdims=True), preferred, True)
-    # A leading column of zeros is the home of the items with no loading.
-    padded = np.column_stack([np.zeros(len(loadings)), (loadings * candidates)[:, order]])
-    home = np.abs(padded).argmax(axis=1)
-    own = padded[np.arange(len(home)), home]
-    names = np.array([None, *(analysis.factor_names[k] for k in order)], dtype=object)
+    parameters, own = analysis.parameters, traits.assigned(analysis)
+    # The last place is that of the items with no loading.
+    loadings = np.column_stack([parameters.loadings, np.zeros(len(own))])[np.arange(len(own)), own]
+    places = np.r_[np.argsort(factor_order(analysis)), parameters.nfactors]
     table = pd.DataFrame(
         {
-            "factor": names[home],
-            "loading": own,
+            "factor": traits.traits(analysis),
+            "loading": loadings,
             "h2": parameters.common_variance / parameters.scale**2,
         },
         analysis.item_names,
     )
-    return table.iloc[np.lexsort((-np.abs(own), home, home == 0))]
+    return table.iloc[np.lexsort((-np.abs(loadings), places[own]))]
 
 
 def factor_order(analysis: Analysis) -> Array:
     """(K,) positions, major factors first. A pattern's factors keep the order they were given."""
     if analysis.settings.pattern is not None:
         return np.arange(analysis.parameters.nfactors)
-    return np.argsort(~_major(analysis.parameters), kind="stable")
+    return np.argsort(~factors(analysis).major.to_numpy(), kind="stable")
 
 
 def sizes(analysis: Analysis) -> pd.DataFrame:
@@ -85,16 +77,19 @@ def sizes(analysis: Analysis) -> pd.DataFrame:
 
     step: its place in `path`.
     major: how many of its factors are major.
-    gain: the share of variance that it adds to the model with a factor fewer, if there is one.
+    gain: the share of variance that each factor adds to the next smaller model.
     excess: its criterion less the lowest.
     """
     path = tables.path(analysis)
-    best = path.loc[path.groupby("nfactors").criterion.idxmin()].reset_index().set_index("nfactors")
+    # The traits' model is not chosen by the criterion, and still stands for its size.
+    own = path.chosen & (analysis.settings.retain == "traits")
+    steps = path.criterion.mask(own, -np.inf).groupby(path.nfactors).idxmin()
+    best = path.loc[steps].reset_index().set_index("nfactors")
     models = (analysis.outcome.path[step - 1] for step in best.step)
-    fewer = best.explained.reindex(best.index - 1).to_numpy()
+    added = np.diff(best.index, prepend=0)
     return best.assign(
         major=[int(_major(model.parameters).sum()) for model in models],
-        gain=best.explained - np.where(best.index == 1, 0.0, fewer),
+        gain=np.diff(best.explained, prepend=0.0) / np.where(added, added, np.nan),
         excess=best.criterion - best.criterion.min(),
     )
 
@@ -105,10 +100,6 @@ def _salient(parameters: Parameters) -> Array:
 
 def _major(parameters: Parameters) -> Array:
     return (parameters.explained >= 1) & (_salient(parameters).sum(axis=0) >= LEAST_ITEMS)
-
-
-def _general(parameters: Parameters) -> Array:
-    return _broad(parameters) & (_salient(parameters).mean(axis=0) > 0.5)
 
 
 def _broad(parameters: Parameters) -> Array:

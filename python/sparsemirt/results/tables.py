@@ -8,7 +8,7 @@ import pandas as pd
 from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import DataError
-from sparsemirt.estimate.problem import criterion
+from sparsemirt.estimate.criterion import Criterion
 from sparsemirt.model.families import LOGIT, LOGIT_PER_PROBIT
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.results.analysis import Analysis
@@ -67,6 +67,8 @@ def items(analysis: Analysis) -> pd.DataFrame:
 
 def path(analysis: Analysis) -> pd.DataFrame:
     size, outcome = analysis.size, analysis.outcome
+    pooled = outcome.hierarchy is not None
+    criterion = Criterion(size.npersons, size.ncells, analysis.settings.correlated, pooled)
     rows = [
         {
             "nfactors": model.parameters.nfactors,
@@ -75,8 +77,7 @@ def path(analysis: Analysis) -> pd.DataFrame:
             "explained": model.parameters.explained.sum() / len(model.parameters.slopes),
             "loglik": model.loglik + size.log_jacobian,
             "bic": analysis.bic(model),
-            "criterion": criterion(model, analysis.settings, size.npersons, size.ncells)
-            - 2 * size.log_jacobian,
+            "criterion": criterion(model) - 2 * size.log_jacobian,
             "iterations": model.iterations,
             "converged": model.converged,
             "chosen": step == outcome.chosen,

@@ -8,14 +8,20 @@ from sparsemirt.errors import DataError
 from sparsemirt.options import choice
 from sparsemirt.present.figures.canvas import Canvas, on_screen, styled
 from sparsemirt.present.figures.items import information, item_curves
+from sparsemirt.present.figures.levels import level_tree
 from sparsemirt.present.figures.loadings import loading_map
 from sparsemirt.present.figures.path import path_figure
 from sparsemirt.present.figures.scores import score_figure
 from sparsemirt.results.fit import Fit
 
-_OF_THE_FIT = {"loadings": loading_map, "path": path_figure, "scores": score_figure}
+_OF_THE_FIT = {
+    "loadings": loading_map,
+    "levels": level_tree,
+    "path": path_figure,
+    "scores": score_figure,
+}
 _OF_ITEMS = {"curves": item_curves, "information": information}
-KINDS = ("loadings", "path", "curves", "information", "scores")
+KINDS = ("loadings", "levels", "path", "curves", "information", "scores")
 
 
 def plot(fit: Fit, kind: str, items: Any = None, canvas: Canvas = on_screen) -> Figure:

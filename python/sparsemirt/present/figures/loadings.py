@@ -4,53 +4,43 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from sparsemirt.arrays import Array
-from sparsemirt.present.blocks import counted, number
-from sparsemirt.present.factors import grouped_items, ordered_factors
+from sparsemirt.present import drawing
+from sparsemirt.present.blocks import number
+from sparsemirt.present.factors import ordered_factors
 from sparsemirt.present.figures.canvas import GREY, INK, PALE, PLAIN, Canvas, label, message
 from sparsemirt.results.fit import Fit
-from sparsemirt.results.structure import SALIENT
 
-# Items are named, and loadings written in their cells, while that stays legible.
-_MOST_NAMED, _MOST_WRITTEN = 90, (60, 12)
-_TALLEST = 8.0
+_TALLEST = 8.5
 
 
 def loading_map(fit: Fit, canvas: Canvas) -> Figure:
-    factors, groups = ordered_factors(fit), grouped_items(fit)
+    factors, plan = ordered_factors(fit), drawing.loading_map(fit._analysis)
     if factors.empty:
         return message(canvas, "There are no factors, so there are no loadings.")
-    loadings = fit.loadings[factors.index]
-    nitems, nfactors = loadings.shape
-    named = nitems <= _MOST_NAMED
-    blocks = [loadings.loc[items.index] for _, items in groups]
-    loadings = pd.concat(blocks if named else map(_by_pattern, blocks))
-    edges = np.cumsum([0, *map(len, blocks)])
+    panels = [rows for _, rows in plan.rows.groupby("panel")]
+    nrows, nfactors = max(map(len, panels)), len(factors)
+    height = min(0.22 * nrows, _TALLEST) if plan.named else 6.0
+    width = max(0.55 * nfactors, 0.9) if plan.named else 1.5 + 0.5 * nfactors
+    width = min(width, 5.2 if len(panels) == 1 else 3.2)
+    labels = 0.2 + 0.06 * plan.rows.label.str.len().max()
+    figure = canvas(len(panels) * (width + labels) + 0.85, height + 0.7)
 
-    names = [label(name, 56 if nfactors < 6 else 32) for name in loadings.index] if named else []
-    height = min(0.22 * nitems, _TALLEST) if named else 6.0
-    width = min(max(0.55 * nfactors, 0.9), 5.2) if named else min(1.5 + 0.5 * nfactors, 5.2)
-    figure = canvas(width + 1.05 + 0.06 * max(map(len, names), default=16), height + 0.7)
-    axes = figure.add_subplot()
-    values = np.ma.masked_equal(loadings.to_numpy(), 0.0)
-    gaps = {"edgecolors": "white", "linewidth": 0.6} if named else {"rasterized": True}
-    mesh = axes.pcolormesh(values, cmap=_colours(), vmin=-1, vmax=1, **gaps)
-    axes.set(xlim=(0, nfactors), ylim=(nitems, 0))
-    axes.tick_params(length=0)
-    axes.spines[:].set(visible=True, color=PALE)
-    axes.hlines(edges[1:-1], 0, nfactors, color=GREY, linewidth=0.4)
-    _name_factors(axes, factors, width)
-
-    if named:
-        size = min(8.0, 64 * height / nitems)
-        axes.set_yticks(np.arange(nitems) + 0.5, names, fontsize=size, **PLAIN)
-    else:
-        _name_groups(axes, [factor for factor, _ in groups], edges)
-    if nitems <= _MOST_WRITTEN[0] and nfactors <= _MOST_WRITTEN[1]:
-        _write(axes, loadings.to_numpy())
+    for position, rows in enumerate(panels, start=1):
+        axes = figure.add_subplot(1, len(panels), position)
+        loadings = fit.loadings.loc[rows["item"], plan.factors].to_numpy()
+        mesh = _cells(axes, loadings, rows, plan.named)
+        axes.set(xlim=(0, nfactors), ylim=(nrows, 0))
+        _name_factors(axes, factors, width)
+        places = np.flatnonzero((rows.label != "") | plan.named)
+        size = min(8.0, 62 * height / nrows) if plan.named else 8.0
+        axes.set_yticks(places + 0.5, rows.label.iloc[places], fontsize=size, **PLAIN)
+        if plan.written:
+            _write(axes, loadings)
     bar = min(height, 2.0)
     scale = figure.colorbar(
         mesh, shrink=bar / height, aspect=bar / 0.11, pad=0.12 / width, fraction=0.2 / width,
@@ -60,15 +50,20 @@ def loading_map(fit: Fit, canvas: Canvas) -> Figure:
     return figure
 
 
+def _cells(axes: Axes, loadings: Array, rows: pd.DataFrame, named: bool) -> QuadMesh:
+    gaps = {"edgecolors": "white", "linewidth": 0.6} if named else {"rasterized": True}
+    values = np.ma.masked_equal(loadings, 0.0)
+    mesh = axes.pcolormesh(values, cmap=_colours(), vmin=-1, vmax=1, **gaps)
+    axes.spines[:].set(visible=True, color=PALE)
+    edges = np.flatnonzero(np.diff(pd.factorize(rows.factor)[0])) + 1
+    axes.hlines(edges, 0, loadings.shape[1], color=GREY, linewidth=0.4)
+    return mesh
+
+
 def _colours() -> ListedColormap:
     """Red to blue without the white between, so that only an exact zero is blank."""
     places = np.r_[np.linspace(0.04, 0.43, 64), np.linspace(0.57, 0.96, 64)]
     return ListedColormap(matplotlib.colormaps["RdBu"](places))
-
-
-def _by_pattern(block: pd.DataFrame) -> pd.DataFrame:
-    """Items with the same salient loadings side by side, which turns stripes into blocks."""
-    return block.iloc[np.lexsort((block.abs().to_numpy() < SALIENT).T[::-1])]
 
 
 def _name_factors(axes: Axes, factors: pd.DataFrame, width: float) -> None:
@@ -84,16 +79,6 @@ def _name_factors(axes: Axes, factors: pd.DataFrame, width: float) -> None:
             axes.annotate(
                 text, (x, 0), (0, -4), below, "offset points", ha="center", va="top", color=GREY
             )
-
-
-def _name_groups(axes: Axes, factors: list[str | None], edges: Array) -> None:
-    """Those whose names have room."""
-    places, names = [-np.inf], []
-    for factor, first, last in zip(factors, edges[:-1], edges[1:], strict=True):
-        if (middle := (first + last) / 2) - places[-1] > edges[-1] / 50:
-            places.append(middle)
-            names.append(f"{label(factor or 'No factor', 14)}: {counted(last - first, 'item')}")
-    axes.set_yticks(places[1:], names, **PLAIN)
 
 
 def _write(axes: Axes, loadings: Array) -> None:

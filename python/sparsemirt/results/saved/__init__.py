@@ -4,6 +4,7 @@ Every field is named in these modules, and none after an attribute: the code may
 format may not.
 """
 
+from dataclasses import replace
 from io import BytesIO
 from os import PathLike
 from typing import Any, BinaryIO
@@ -12,7 +13,7 @@ from sparsemirt import __version__
 from sparsemirt.errors import DataError
 from sparsemirt.files import as_path, replacing
 from sparsemirt.results.analysis import Analysis, Size
-from sparsemirt.results.saved import archive, models, persons, setup
+from sparsemirt.results.saved import archive, hierarchy, models, persons, setup
 from sparsemirt.results.saved.archive import Record
 
 
@@ -54,6 +55,7 @@ def _dump(analysis: Analysis, responses: bool) -> dict[str, Any]:
         "size": {"persons": size.npersons, "cells": size.ncells, "log_jacobian": size.log_jacobian},
         "data_notes": analysis.data_notes,
         **models.dump_outcome(analysis.outcome),
+        "gaps": hierarchy.dump_gaps(analysis.gaps),
         "responses": None if answers is None else persons.dump_responses(answers),
         "row_labels": None if answers is None else persons.dump_labels(analysis.index),
     }
@@ -67,7 +69,7 @@ def _load(stream: BinaryIO, name: str) -> Analysis:
         if document.has("responses"):
             responses = persons.load_responses(document.record("responses"), codebook)
             index = persons.load_labels(document, responses.npersons)
-        return Analysis(
+        analysis = Analysis(
             codebook=codebook,
             settings=settings,
             outcome=models.load_outcome(document, codebook, settings),
@@ -76,6 +78,10 @@ def _load(stream: BinaryIO, name: str) -> Analysis:
             responses=responses,
             index=index,
         )
+        if not document.offers("gaps"):
+            return analysis.with_outcome(analysis.outcome)
+        shape = analysis.parameters.slopes.shape
+        return replace(analysis, gaps=hierarchy.load_gaps(document.record("gaps"), *shape))
 
 
 def _load_size(size: Record) -> Size:

@@ -123,6 +123,10 @@ class Record:
         """Whether a field that may be null is not."""
         return self.get(key, object) is not None
 
+    def offers(self, key: str) -> bool:
+        """The same for a field that early releases did not write."""
+        return self.fields.get(key) is not None
+
     def get(self, key: str, *kinds: type) -> Any:
         self.require(key in self.fields, key, "be present")
         value = self.fields[key]
@@ -157,6 +161,18 @@ class Record:
     def positive(self, key: str) -> float:
         self.require(self.number(key) > 0, key, "be positive")
         return self.number(key)
+
+    def correlations(self, key: str, size: int) -> Array:
+        cor = self.array(key, ["float64"], size, size)
+        self.require(
+            (np.abs(cor) < 2).all()
+            and (np.abs(cor - cor.T) < 1e-6).all()
+            and (np.abs(np.diag(cor) - 1) < 1e-6).all()
+            and (np.linalg.eigvalsh(cor) > 1e-10).all(),
+            key,
+            "be a positive definite correlation matrix",
+        )
+        return cor
 
     def array(self, key: str, types: Collection[str], *shape: int | None) -> Array:
         """A fresh array in this machine's byte order. None in `shape` allows any length."""

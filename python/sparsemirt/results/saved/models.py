@@ -11,6 +11,7 @@ from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.model.families import NORMAL, families_for
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.results.saved.archive import FLOATS, Record
+from sparsemirt.results.saved.hierarchy import dump_hierarchy, load_hierarchy
 
 _DOUBLE = ["float64"]
 # Far beyond any estimate, and far short of an overflow.
@@ -24,6 +25,7 @@ def dump_outcome(outcome: Outcome) -> dict[str, Any]:
         "final": outcome.final and _dump_model(outcome.final),
         "chains": outcome.chains and _dump_chains(outcome.chains),
         "search_notes": outcome.notes,
+        "hierarchy": outcome.hierarchy and dump_hierarchy(outcome.hierarchy),
     }
 
 
@@ -37,7 +39,10 @@ def load_outcome(document: Record, codebook: Codebook, settings: Settings) -> Ou
         shape = (final or path[chosen]).parameters.slopes.shape
         chains = _load_chains(document.record("chains"), *shape)
     notes = document.values("search_notes", str)
-    return Outcome(path=path, chosen=chosen, notes=notes, chains=chains, final=final)
+    hierarchy = None
+    if document.offers("hierarchy"):
+        hierarchy = load_hierarchy(document.record("hierarchy"), len(codebook.fitted))
+    return Outcome(path, chosen, notes, chains, final, hierarchy)
 
 
 def _dump_model(model: Model) -> dict[str, Any]:
@@ -93,15 +98,7 @@ def _load_parameters(record: Record, codebook: Codebook, link: str) -> Parameter
     placed = np.where(families == NORMAL, usable, np.isnan(sigma)).all()
     record.require(placed, "sigma", "be positive for continuous items, and NaN for the others")
 
-    cor = record.array("factor_cor", _DOUBLE, nfactors, nfactors)
-    record.require(
-        (np.abs(cor) < 2).all()
-        and (np.abs(cor - cor.T) < 1e-6).all()
-        and (np.abs(np.diag(cor) - 1) < 1e-6).all()
-        and (np.linalg.eigvalsh(cor) > 1e-10).all(),
-        "factor_cor",
-        "be a positive definite correlation matrix",
-    )
+    cor = record.correlations("factor_cor", nfactors)
     return Parameters(
         families=families, slopes=slopes, intercepts=intercepts, sigma=sigma, factor_cor=cor
     )

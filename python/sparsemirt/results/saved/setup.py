@@ -76,6 +76,9 @@ def dump_settings(settings: Settings) -> dict[str, Any]:
         "lambda1": settings.lambda1,
         "alpha": settings.alpha,
         "seed": settings.seed,
+        "retain": settings.retain,
+        "bounded": settings.bounded,
+        "adaptive": settings.adaptive,
         "control": {
             "draws": control.draws,
             "tol": control.tol,
@@ -115,6 +118,9 @@ def load_settings(record: Record, nitems: int) -> Settings:
         alpha=record.positive("alpha"),
         control=_load_control(record.record("control"), nitems),
         seed=record.whole("seed", 0),
+        retain=record.choice("retain", ("traits", "all")) if record.offers("retain") else "all",
+        bounded=record.offers("bounded") and record.get("bounded", bool),
+        adaptive=record.offers("adaptive") and record.get("adaptive", bool),
     )
 
 

@@ -1,0 +1,19 @@
+#' Write the structure as a confirmatory model
+#'
+#' The model frees every loading that is not zero, and keeps the factors uncorrelated unless the
+#' fit let them correlate. Its fit indices mean most on data other than those that chose it.
+#'
+#' Neither program can quote a name. For lavaan, names that are not valid in R are written as
+#' [make.names()] would have them, with a warning. For mirt, such items go by their number.
+#'
+#' @param fit A result of [sparse_mirt()].
+#' @param dialect `"lavaan"` or `"mirt"`.
+#' @return One string, for the `model` of `lavaan::cfa()` or `mirt::mirt()`.
+#' @examples
+#' fit <- sparse_mirt(simulate_responses("questionnaire", seed = 1), correlated = TRUE)
+#' writeLines(syntax(fit))
+#' writeLines(syntax(fit, "mirt"))
+#' @export
+syntax <- function(fit, dialect = "lavaan") {
+  call_method(fit, "syntax", dialect = dialect)
+}

@@ -1,0 +1,239 @@
+"""The sparse model of a level of traits, with correlated factors or with uncorrelated ones."""
+
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.estimate.em import Solution
+from sparsemirt.estimate.esteps import Propagation
+from sparsemirt.estimate.main_slopes import main_slopes
+from sparsemirt.estimate.outcome import Level, Model
+from sparsemirt.estimate.problem import Problem
+from sparsemirt.estimate.search import Search
+from sparsemirt.model import traits
+from sparsemirt.model.identifiability import can_turn
+from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.traits import NO_TRAIT, SALIENT
+
+_MOST_REASSIGNMENTS = 3
+# Uncorrelated factors stand for the traits if they give this share of the items the same one.
+_FAITHFUL = 0.95
+# A general factor is worth a lower share, since without it the traits' correlations go unexplained.
+_FAIR = 0.8
+# No trait is taken to correlate more than this with the general factor at the start.
+_HIGHEST_SATURATION = 0.92
+
+
+class LevelModels:
+    def __init__(self, problem: Problem, estep: Propagation) -> None:
+        self._problem, self._estep = problem, estep
+
+    def disperse(self, dispersion: float) -> None:
+        self._problem = self._problem.varied(dispersion)
+
+    def single(self, start: Parameters) -> Model:
+        """One factor, on the items that measure it."""
+        search = self._search(1, False)
+        model = search.refit(start)
+        # An adaptive test's items say too little, one by one, for any to be dropped.
+        return model if self._problem.settings.adaptive else self._with_main_slopes(search, model)
+
+    def simple(self, level: Level, like: Parameters) -> Model:
+        """The level's own zeros, with correlated factors."""
+        search = self._search(level.ntraits, True)
+        start = like.with_loadings(level.loadings, level.factor_cor)
+        self._estep.unsettle()
+        return self._with_main_slopes(search, search.refit(start))
+
+    def sketch(self, level: Level, like: Parameters, least: float) -> Model:
+        """A quick fit of each item's strongest loading, and of any other of `least` or more."""
+        correlated = self._problem.settings.correlated
+        loadings, cor = (level.loadings, level.factor_cor) if correlated else level.uncorrelated
+        kept = (np.abs(loadings) >= least) | _members(loadings)
+        self._estep.unsettle()
+        search = self._search(level.ntraits, correlated)
+        return search.sketch(like.with_loadings(loadings * kept, cor))
+
+    def unguided(self, free: Solution) -> Model:
+        """The sparsest model of that size, whatever its factors are."""
+        search = self._search(free.parameters.nfactors, self._problem.settings.correlated)
+        return self._with_main_slopes(search, search.sparsify(free))
+
+    def traits(
+        self, level: Level, free: Solution, most: int, acquiescence: bool
+    ) -> tuple[Model, Model]:
+        """The level's correlated model, and the one that the settings ask for.
+
+        free: the fit of as many factors with every slope free. most: the most factors to use.
+        acquiescence: whether the level was found with that set aside. Cross-loadings would soak it
+            up and lead the reversed items astray, so only those that the level shows are learnt.
+        """
+        size = level.ntraits
+        if size == 1:
+            model = self.single(free.parameters)
+            return model, model
+        # From the clusters alone, correlations take up what rotation left to cross-loadings.
+        sizes = np.abs(level.loadings)
+        large = sizes >= np.maximum(sizes.max(axis=1, keepdims=True) / 2, SALIENT)
+        clusters = level.loadings * (large | _members(level.loadings))
+        self._estep.unsettle()
+        start = free.parameters.with_loadings(clusters, level.factor_cor)
+        start = self._search(size, True).sketch(start).parameters
+        pattern = _pattern(level.loadings)
+        if acquiescence:
+            pattern[np.isnan(pattern) & (sizes < SALIENT / 2)] = 0.0
+        oblique = self._unnested(self._guided(start, pattern, free, True))
+        if traits.count(traits.assign(oblique.parameters.loadings, True)) < size:
+            own = Level(level.loadings * _members(level.loadings), level.factor_cor)
+            oblique = self.simple(own, free.parameters)
+        if self._problem.settings.correlated:
+            return oblique, oblique
+        return oblique, self._uncorrelated(oblique, free, most, acquiescence)
+
+    def _uncorrelated(self, oblique: Model, free: Solution, most: int, acquiescence: bool) -> Model:
+        """The best of the ways to give the same traits on uncorrelated factors."""
+        criterion, level = self._problem.criterion, Level.of(oblique.parameters)
+        size, target = level.ntraits, traits.assign(level.loadings, True)
+
+        saturations = _saturations(level.factor_cor)
+        expected = level.loadings @ saturations
+
+        def fidelity(model: Model) -> float:
+            found = traits.assign(model.parameters.loadings, False)
+            if traits.count(found) != size or can_turn(model.parameters.slopes, False).any():
+                return 0.0
+            general = traits.general_factor(model.parameters.loadings)
+            if acquiescence and general is not None:
+                # A general factor that ignores which items are reversed is acquiescence itself.
+                signs = np.sign(model.parameters.loadings[:, general] * expected)
+                if abs(signs.sum()) < _FAIR * np.count_nonzero(signs):
+                    return 0.0
+            # Where the factors really are uncorrelated, theirs is the better assignment.
+            if model.parameters.nfactors == size and criterion(model) <= to_beat:
+                return _FAITHFUL
+            agreed = traits.overlap(found, target).max(axis=1).sum() / np.sum(target != NO_TRAIT)
+            return min(agreed, _FAITHFUL)
+
+        def fitted(loadings: Array, pattern: Array) -> Model:
+            start = oblique.parameters.with_loadings(loadings, np.eye(loadings.shape[1]))
+            return self._guided(start, pattern, free, False)
+
+        to_beat = -np.inf if acquiescence else replace(criterion, correlated=True)(oblique)
+        models = [self.unguided(free)]
+        if np.median(np.abs(expected)) >= SALIENT:
+            reference: int | None = int(np.abs(saturations).argmax())
+            if 2 < size < most:
+                bifactor = fitted(*_bifactor(level, saturations))
+                reference = _collapsed(bifactor.parameters.loadings[:, 1:], level.loadings)
+                models += [bifactor] * (reference is None)
+            if reference is not None:
+                models.append(fitted(*_bifactor_less_one(level, reference)))
+        if max(map(fidelity, models)) < _FAITHFUL:
+            models.append(fitted(level.uncorrelated[0], _pattern(level.loadings)))
+        general = (m for m in models if traits.general_factor(m.parameters.loadings) is not None)
+        if max(map(fidelity, models)) < _FAITHFUL and not any(fidelity(m) > _FAIR for m in general):
+            # Cross-loadings that stand in for correlations can outgrow a trait's own loadings.
+            upright = oblique.parameters.with_loadings(level.loadings, np.eye(size))
+            self._estep.unsettle()
+            models.append(self._search(size, False).refit(upright, oblique.lambda0))
+        return min(models, key=lambda model: (-fidelity(model), criterion(model)))
+
+    def _guided(self, start: Parameters, pattern: Array, free: Solution, oblique: bool) -> Model:
+        search = self._search(start.nfactors, oblique, pattern)
+        self._estep.unsettle()
+        model = search.climb(start, free.quadratic.information)
+        return self._with_main_slopes(self._search(start.nfactors, oblique), model)
+
+    def _unnested(self, model: Model) -> Model:
+        """Where a factor is on every item of another, a correlation says the same with zeros."""
+        loadings, cor = model.parameters.loadings, model.parameters.factor_cor
+        for inner, outer in permutations(range(len(cor)), 2):
+            items = loadings[:, inner] != 0
+            if items.any() and loadings[items, outer].all():
+                turn = np.eye(len(cor))
+                turn[inner, outer] = np.quantile(
+                    loadings[items, outer] / loadings[items, inner], 0.5, method="lower"
+                )
+                loadings[:, outer] -= turn[inner, outer] * loadings[:, inner]
+                loadings[items, outer] *= np.abs(loadings[items, outer]) >= SALIENT / 2
+                cor = turn @ cor @ turn.T
+                scale = np.sqrt(cor.diagonal())
+                loadings, cor = loadings * scale, cor / np.outer(scale, scale)
+        if cor is model.parameters.factor_cor or not loadings.any(axis=0).all():
+            return model
+        self._estep.unsettle()
+        start = model.parameters.with_loadings(loadings, cor)
+        return self._search(len(cor), True).refit(start, model.lambda0)
+
+    def _with_main_slopes(self, search: Search, model: Model) -> Model:
+        problem, layout = self._problem, self._estep.layout
+        for _ in range(_MOST_REASSIGNMENTS):
+            parameters = model.parameters
+            self._estep.unsettle()
+            quadratic = self._estep.expect(layout.pack(parameters), parameters.factor_cor)
+            price = problem.criterion.slope_price
+            slopes = main_slopes(parameters, quadratic, price, problem.sample.size)
+            same = np.array_equal(slopes != 0, parameters.slopes != 0)
+            if same or np.count_nonzero(slopes, axis=0).min() < 2:
+                break
+            model = search.refit(replace(parameters, slopes=slopes), model.lambda0)
+        return model
+
+    def _search(self, size: int, correlated: bool, pattern: Array | None = None) -> Search:
+        problem = self._problem.varied(nfactors=size, correlated=correlated, pattern=pattern)
+        return Search(problem, self._estep)
+
+
+def held_pattern(loadings: Array, correlated: bool) -> Array:
+    """A pattern under which cross-loadings may change, and every item keeps its trait."""
+    own = np.arange(loadings.shape[1]) == traits.assign(loadings, correlated)[:, None]
+    pattern = np.where(own, 1.0, np.nan)
+    general = None if correlated else traits.general_factor(loadings)
+    if general is not None:
+        pattern[own[:, general]] = own[own[:, general]]
+    return pattern
+
+
+def _members(loadings: Array) -> Array:
+    """(J, K) true at each item's strongest loading."""
+    return np.arange(loadings.shape[1]) == traits.strongest(loadings)[:, None]
+
+
+def _pattern(loadings: Array) -> Array:
+    """Each item keeps its trait, and its cross-loadings are learnt."""
+    return np.where(_members(loadings), 1.0, np.nan)
+
+
+def _saturations(factor_cor: Array) -> Array:
+    """(K,) the traits' loadings on one second-order factor, by iterated principal axes."""
+    reduced = factor_cor.copy()
+    for _ in range(10):
+        values, vectors = np.linalg.eigh(reduced)
+        saturations = vectors[:, -1] * np.sqrt(values[-1])
+        np.fill_diagonal(reduced, np.minimum(saturations**2, _HIGHEST_SATURATION**2))
+    return saturations.clip(-_HIGHEST_SATURATION, _HIGHEST_SATURATION)
+
+
+def _bifactor(level: Level, saturations: Array) -> tuple[Array, Array]:
+    """The loadings and pattern of Schmid and Leiman's (1957) general and specific factors."""
+    specific = level.loadings * np.sqrt(1 - saturations**2)
+    general = level.loadings @ saturations
+    pattern = np.column_stack([np.where(general != 0, 1.0, np.nan), _pattern(level.loadings)])
+    return np.column_stack([general, specific]), pattern
+
+
+def _bifactor_less_one(level: Level, reference: int) -> tuple[Array, Array]:
+    """The same with one trait as the general factor: Eid and others' (2017) bifactor-(S-1)."""
+    loadings, pattern = _bifactor(level, level.factor_cor[reference].clip(-1, 1))
+    pattern[_members(level.loadings)[:, reference], 1:] = 0.0
+    return np.delete(loadings, 1 + reference, 1), np.delete(pattern, 1 + reference, 1)
+
+
+def _collapsed(specific: Array, oblique: Array) -> int | None:
+    """The trait that the general factor has left least of, if it is too little to be a factor."""
+    own = _members(oblique)
+    aligned = specific * np.sign(oblique)
+    typical = [abs(np.median(aligned[own[:, k], k])) for k in range(own.shape[1])]
+    return int(np.argmin(typical)) if min(typical) < SALIENT / 2 else None

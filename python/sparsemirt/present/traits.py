@@ -1,0 +1,155 @@
+"""The answer in words: the traits and their items, the other levels, and what was set aside."""
+
+import numpy as np
+
+from sparsemirt.present.blocks import (
+    Block,
+    Bullets,
+    Paragraph,
+    Row,
+    Section,
+    Table,
+    counted,
+    number,
+    percent,
+    printable,
+    series,
+)
+from sparsemirt.present.dialects import Dialect
+from sparsemirt.present.drawing import leading
+from sparsemirt.present.factors import MOST_COLUMNS, grouped_items, lower_triangle
+from sparsemirt.results import structure, traits
+from sparsemirt.results.fit import Fit
+
+# About this many names in all, and at least this many for a trait, unless all are asked for.
+_MOST_NAMES, _FEWEST_NAMES = 150, 6
+_MOST_SETS, _NAME_WIDTH = 6, 40
+
+
+def answer(fit: Fit, dialect: Dialect, full: bool) -> list[Block]:
+    """For a fit that stands for a level of traits."""
+    factors, found = structure.factors(fit._analysis), traits.hierarchy(fit._analysis)
+    explain = "explains" if fit.ntraits == 1 else "explain"
+    share = f"{percent(factors.share.sum(), 0)} of their variance"
+    if found.recommended == fit.ntraits:
+        text = f"The items measure {counted(fit.ntraits, 'trait')}, which {explain} {share}."
+    else:
+        text = f"The items are taken as {counted(fit.ntraits, 'trait')}, which {explain} {share}."
+        if found.recommended:
+            text += f" The recommended level has {found.recommended}."
+    blocks: list[Block] = [Paragraph(text), _members(fit, dialect, full)]
+    if found.runner_up and found.recommended == fit.ntraits:
+        fewer, more = sorted([fit.ntraits, found.runner_up])
+        text = (
+            f"It is a close call between {fewer} and {more} traits. Compare "
+            f"`{_select(fit, dialect, found.runner_up)}`."
+        )
+        blocks.append(Paragraph(text))
+    for name in factors.index[factors.general]:
+        own = "and is the trait of those with no other" if name in set(fit.traits) else "besides"
+        text = (
+            f"{name} is a general factor: it loads on {factors.nitems[name]:,} of the "
+            f"{len(fit.traits):,} items {own}. That is how correlated traits look when the "
+            "factors must be uncorrelated."
+        )
+        blocks.append(Paragraph(text))
+    return blocks + _correlations(fit, dialect)
+
+
+def set_aside(fit: Fit, dialect: Dialect, full: bool) -> Section:
+    aside, items = traits.hierarchy(fit._analysis).set_aside, fit._analysis.item_names
+    sets = aside.dependent if full else aside.dependent[:_MOST_SETS]
+    shared = "more than their trait" if fit.nfactors else "something that no other item does"
+    texts = [
+        f"{series([printable(name, _NAME_WIDTH) for name in items[list(some)]])} share {shared}."
+        for some in sets
+    ]
+    if rest := len(aside.dependent) - len(sets):
+        texts.append(f"So do {counted(rest, 'more set')} of items: `{dialect.full}` lists them.")
+    if aside.acquiescence:
+        texts.append(
+            "Some persons agree with every item, reversed or not, and some with none. That "
+            f"accounts for {percent(aside.acquiescence, 0)} of the variance."
+        )
+    if aside.minor:
+        texts.append(
+            f"Smaller factors explain {percent(aside.minor, 0)} of the variance in all. They may "
+            "be facets, similar wording or careless answers. Cross-loadings that would only soak "
+            "up their covariance are zero."
+        )
+    advice = (
+        f"`{dialect.retain}` keeps every factor that the data can detect, which predicts better "
+        "and is harder to interpret."
+    )
+    return Section("Set aside", [Bullets(tuple(texts)), Paragraph(advice)] if texts else [])
+
+
+def levels(fit: Fit, dialect: Dialect) -> Section:
+    """The tree, with a column for each level and a line for each trait that does not split."""
+    tree, found = traits.tree(fit._analysis), traits.hierarchy(fit._analysis)
+    sizes = tree.ntraits.drop_duplicates().sort_values().tolist()
+    if len(sizes) < 2:
+        return Section("Levels")
+    cells = np.full((tree["last"].max() + 1, len(sizes) + 1), "", dtype=object)
+    for node in tree.to_dict("records"):
+        depth, first = node["depth"], node["first"]
+        cells[first, depth] = f"{'+- ' * (depth > 0)}{node['trait']} ({node['nitems']:,})"
+        cells[first, -1] = leading(node["items"])
+    for _, children in tree[tree.parent >= 0].groupby("parent"):
+        stem = cells[children["first"].min() : children["first"].max(), children.depth.iloc[0]]
+        stem[stem == ""] = "|"
+    header = (*(counted(n, "trait") + "*" * (n == found.recommended) for n in sizes), "Such as")
+    caption = (
+        "Traits nest. Each stands beside the broader one that holds most of its items, with its "
+        f"number of items.{' The star marks the recommended level.' * bool(found.recommended)} "
+        f"`{_select(fit, dialect, 'K')}` gives the level with K traits."
+    )
+    rows = [Row(tuple(line)) for line in cells]
+    table = Table(header, [("", rows)], frozenset(range(len(header))), caption=caption)
+    return Section("Levels", [table])
+
+
+def _select(fit: Fit, dialect: Dialect, size: object) -> str:
+    return (dialect.refit if fit._analysis.responses is None else dialect.select).format(size)
+
+
+def _members(fit: Fit, dialect: Dialect, full: bool) -> Table:
+    groups = grouped_items(fit)
+    most = len(fit.traits) if full else max(_MOST_NAMES // len(groups), _FEWEST_NAMES)
+    rows, cut, reversed_ = [], False, False
+    for factor, items in groups:
+        shown = items if len(items) <= most + 1 else items.iloc[:most]
+        names = [
+            printable(name, _NAME_WIDTH) + " (-)" * (loading < 0)
+            for name, loading in shown.loading.items()
+        ]
+        if rest := len(items) - len(shown):
+            names.append(f"and {rest:,} more")
+        cut, reversed_ = cut or rest > 0, reversed_ or bool((shown.loading < 0).any())
+        rows.append(Row((factor or "none", f"{len(items):,}", ", ".join(names))))
+    captions = ["(-) marks an item that runs the other way."] * reversed_
+    captions += [f"`{dialect.full}` lists every item."] * cut
+    header = ("Trait", "Items", "From the strongest")
+    return Table(header, [("", rows)], frozenset({0, 2}), caption=" ".join(captions), wraps=True)
+
+
+def _correlations(fit: Fit, dialect: Dialect) -> list[Block]:
+    matrix, correlated = traits.correlations(fit._analysis), fit._analysis.settings.correlated
+    if matrix is None or len(matrix) < 2:
+        return []
+    first, second = np.triu_indices(len(matrix), 1)
+    values = matrix.to_numpy()[first, second]
+    top = np.abs(values).argmax()
+    size = f"at {number(values[top])}"
+    if len(values) > 1:
+        size = (
+            f"at {number(np.abs(values).mean())} in size on average, and "
+            f"{matrix.index[first[top]]} and {matrix.index[second[top]]} most, {size}"
+        )
+    if correlated:
+        return [Paragraph(f"The traits correlate {size}.")]
+    text = (
+        f"The factors are uncorrelated. With `{dialect.correlated}` the traits would correlate "
+        f"{size}."
+    )
+    return [Paragraph(text), *(lower_triangle(matrix) if 2 < len(matrix) <= MOST_COLUMNS else [])]

@@ -1,0 +1,121 @@
+"""The structure that was found, as a confirmatory model for lavaan or mirt."""
+
+import re
+from itertools import combinations, groupby
+
+import numpy as np
+
+from sparsemirt.errors import DataError, listing
+from sparsemirt.options import choice
+from sparsemirt.results import traits
+from sparsemirt.results.analysis import Analysis
+from sparsemirt.results.notes import warn
+
+_R_KEYWORDS = frozenset({
+    "if", "else", "repeat", "while", "function", "for", "next", "break", "in", "TRUE", "FALSE",
+    "NULL", "Inf", "NaN", "NA", "NA_integer_", "NA_real_", "NA_character_", "NA_complex_",
+})  # fmt: skip
+_MIRT_KEYWORDS = frozenset({
+    "COV", "MEAN", "CONSTRAIN", "CONSTRAINB", "LBOUND", "UBOUND", "PRIOR", "START", "FIXED", "FREE",
+    "NEXPLORE",
+})  # fmt: skip
+_PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+
+
+class Syntax(str):
+    """Text that shows as itself at a prompt."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def syntax(analysis: Analysis, dialect: str) -> str:
+    write = {"lavaan": _lavaan, "mirt": _mirt}[choice(dialect, "dialect", ("lavaan", "mirt"))]
+    support = analysis.parameters.slopes != 0
+    if not support.any():
+        raise DataError("A confirmatory model needs a factor, but this fit has none.")
+    return Syntax("\n".join(write(analysis, np.flatnonzero(support.any(axis=0)).tolist())))
+
+
+def _lavaan(analysis: Analysis, used: list[int]) -> list[str]:
+    """Each factor starts with its strongest own item, by which lavaan sets its scale."""
+    given = [item.name for item in analysis.codebook.items]
+    valid = dict(zip(given, r_names(given), strict=True))
+    items = [valid[name] for name in analysis.codebook.names]
+    factors, lines = _factor_names(analysis, set(valid.values())), []
+    if changed := [name for name in analysis.codebook.names if valid[name] != name]:
+        lines.append("# First run: names(data) <- make.names(names(data), unique = TRUE)")
+        warn([
+            f"lavaan cannot read item names such as {listing(changed, 3)}, so the model has them "
+            "as R's make.names() does. Its first line shows how to rename the data to match."
+        ])  # fmt: skip
+    loadings, own = analysis.parameters.loadings, traits.assigned(analysis)
+    for k in used:
+        members = np.flatnonzero(loadings[:, k])
+        # The marker keeps the factor's direction if it can.
+        marker = max(members, key=lambda j: (own[j] == k, loadings[j, k]))
+        ordered = [marker, *members[members != marker]]
+        lines.append(f"{factors[k]} =~ {' + '.join(items[j] for j in ordered)}")
+    if not analysis.settings.correlated:
+        for place, k in enumerate(used[:-1], start=1):
+            lines.append(f"{factors[k]} ~~ {' + '.join(f'0*{factors[m]}' for m in used[place:])}")
+    return lines
+
+
+def _mirt(analysis: Analysis, used: list[int]) -> list[str]:
+    """mirt has no way to quote a name, so items go by number unless every name is plain."""
+    items = analysis.codebook.names
+    factors = _factor_names(analysis, {*items, *_MIRT_KEYWORDS})
+    named = all(_PLAIN.fullmatch(name) and name not in _MIRT_KEYWORDS for name in items)
+    if not named and (left_out := [i.name for i in analysis.codebook.items if i.left_out]):
+        warn([f"The model numbers the items without {listing(left_out)}, which were left out."])
+    lines = []
+    for k in used:
+        members = np.flatnonzero(analysis.parameters.slopes[:, k]).tolist()
+        terms = [items[j] for j in members] if named else _ranges([j + 1 for j in members], items)
+        lines.append(f"{factors[k]} = {', '.join(terms)}")
+    if analysis.settings.correlated and len(used) > 1:
+        pairs = (f"{factors[k]}*{factors[m]}" for k, m in combinations(used, 2))
+        lines.append(f"COV = {', '.join(pairs)}")
+    return lines
+
+
+def r_names(names: list[str]) -> list[str]:
+    """What R's `make.names(names, unique = TRUE)` gives."""
+    valid = []
+    for name in names:
+        name = name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}"
+        name = re.sub(r"[^\w.]", ".", name)
+        valid.append(f"{name}." if name in _R_KEYWORDS else name)
+    # Names that were valid already keep their place when two collide.
+    taken, seen = set(valid), set()
+    for j in sorted(range(len(names)), key=lambda j: valid[j] != names[j]):
+        if valid[j] in seen:
+            spare = (f"{valid[j]}.{n}" for n in range(1, len(names) + 1))
+            valid[j] = next(name for name in spare if name not in taken)
+            taken.add(valid[j])
+        seen.add(valid[j])
+    return valid
+
+
+def _factor_names(analysis: Analysis, taken: set[str]) -> list[str]:
+    """Plain names that no item has."""
+    names: list[str] = []
+    for name in r_names(analysis.factor_names):
+        name = re.sub(r"^(?![A-Za-z])", "F", re.sub(r"[^A-Za-z0-9]", "_", name))
+        while name in taken or name in names:
+            name += "_"
+        names.append(name)
+    return names
+
+
+def _ranges(numbers: list[int], items: list[str]) -> list[str]:
+    def written(number: int) -> str:
+        # mirt would take a number that is also an item's name for that item.
+        text = str(number)
+        while text in items:
+            text = f"0{text}"
+        return text
+
+    runs = ([n for _, n in run] for _, run in groupby(enumerate(numbers), lambda p: p[1] - p[0]))
+    return ["-".join(map(written, sorted({run[0], run[-1]}))) for run in runs]
