@@ -50,7 +50,7 @@ def run(study: Study) -> page.Section:
         page.table(COLUMNS, rows),
         _plot(study.figures / "consistency.png", results),
     ]
-    return page.Section(TITLE, _finding(results), blocks)
+    return page.Section(TITLE, blocks)
 
 
 def _at_size(study: Study, truth: pd.DataFrame, n: int) -> list:
@@ -74,31 +74,6 @@ def _at_size(study: Study, truth: pd.DataFrame, n: int) -> list:
         np.mean(oracle),
         recovered,
     ]
-
-
-def _finding(results: pd.DataFrame) -> str:
-    above = results[results["default"] > results["*paper*"]]
-    count = (
-        f"{len(results) - len(above)} of {len(results)}" if len(above) else f"all {len(results)}"
-    )
-    sentences = [
-        f"The default's mean slope MSE is at or below the paper's at {count} sample sizes."
-    ]
-    for n, row in above.iterrows():
-        paper, told = row["*paper*"], row["told the support"]
-        sentences.append(
-            f"At N = {n} it is {row['default']:.5f} ± {row['its standard error']:.5f} against "
-            f"{paper:.5f}; "
-            "a fit told the true support "
-            f"{'does not reach that either' if told > paper else 'does reach that'} ({told:.5f})."
-        )
-    recipe = results.dropna(subset="recipe")
-    failed = recipe.index[recipe["recipe"] > 2 * recipe["*paper*"]]
-    if len(failed):
-        sentences.append(
-            f"The recipe has more than twice the paper's error at N = {page.series(failed)}."
-        )
-    return " ".join(sentences)
 
 
 def _plot(path: Path, results: pd.DataFrame) -> str:

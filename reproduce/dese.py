@@ -34,19 +34,12 @@ def run(study: Study) -> page.Section:
     runs = {"recipe": study.published(responses, RECIPE), "default": study.fit(responses)}
 
     rows = [["*paper*, 60,918 students", 4, *_second(main, maths), *[None] * 4, "3,483"]]
-    sentences = []
     for name, run in runs.items():
         # Two columns of zeros stand in for the factors of a fit that has fewer.
         loadings = np.pad(run.fit.loadings.reindex(paper.index, fill_value=0), ((0, 0), (0, 2)))
         second, rotated = _second(loadings, maths), _rotated(loadings, main)
         direct = np.diag(congruence(loadings[:, :2], main))
         rows.append([run.label(name), run.fit.nfactors, *second, *direct, *rotated, run.seconds])
-        sentences.append(
-            f"The {name} has K = {run.fit.nfactors}. Its two largest factors have congruences of "
-            f"{direct[0]:.2f} and {direct[1]:.2f} with the paper's, or {rotated[0]:.2f} and "
-            f"{rotated[1]:.2f} once rotated, and the second lies mostly on the "
-            f"{'maths' if second[0] > second[1] else 'English'} items."
-        )
 
     panels = {"paper": paper, **{name: run.fit.loadings for name, run in runs.items()}}
     blocks = [
@@ -60,8 +53,7 @@ def run(study: Study) -> page.Section:
         "one with an English factor, are nearly rotations of each other.",
         page.heat_maps(study.figures / "dese.png", panels, 1, "Loadings, English first"),
     ]
-    finding = " ".join(["The paper's second factor is on the maths items.", *reversed(sentences)])
-    return page.Section(TITLE, finding, blocks)
+    return page.Section(TITLE, blocks)
 
 
 def _second(loadings: Array, maths: Array) -> list[float]:

@@ -54,12 +54,12 @@ class Score(NamedTuple):
 
 def run(study: Study) -> page.Section:
     rows: list[list[Any]] = []
-    sentences = []
+    skipped = []
     for name, grid in GRIDS.items():
         try:
             split = _split(study.read(name))
         except MissingData as error:
-            sentences.append(f"Not run on {name}: {error}")
+            skipped.append(f"Not run on {name}: {error}")
             continue
         peers = _peers(study, name, split, grid)
         ours = _ours(study, split, grid[: study.effort.sizes])
@@ -68,7 +68,6 @@ def run(study: Study) -> page.Section:
             difference = score.less(peers[rival]) if rival and method != rival else None
             rows.append([name, method, score.nfactors, score.loss, difference])
         rows += [[name, f"{method}: not run"] for method in NAMES.values() if method not in peers]
-        sentences.append(_verdict(name, ours, rival, peers))
     blocks = [
         f"{HIDDEN:.0%} of the cells are hidden at random, and every method is fitted to the rest. "
         "Lower is better; ± is one standard error of the paired difference.",
@@ -79,8 +78,7 @@ def run(study: Study) -> page.Section:
         "the person's posterior, except that mirtjml may use its own estimates of the persons "
         "where they do better.",
     ]
-    finding = " ".join(["Log-loss against the better peer, ± a standard error.", *sentences])
-    return page.Section(TITLE, finding, blocks if rows else [])
+    return page.Section(TITLE, (blocks if rows else []) + skipped)
 
 
 def _split(answers: pd.DataFrame) -> Split:
@@ -96,17 +94,20 @@ def _ours(study: Study, split: Split, grid: tuple[int, ...]) -> dict[str, Score]
     def score(fit: Fit) -> Score:
         return Score(fit.nfactors, split.losses(fit.predict()))
 
-    default = study.fit(split.seen).fit
-    free = np.ones((split.seen.shape[1], max(default.nfactors, 1)))
+    default, everything = (study.fit(split.seen, retain=kept).fit for kept in ("traits", "all"))
+    free = np.ones((split.seen.shape[1], max(everything.nfactors, 1)))
     changes: dict[str, dict[str, Any]] = {
-        '`link="logit"`': {"link": "logit"},
-        "`correlated=True`": {"correlated": True},
+        'that, with `link="logit"`': {"link": "logit", "retain": "all"},
+        "that, with `correlated=True`": {"correlated": True, "retain": "all"},
         "every slope free": {"pattern": free},
         "MHRM's own model (logit, every slope free)": {"pattern": free, "link": "logit"},
     }
     return {
         "default": score(default),
-        "at its best K": min((score(default.select(k)) for k in grid), key=lambda s: s.loss),
+        '`retain="all"`': score(everything),
+        "that, at its best K": min(
+            (score(everything.select(k)) for k in grid), key=lambda s: s.loss
+        ),
         **{name: score(study.fit(split.seen, **given).fit) for name, given in changes.items()},
     }
 
@@ -138,22 +139,3 @@ def _best_of_peer(
     ]
     best = min(scores, key=lambda score: score.loss)
     return {"nfactors": best.nfactors, "losses": best.losses.round(5).tolist()}
-
-
-def _verdict(name: str, ours: dict[str, Score], rival: str | None, peers: dict[str, Score]) -> str:
-    default = ours["default"]
-    if rival is None:
-        return f"On {name} the default's log-loss is {default.loss:.4f}; no peer was run."
-    best = peers[rival]
-    if default.loss <= best.loss:
-        return f"On {name} the default's loss is no higher than {rival}'s ({default.less(best)})."
-    level = [change for change, score in ours.items() if score.loss <= best.loss]
-    nearest = min(ours, key=lambda change: ours[change].loss)
-    remedy = (
-        f"it is no higher {page.series(c if c.startswith('at ') else f'with {c}' for c in level)}"
-        if level
-        else f"the nearest is {nearest} ({ours[nearest].less(best)})"
-    )
-    return (
-        f"On {name} the default's loss is higher than {rival}'s ({default.less(best)}); {remedy}."
-    )

@@ -47,16 +47,13 @@ def run(study: Study) -> page.Section:
         ]
         for rung in first.path.itertuples()
     ]
-    finding = (
-        f"The default {recovery.verdict(default, truth)}; the paper has 0.010, 0.009 and 0. The "
-        f"recipe recovers it from {recovery.tally(starts.values(), truth)}."
-    )
     blocks = [
         f"{len(responses)} simulated persons and {responses.shape[1]} items. Recipe: {RECIPE}. "
         "The Gibbs sampler is given 10 columns, as in the paper.",
         page.table(recovery.COLUMNS, rows),
+        recovery.recovered(runs, truth),
         page.heat_maps(study.figures / "ibp.png", recovery.panels(runs, truth), 1.5, "Slopes"),
         "The recipe from start 1, rung by rung:",
         page.table(RUNG_COLUMNS, rungs),
     ]
-    return page.Section(TITLE, finding, blocks)
+    return page.Section(TITLE, blocks)

@@ -38,17 +38,16 @@ def run(study: Study) -> page.Section:
         "lowers thickness, which is the kind of factor that the paper reports. It gives no recipe "
         "for this study, so the quality of life one is used.",
         page.table(recovery.COLUMNS, recovery.rows(runs, truth)),
+        " ".join(
+            f"The {name} has the right sign on the shared factor for {thin} of {sum(thickness)} "
+            f"thickness items and {symptoms} of {sum(~thickness)} symptoms."
+            for name, (thin, symptoms) in opposed.items()
+        ),
         page.heat_maps(
             study.figures / "ordinal.png", recovery.panels(runs, truth), 1.5, "Slopes, simulated"
         ),
     ]
-    finding = " ".join(
-        f"The {name} {recovery.verdict(run, truth)}, with the right sign on the shared factor for "
-        f"{opposed[name][0]} of {sum(thickness)} thickness items and {opposed[name][1]} of "
-        f"{sum(~thickness)} symptoms."
-        for name, run in reversed(runs.items())
-    )
-    return page.Section(TITLE, finding, blocks)
+    return page.Section(TITLE, blocks)
 
 
 def _truth() -> pd.DataFrame:

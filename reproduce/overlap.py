@@ -18,17 +18,12 @@ def run(study: Study) -> page.Section:
         *recovery.rows(runs, truth),
         *recovery.peer_rows(study, "overlap", "jml", responses, truth),
     ]
-    finding = (
-        f"The default {recovery.verdict(default, truth)}. The recipe recovers it from "
-        f"{recovery.tally(starts.values(), truth)}, and plain EM, from the first, "
-        f"{recovery.verdict(plain, truth)}."
-    )
     blocks = [
         f"{len(responses)} simulated persons and {responses.shape[1]} items, with neighbouring "
         f"factors sharing items. Recipe: {RECIPE}. Plain EM is the recipe without parameter "
         "expansion. The paper shows this example as a picture only.",
         page.table(recovery.COLUMNS, rows),
-        recovery.RECOVERED,
+        recovery.recovered(runs, truth),
         page.heat_maps(study.figures / "overlap.png", recovery.panels(runs, truth), 1.5, "Slopes"),
     ]
-    return page.Section(TITLE, finding, blocks)
+    return page.Section(TITLE, blocks)

@@ -13,7 +13,7 @@ import sparsemirt
 
 DATA = """\
 Each file has a header of item names, a row for each person, and an empty cell for no answer.
-All but the last are from the paper's repository, JiguangLi/sparse_bayesian_mirt on GitHub.
+The first four rows are from the paper's repository, JiguangLi/sparse_bayesian_mirt on GitHub.
 
 | file | what it holds |
 |---|---|
@@ -24,62 +24,92 @@ Items are named `global`, `family1`, `family2`, … |
 | `dese_grade10.csv` | 2,000 students from the Massachusetts DESE grade 10 tests of 2022. \
 Items are named `english1`, …, `math1`, … by their number in the test |
 | `ability.csv` | `ability` from the R package psychTools (Revelle's SAPA project) |
+| `keyed/NAME.csv`, `keyed/NAME_key.csv` | an [instrument](traits.md#sources), and its key: \
+`item`, `scale` |
+| `keyed/index.csv` | a row for each instrument: `name`, `persons`, `items`, `scales`, `credit`, \
+`source`, and the peers' `parallel_traits`, `parallel_placed`, `ega_traits` and `ega_placed` |
 """
 
+PAPER = """\
+The experiments of Li, Gibbons and Ročková (arXiv 2310.17820), run again. Rows marked *paper* quote
+its figures. *Recipe* is `method="sun"` with the published settings, 10 columns, 50 draws and a
+random start. *Default* is `sparse_mirt(responses)`. [Parity](parity.md) has the checks against
+other software.
+
+Slope MSE, the false discovery rate (FDR) and the false negative rate (FNR) are those of
+[`compare`](simulation.md#comparing), on the probit scale. K is the number of factors. Times are
+single runs without compilation; the paper's are from its own hardware. Where the published recipe
+ends from a random start can change with the processor's rounding."""
+
+PAPERS_DATA = f"""\
+The data belong to others and are not included. An experiment whose file is absent is skipped.
+
+{DATA}
+The figures of mirt and mirtjml ({{peers}}) are kept in `reproduce/peer_figures.json` with a
+checksum of the responses. For other responses they are run if they are installed, and skipped
+otherwise. `--peers live` runs them all again, which takes about half an hour."""
+
+TRAITS = """\
+This page shows how often `sparse_mirt(responses)` finds the right number of traits and puts each
+item with its own, on real instruments and on simulations that break the model's assumptions.
+[The method](method.md#choosing-the-traits) gives the rule."""
+
+TRAITS_DATA = """\
+[Validation](validation.md#running-it) describes the data folder. With `--peers live`, parallel
+analysis and EGA are run wherever psych and EGAnet are installed."""
+
+TRUST = """\
+This page maps the sizes of data at which the default call gives the right answer. Where the table
+shows misses, read a small number of traits as a lower bound, and check it with `stability()`."""
+
 _FRAME = """\
-# Validation
+# {title}
 
 <!-- Written by reproduce/run.py. Edit that, not this. -->
 
-The experiments of Li, Gibbons and Ročková (arXiv 2310.17820), run again. Rows marked *paper* quote
-its figures. *Recipe* is `method="sun"` with the published settings, 10 columns, 50 draws and a
-random start. *Default* is `sparse_mirt(responses)`. [parity.md](parity.md) has the checks against
-other software.
-
-{warning}## In short
-
-{findings}
-
-Slope MSE, the false discovery rate (FDR) and the false negative rate (FNR) are those of
-[`compare`](simulation.md#comparing), on the probit scale. K is the number of factors.
+{warning}{lead}
 
 {sections}
 
 ## Running it
 
-    make reproduce DATA=FOLDER      # or: python reproduce/run.py --data FOLDER
+    make reproduce DATA=FOLDER      # or: python reproduce/run.py --data FOLDER --page {name}
 
-This run took {seconds:.0f} s with sparsemirt {version} on {machine}. Times are single runs without
-compilation; the paper's are from its own hardware. Where the published recipe ends from a random
-start can change with the processor's rounding. The data belong to others and are not included.
-An experiment whose file is absent is skipped.
+This page took {seconds:.0f} s with sparsemirt {version} on {machine}.
 
-{data}
-The peers' figures ({peers}) are kept in `reproduce/peer_figures.json` with a checksum of the
-responses. For other responses the peers are run if they are installed, and skipped otherwise.
-`--peers live` runs them all again, which takes about half an hour.
+{close}
 """
 
 
 class Section(NamedTuple):
     title: str
-    finding: str
     blocks: list[str]
 
 
-def render(sections: Sequence[Section], peers: set[str], seconds: float, quick: bool) -> str:
-    return _FRAME.format(
+class Page(NamedTuple):
+    """`experiments` are modules with a `TITLE` and a `run`. `close` may name the `{peers}`."""
+
+    title: str
+    lead: str
+    experiments: tuple[Any, ...]
+    close: str = ""
+
+
+def render(
+    name: str, page: Page, sections: Sequence[Section], peers: set[str], seconds: float, quick: bool
+) -> str:
+    text = _FRAME.format(
+        name=name,
+        title=page.title,
         warning="**This is a `--quick` run: its numbers mean nothing.**\n\n" if quick else "",
-        findings="\n".join(f"- **{s.title}.** {s.finding}" for s in sections),
-        sections="\n\n".join(
-            "\n\n".join([f"## {s.title}", *s.blocks]) for s in sections if s.blocks
-        ),
+        lead=page.lead,
+        sections="\n\n".join("\n\n".join([f"## {s.title}", *s.blocks]) for s in sections),
         seconds=seconds,
         version=sparsemirt.__version__,
         machine=f"{os.cpu_count()} cores ({_processor()})",
-        data=DATA,
-        peers=", ".join(sorted(peers)) or "none were used",
+        close=page.close.format(peers=", ".join(sorted(peers)) or "none were used"),
     )
+    return text.rstrip() + "\n"
 
 
 def table(columns: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> str:

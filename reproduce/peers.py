@@ -47,7 +47,7 @@ class PeerFit(NamedTuple):
 
 class Peers:
     def __init__(self, mode: str, record: Path, fits: Path) -> None:
-        self._mode, self._record, self._fits = mode, record, fits
+        self.mode, self._record, self._fits = mode, record, fits
         self._known = json.loads(record.read_text()) if record.exists() else {}
         self.versions: set[str] = set()
 
@@ -56,9 +56,9 @@ class Peers:
     ) -> Figures | None:
         """What `measure` returns, or once returned for the same responses. None if neither."""
         key, package = f"{name} {method} {_fingerprint(responses)}", _PACKAGES[method]
-        wanted = self._mode == "live" or (self._mode == "auto" and key not in self._known)
-        if wanted and _version(package):
-            self._known[key] = {"package": f"{package} {_version(package)}", **measure()}
+        wanted = self.mode == "live" or (self.mode == "auto" and key not in self._known)
+        if wanted and version(package):
+            self._known[key] = {"package": f"{package} {version(package)}", **measure()}
             lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in sorted(self._known.items()))
             self._record.write_text("{\n" + ",\n".join(lines) + "\n}\n")
         elif wanted:
@@ -93,7 +93,7 @@ def _fingerprint(responses: pd.DataFrame) -> str:
 
 
 @cache
-def _version(package: str) -> str:
+def version(package: str) -> str:
     """Empty unless R and the package are installed."""
     if not shutil.which("Rscript"):
         return ""

@@ -68,19 +68,7 @@ def run(study: Study) -> page.Section:
         "mirt's `bfactor`. A blank is a subdomain that no factor matches with a congruence of 0.5.",
         page.table({"": "", **dict.fromkeys(key.columns, ".2f")}, score_rows),
     ]
-    default, own = found["default"], scores["default"]
-    fdr, fnr = ([getattr(found[name], rate) for name in starts] for rate in ("fdr", "fnr"))
-    lacking = [name for name in key.columns if name not in own]
-    finding = (
-        f"The default has K = {default.nfactors}, FDR {default.fdr:.3f} and FNR {default.fnr:.3f} "
-        f"against the bifactor key; the paper has 0.092 and 0.157. Its scores correlate "
-        f"{min(own.values(), default=np.nan):.2f} to {max(own.values(), default=np.nan):.2f} with "
-        f"the bifactor model's (the paper: 0.89 to 0.98, with no factor for leisure)"
-        f"{f', and it has no factor for {page.series(lacking)}' if lacking else ''}. Over "
-        f"{len(starts)} starts the recipe has FDR {min(fdr):.3f} to {max(fdr):.3f} and FNR "
-        f"{min(fnr):.3f} to {max(fnr):.3f}."
-    )
-    return page.Section(TITLE, finding, blocks)
+    return page.Section(TITLE, blocks)
 
 
 def _key(items: pd.Index) -> pd.DataFrame:

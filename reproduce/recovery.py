@@ -1,6 +1,6 @@
 """Tables and sentences for the experiments whose truth is known."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,10 +25,6 @@ COLUMNS = {
 }
 # Factors that are mixtures of the true ones fall well below this congruence.
 _RECOVERED = 0.95
-RECOVERED = (
-    "A fit *recovers* the truth if it has the true number of factors, and each has a congruence "
-    f"of at least {_RECOVERED} with its true one."
-)
 
 
 def measure(estimate: Any, truth: pd.DataFrame) -> Comparison:
@@ -57,17 +53,13 @@ def recovers(run: Run, truth: pd.DataFrame) -> bool:
     return found.nfactors == found.true_nfactors and found.factors.congruence.min() >= _RECOVERED
 
 
-def verdict(run: Run, truth: pd.DataFrame) -> str:
-    found = measure(run.fit, truth)
+def recovered(runs: Mapping[str, Run], truth: pd.DataFrame) -> str:
+    names = [name for name, run in runs.items() if recovers(run, truth)]
     return (
-        f"{'recovers' if recovers(run, truth) else 'misses'} the truth (K = {found.nfactors}, "
-        f"slope MSE {found.slope_mse:.4f}, FDR {found.fdr:.3f}, FNR {found.fnr:.3f})"
+        "A fit *recovers* the truth if it has the true number of factors, and each has a "
+        f"congruence of at least {_RECOVERED} with its true one. These do: "
+        f"{'; '.join(names) or 'none'}."
     )
-
-
-def tally(runs: Iterable[Run], truth: pd.DataFrame) -> str:
-    outcomes = [recovers(run, truth) for run in runs]
-    return f"{sum(outcomes)} of {len(outcomes)} random starts"
 
 
 def panels(runs: Mapping[str, Run], truth: pd.DataFrame) -> dict[str, Any]:

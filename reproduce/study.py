@@ -1,6 +1,9 @@
 """What the experiments share: the data, the published recipes and timed fits."""
 
 import time
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +12,7 @@ import numpy as np
 import pandas as pd
 from peers import Peers
 
-from sparsemirt import Fit, simulate, sparse_mirt
+from sparsemirt import Fit, SparseMirtWarning, simulate, sparse_mirt
 
 COLUMNS = 10
 
@@ -73,8 +76,14 @@ class Study:
     def read(self, name: str) -> pd.DataFrame:
         path = self.data / f"{name}.csv"
         if not path.is_file():
-            raise MissingData(f"the data folder has no {path.name}.")
+            raise MissingData(f"the data folder has no {name}.csv.")
         return pd.read_csv(path, index_col=0 if name.endswith("_truth") else None)
+
+    def map(self, function: Callable[..., Any], cases: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """`function(*case)` for each case, a process to a core."""
+        ignore = ("ignore", SparseMirtWarning)
+        with ProcessPoolExecutor(initializer=warnings.simplefilter, initargs=ignore) as pool:
+            return list(pool.map(function, *zip(*cases, strict=True)))
 
     def fit(self, responses: pd.DataFrame, **arguments: Any) -> Run:
         began = time.perf_counter()

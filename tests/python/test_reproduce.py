@@ -33,11 +33,21 @@ def test_a_quick_run_writes_every_section_and_says_what_it_skipped(tmp_path):
         )
         responses.to_csv(tmp_path / f"{name}.csv", index=False)
 
+    (tmp_path / "keyed").mkdir()
+    peers = {"parallel_traits": 3, "parallel_placed": 0.7, "ega_traits": 2, "ega_placed": 0.9}
+    about = {"persons": 400, "items": 12, "scales": 2, "credit": "", "source": "", **peers}
+    for seed, name in enumerate("ab"):
+        responses = simulate("scales", n=400, nitems=12, nfactors=2, seed=seed)
+        responses.to_csv(tmp_path / "keyed" / f"{name}.csv", index=False)
+        key = pd.DataFrame({"item": responses.columns, "scale": np.repeat(["x", "y"], 6)})
+        key.to_csv(tmp_path / "keyed" / f"{name}_key.csv", index=False)
+    pd.DataFrame({"name": ["a", "b"], **about}).to_csv(tmp_path / "keyed" / "index.csv")
+
     done = reproduce("--data", tmp_path, "--out", tmp_path / "out", "--quick")
     assert done.returncode == 0, done.stderr
     text = (tmp_path / "out" / "validation.md").read_text(encoding="utf-8")
-    assert text.count("\n## ") == 9
-    assert "**Overlapping factors.** The default recovers the truth (K = 2," in text
+    assert text.count("\n## ") == 8
+    assert re.search(r"## Overlapping factors[^#]*These do: [^.]*default\.", text)
     figures = re.findall(r"\]\((figures/.*?)\)", text)
     assert len(figures) == 6
     assert all((tmp_path / "out" / name).stat().st_size > 1000 for name in figures)
@@ -45,6 +55,14 @@ def test_a_quick_run_writes_every_section_and_says_what_it_skipped(tmp_path):
     assert "MHRM: not run" in text
     assert "Skipped mirt on ibp" in done.stderr
     assert "the data folder has no ability.csv" in text
+    traits = (tmp_path / "out" / "traits.md").read_text(encoding="utf-8")
+    assert (
+        "| default | 2 | 2 | 1.00 |" in traits and "| parallel analysis | 0 | 2 | 0.70 |" in traits
+    )
+    assert "| `messy` |" in traits
+    assert "| 40 | 30 | 100% | 2 of 2 |" in (tmp_path / "out" / "trust.md").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_without_data_it_says_where_to_get_them(tmp_path):
