@@ -2,7 +2,8 @@
 # `rename` maps Python's names for arguments to those of the function that the user called.
 call_python <- function(operation, arguments, rename = NULL, call = rlang::caller_env()) {
   request <- encode(arguments, call)
-  job <- bridge(call)$Job(operation, request, rlang::is_interactive())
+  renames <- if (length(rename)) as.list(rename)
+  job <- bridge(call)$Job(operation, request, rlang::is_interactive(), renames)
   on.exit(job$close())
   job$start()
   repeat {
@@ -16,9 +17,9 @@ call_python <- function(operation, arguments, rename = NULL, call = rlang::calle
     switch(event$status,
       ok = return(event$value),
       progress = show_progress(event$value),
-      warning = warn_user(renamed(event$value, rename)),
+      warning = rlang::exec(warn_user, !!!event$value),
       interrupt = rlang::interrupt(),
-      data_error = abort_data(renamed(event$value, rename), call),
+      data_error = rlang::exec(abort_data, !!!event$value, call = call),
       abort_python(c("Python failed, which is a bug in sparsemirt.", x = event$value), call)
     )
   }
@@ -31,11 +32,4 @@ call_method <- function(fit, name, ..., rename = NULL, call = rlang::caller_env(
 
 show_progress <- function(line) {
   message(rlang::message_cnd("sparsemirt_progress", message = paste0(line, "\n")))
-}
-
-renamed <- function(text, rename) {
-  for (name in names(rename)) {
-    text <- gsub(sprintf("`%s`", name), sprintf("`%s`", rename[[name]]), text, fixed = TRUE)
-  }
-  text
 }

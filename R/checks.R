@@ -1,18 +1,19 @@
-abort_data <- function(message, call = rlang::caller_env()) {
-  rlang::abort(message, class = "sparsemirt_data_error", call = call)
+# `...` are the condition's parts: its `argument`, `item`, `row` and `remedy`.
+abort_data <- function(message, call = rlang::caller_env(), ...) {
+  rlang::abort(message, class = "sparsemirt_data_error", ..., call = call)
 }
 
 abort_python <- function(message, call = rlang::caller_env()) {
   rlang::abort(message, class = "sparsemirt_python_error", call = call)
 }
 
-warn_user <- function(message) {
-  rlang::warn(message, class = "sparsemirt_warning")
+warn_user <- function(message, ...) {
+  rlang::warn(message, class = "sparsemirt_warning", ...)
 }
 
 abort_argument <- function(name, rule, value, call) {
   found <- if (is.atomic(value) && length(value) <= 5) deparse1(value) else class(value)[1]
-  abort_data(sprintf("`%s` must be %s, but is %s.", name, rule, found), call)
+  abort_data(sprintf("`%s` must be %s, but is %s.", name, rule, found), call, argument = name)
 }
 
 check_flag <- function(x, name = deparse(substitute(x)), call = rlang::caller_env()) {

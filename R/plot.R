@@ -13,7 +13,7 @@
 #'   * `"infotrace"`: each item's information.
 #'   * `"scores"`: the distribution of each factor's scores.
 #' @param which.items,items The items whose curves or information to draw, by name or by number
-#'   among those fitted. By default up to 25, the strongest of each factor.
+#'   among those fitted. By default all of up to 35, and otherwise the 20 strongest.
 #' @param y,... Must be empty.
 #' @return A ggplot2 figure.
 #' @examples
@@ -49,7 +49,6 @@ plot.sparse_mirt <- function(x, y, type = "loadings", ..., which.items = items, 
 
 blue <- "#2166ac"
 red <- "#b2182b"
-most_panels <- 25
 
 in_order <- function(x, levels = unique(x)) factor(x, levels)
 
@@ -138,7 +137,7 @@ item_panels <- function(fit, name, items, call) {
   if (is.numeric(items) && !all(items %in% seq_along(known))) {
     abort_argument("which.items", sprintf("names, or numbers to %d", length(known)), items, call)
   }
-  items <- if (is.numeric(items)) known[items] else items %||% strongest_items(fit)
+  items <- if (is.numeric(items)) known[items] else items %||% strongest_items(fit, call)
   arguments <- list(fit = saved_form(fit), name = name, items = as.list(unname(items)))
   curves <- call_python("curve", arguments, c(items = "which.items"), call)
   alone <- is.na(curves$factor) | fit$nfactors == 1
@@ -146,15 +145,13 @@ item_panels <- function(fit, name, items, call) {
   curves
 }
 
-strongest_items <- function(fit) {
-  groups <- fit$internal$item_groups
-  if (nrow(groups) <= most_panels) {
-    return(rownames(fit$slopes))
+strongest_items <- function(fit, call) {
+  items <- drawing(fit, call)$curves
+  if (length(items) < nrow(fit$slopes)) {
+    rlang::inform(sprintf(
+      "Drawing the %d strongest of %d items. Choose others with `which.items`.",
+      length(items), nrow(fit$slopes)
+    ))
   }
-  rlang::inform(sprintf(
-    "Drawing the %d strongest of %d items. Choose others with `which.items`.",
-    most_panels, nrow(groups)
-  ))
-  rank <- seq_len(nrow(groups)) - match(groups$factor, groups$factor)
-  groups$item[sort(order(is.na(groups$factor), rank)[seq_len(most_panels)])]
+  items
 }

@@ -6,14 +6,14 @@ import numpy as np
 from timing import Rows, seconds, target
 
 from sparsemirt import simulate
-from sparsemirt.estimate.em import Plan, run_em
-from sparsemirt.estimate.esteps import Propagation
+from sparsemirt.estimate.em.esteps import EPStep
+from sparsemirt.estimate.em.loop import EMOptions, run_em
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.prior import Prior
 from sparsemirt.model.responses import Responses
-from sparsemirt.posterior.ep import Sweeper
-from sparsemirt.posterior.exact import Posterior, random_keys
+from sparsemirt.posterior.ep.sweeper import Sweeper
+from sparsemirt.posterior.exact.posterior import Posterior, random_keys
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
 
@@ -51,8 +51,8 @@ def _pass(each: int, ncategories: int, passes: int = 5) -> float:
     sample, model = _case(20_000, 50, 10, each, ncategories)
     prior = Prior(np.full((50, 1), 0.5), 0.5, 2.0, 1.0 * (model.slopes != 0))
     with Runner(1, verbose=False) as runner:
-        estep = Propagation(Sweeper(sample, Layout.of(model), runner))
-        taken = seconds(lambda: run_em(estep, model, prior, Plan(passes)), 9)
+        estep = EPStep(Sweeper(sample, Layout.of(model), runner))
+        taken = seconds(lambda: run_em(estep, model, prior, EMOptions(passes)), 9)
     return 1e9 * taken / passes / sample.ncells
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from timing import Rows, seconds, target
 
 from sparsemirt.data.coding import code_responses
-from sparsemirt.data.read import read_responses
+from sparsemirt.io.read import read_responses
 
 NITEMS = 50
 # A file repeats one block of rows, since making them all would take longer than reading them.

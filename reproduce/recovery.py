@@ -11,7 +11,7 @@ from scipy.linalg import orthogonal_procrustes
 from study import Run, Study
 
 from sparsemirt import compare
-from sparsemirt.results.compare import Comparison
+from sparsemirt.simulation.compare import Comparison
 
 COLUMNS = {
     "": "",

@@ -1,4 +1,8 @@
-"""Sparse Bayesian multidimensional item response theory."""
+"""Sparse Bayesian multidimensional item response theory.
+
+"The paper" in this package is Li, Gibbons and Ročková, arXiv:2310.17820. docs/method.md lists the
+other sources.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,11 +11,11 @@ from sparsemirt.errors import DataError, SparseMirtWarning
 
 if TYPE_CHECKING:
     from sparsemirt.api import sparse_mirt
-    from sparsemirt.data.read import read_responses
-    from sparsemirt.results.compare import compare
-    from sparsemirt.results.fit import Fit, load
+    from sparsemirt.fit import Fit, load
+    from sparsemirt.io.read import read_responses
     from sparsemirt.sampling import sample_posterior
-    from sparsemirt.simulation import simulate
+    from sparsemirt.simulation.compare import compare
+    from sparsemirt.simulation.simulate import simulate
 
 __version__ = "0.2.0"
 
@@ -29,12 +33,12 @@ __all__ = [
 
 # Loaded on first use, so that `sparsemirt --help` does not wait for numba and pandas.
 _HOMES = {
-    "Fit": "results.fit",
-    "compare": "results.compare",
-    "load": "results.fit",
-    "read_responses": "data.read",
+    "Fit": "fit",
+    "compare": "simulation.compare",
+    "load": "fit",
+    "read_responses": "io.read",
     "sample_posterior": "sampling",
-    "simulate": "simulation",
+    "simulate": "simulation.simulate",
     "sparse_mirt": "api",
 }
 

@@ -3,15 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sparsemirt.arguments.settings import check_settings
+from sparsemirt.arguments.values import flag, whole
 from sparsemirt.data.coding import code_responses
 from sparsemirt.errors import DataError
-from sparsemirt.estimate.adaptive import for_design
 from sparsemirt.estimate.estimators import estimate
-from sparsemirt.options import check_settings, flag, whole
-from sparsemirt.results.analysis import Analysis, Size
-from sparsemirt.results.fit import Fit
+from sparsemirt.estimate.search.adaptive import for_design
+from sparsemirt.fit import Fit
+from sparsemirt.messages import arg, messages
 from sparsemirt.results.notes import model_notes, warn
 from sparsemirt.results.scoring import log_jacobians
+from sparsemirt.results.state import FitState, Size
 from sparsemirt.results.tables import units
 from sparsemirt.runtime.runner import Runner
 
@@ -118,7 +120,9 @@ def sparse_mirt(
         retain=retain,
     )
     if method == "gibbs" and weights is not None:
-        raise DataError('`method=` "gibbs" does not take `weights=`. The default method does.')
+        raise DataError(
+            f"{arg('method', 'gibbs')} does not take {arg('weights')}. The default method does."
+        )
     warn(coded.notes)
 
     data = coded.responses
@@ -128,9 +132,9 @@ def sparse_mirt(
         outcome = estimate(data, settings, runner)
     jacobian = data.weights @ log_jacobians(data, units(coded.codebook)[1])
     size = Size(data.sample_size, float(data.weights @ data.lengths), float(jacobian))
-    notes = coded.notes + design_notes
-    analysis = Analysis(
+    notes = messages(coded.notes + design_notes)
+    state = FitState(
         coded.codebook, settings, outcome, size, notes, data, coded.index, threads, verbose
     ).with_outcome(outcome)
-    warn(model_notes(analysis))
-    return Fit(analysis)
+    warn(model_notes(state))
+    return Fit(state)

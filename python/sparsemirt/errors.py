@@ -1,23 +1,30 @@
-"""What the package raises and warns with.
-
-Messages give the rule and then what was found. They write an argument as `name=` in backticks and
-a row as `row_name` does, which lets R and the shell restate both in their own terms.
-"""
+"""What the package raises and warns with. A message gives the rule, and then what was found."""
 
 from collections.abc import Iterable
 
-
-class DataError(ValueError):
-    """The responses or an argument cannot be used as given."""
+from sparsemirt.messages import Message
 
 
-class SparseMirtWarning(UserWarning):
-    """Something that the reader of a fit should know. `Fit.notes` keeps the text."""
+class _WithParts(Exception):
+    def __init__(self, message: str = "") -> None:
+        self.message = Message(str(message) if not isinstance(message, str) else message)
+        super().__init__(self.message)
+        vars(self).update(self.message.subjects())
 
 
-def row_name(position: int) -> str:
-    """A row of the responses in a message, counted from 1 in every language."""
-    return f"row {position + 1} (counting from 1)"
+class DataError(_WithParts, ValueError):
+    """The responses or an argument cannot be used as given.
+
+    `argument`, `item` and `row` (from 1) hold the first of each that it names, or None, and
+    `remedy` a short key if the advice differs between Python, R and the shell.
+    """
+
+
+class SparseMirtWarning(_WithParts, UserWarning):
+    """Something that the reader of a fit should know. `Fit.notes` keeps the text.
+
+    It has the same parts as a `DataError`.
+    """
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

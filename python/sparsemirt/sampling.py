@@ -6,20 +6,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsemirt.arguments.given_items import (
+    GivenItems,
+    check_intercepts,
+    covariance_matrix,
+    given_items,
+)
+from sparsemirt.arguments.item_table import numbers, read_item_table
+from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.data.answers import missing_codes
 from sparsemirt.data.codebook import KINDS, Codebook, Item
 from sparsemirt.data.coding import Coded, code_new
-from sparsemirt.data.item_table import numbers, read_item_table
 from sparsemirt.data.table import as_frame, column_name
 from sparsemirt.errors import DataError, listing
-from sparsemirt.given_items import GivenItems, check_intercepts, covariance_matrix, given_items
 from sparsemirt.limits import MAX_CATEGORIES, MAX_FACTORS, check_items
-from sparsemirt.model.families import NORMAL
+from sparsemirt.messages import arg
+from sparsemirt.model.families import (
+    HAS_SIGMA,
+)
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind
-from sparsemirt.options import flag, whole
-from sparsemirt.posterior.exact import Drawn
+from sparsemirt.posterior.exact.posterior import Drawn
 from sparsemirt.results import scoring
 from sparsemirt.results.notes import warn
 from sparsemirt.results.tables import units
@@ -126,7 +134,8 @@ def _check_shape(slopes: Array) -> int:
     check_items(nitems)
     if not 1 <= nfactors <= MAX_FACTORS:
         raise DataError(
-            f"`slopes=` must have from 1 to the limit of {MAX_FACTORS} factors, but has {nfactors}."
+            f"{arg('slopes')} must have from 1 to the limit of {MAX_FACTORS} factors, but has "
+            f"{nfactors}."
         )
     return int(nfactors)
 
@@ -137,7 +146,7 @@ def _prior_mean(mean: Any, nfactors: int) -> Array:
     values = numbers([mean] * nfactors if np.isscalar(mean) else mean, "mean").ravel()
     if len(values) != nfactors or not np.isfinite(values).all():
         raise DataError(
-            f"`mean=` must be one finite number, or one for each of {nfactors} factors, "
+            f"{arg('mean')} must be one finite number, or one for each of {nfactors} factors, "
             f"but is {listing(values)}."
         )
     return values
@@ -145,22 +154,24 @@ def _prior_mean(mean: Any, nfactors: int) -> Array:
 
 def _intercepts(items: GivenItems) -> Array:
     if items.intercepts is None:
-        raise DataError("`intercepts=` must be given, or `slopes=` must have the column `d`.")
+        raise DataError(
+            f"{arg('intercepts')} must be given, or {arg('slopes')} must have the column `d`."
+        )
     intercepts = check_intercepts(items.intercepts, items.types, items.names)
     if intercepts.shape[1] >= MAX_CATEGORIES:
         raise DataError(
-            f"The limit is {MAX_CATEGORIES} categories an item, but `intercepts=` makes "
+            f"The limit is {MAX_CATEGORIES} categories an item, but {arg('intercepts')} makes "
             f"{intercepts.shape[1] + 1}."
         )
     return intercepts
 
 
 def _check_range(parameters: Parameters, names: pd.Index) -> None:
-    steepest = np.where(parameters.families == NORMAL, _STEEPEST_CONTINUOUS, _LARGEST)
+    steepest = np.where(HAS_SIGMA[parameters.families], _STEEPEST_CONTINUOUS, _LARGEST)
     for rule, broken in (
         (
             f"The limit for slopes is {_LARGEST} for each standard deviation of a factor, or for a "
-            f"continuous item {_STEEPEST_CONTINUOUS:,} times its `sigma=`",
+            f"continuous item {_STEEPEST_CONTINUOUS:,} times its {arg('sigma')}",
             np.abs(parameters.slopes).max(axis=1) > steepest,
         ),
         (
@@ -178,7 +189,7 @@ def _codebook(items: GivenItems, intercepts: Array, missing: Any) -> Codebook:
         item = Item(column_name(name), str(items.types[j]))
         if KINDS[items.types[j]] == Kind.ORDINAL:
             item = replace(item, codes=tuple(range(np.isfinite(intercepts[j]).sum() + 1)))
-        elif items.families[j] == NORMAL:
+        elif HAS_SIGMA[items.families[j]]:
             item = replace(item, center=intercepts[j, 0], scale=items.sigma[j])
         entries.append(item)
     return Codebook(tuple(entries), missing_codes(missing))
@@ -189,19 +200,15 @@ def _code(responses: Any, codebook: Codebook, by_name: bool) -> Coded:
         frame, _ = as_frame(responses, single=True)
         if frame.shape[1] != len(codebook.items):
             raise DataError(
-                f"`responses=` must have a column for each of the {len(codebook.items)} rows of "
-                f"`slopes=`, but has {frame.shape[1]}. Name the items on both sides to give others."
+                f"{arg('responses')} must have a column for each of the {len(codebook.items)} rows "
+                f"of {arg('slopes')}, but has {frame.shape[1]}. Name the items on both sides to "
+                "give others."
             )
         pairs = zip(codebook.items, frame.columns, strict=True)
         named = tuple(replace(item, name=name) for item, name in pairs)
         responses, codebook = frame, replace(codebook, items=named)
-    try:
-        return code_new(responses, codebook)
-    except DataError as error:
-        # The coder speaks of a fit, and here there is none.
-        rule = "Categories must count from 0 up to the item's number of intercepts"
-        message = str(error).replace("New data may only use codes that were seen in fitting", rule)
-        raise DataError(message) from None
+    rule = "Categories must count from 0 up to the item's number of intercepts"
+    return code_new(responses, codebook, rule)
 
 
 def _diagnostics(coded: Coded, drawn: Drawn, loglik: Array, variance: Array) -> pd.DataFrame:

@@ -7,8 +7,8 @@ from scipy import stats
 
 from sparsemirt import sample_posterior, simulate, sparse_mirt
 from sparsemirt.data.coding import code_responses
-from sparsemirt.estimate.em import Plan, run_em
-from sparsemirt.estimate.esteps import Sampling
+from sparsemirt.estimate.em.esteps import MonteCarloStep
+from sparsemirt.estimate.em.loop import EMOptions, run_em
 from sparsemirt.estimate.outcome import Settings
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.posterior.sample import Sample
@@ -25,10 +25,10 @@ def one_m_step(responses, start, link, spike, slab):
     sample = Sample.in_order(code_responses(responses).responses)
     with Runner(1, False) as runner:
         problem = Problem(sample, Settings(link=link, lambda1=slab), runner)
-        estep = Sampling(problem.sweeper, DRAWS, seed=1)
+        estep = MonteCarloStep(problem.sweeper, DRAWS, seed=1)
         prior = problem.prior(np.full(start.shape, np.nan), np.full((len(start), 1), spike))
-        plan = Plan(max_iter=1, expansion="none")
-        found = run_em(estep, problem.starts.given(start), prior, plan).parameters
+        options = EMOptions(max_iter=1, expansion="none")
+        found = run_em(estep, problem.starts.given(start), prior, options).parameters
     # The E-step keeps its draws as groups of persons × draws × factors × persons in a group.
     theta = estep._theta.transpose(0, 3, 1, 2).reshape(-1, start.shape[1])
     answers = np.repeat(responses.to_numpy(float), DRAWS, axis=0)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from family_codes import LOGIT, NORMAL, POISSON
 from sparsemirt import Fit, simulate, sparse_mirt
-from sparsemirt.model.families import LOGIT, NORMAL, POISSON
 
 MIXED_TYPES = ["2PL", "graded", "continuous", "count", "2PL", "graded", "continuous"]
 MIXED_SLOPES = np.array(
@@ -39,9 +39,9 @@ def mixed_fit(link="probit", n=300, missing=0.15, seed=0, **options):
 
 def at_parameters(fit, **changes):
     """The same data and settings with some parameters replaced."""
-    analysis = fit._analysis
-    model = replace(analysis.model, parameters=replace(analysis.parameters, **changes))
-    return Fit(replace(analysis, outcome=replace(analysis.outcome, final=model)))
+    state = fit._state
+    model = replace(state.model, parameters=replace(state.parameters, **changes))
+    return Fit(replace(state, outcome=replace(state.outcome, final=model)))
 
 
 def one_factor_fits(shared, name):

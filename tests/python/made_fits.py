@@ -3,11 +3,11 @@
 import numpy as np
 
 from sparsemirt.data.codebook import KINDS, Codebook, Item
-from sparsemirt.estimate.outcome import Model, Outcome, Settings
+from sparsemirt.estimate.outcome import Outcome, PathPoint, Settings
+from sparsemirt.fit import Fit
 from sparsemirt.model.families import families_for
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.results.analysis import Analysis, Size
-from sparsemirt.results.fit import Fit
+from sparsemirt.results.state import FitState, Size
 
 
 def fit_of(slopes, intercepts=None, factor_cor=None, types=None, names=None, **settings):
@@ -27,10 +27,10 @@ def fit_of(slopes, intercepts=None, factor_cor=None, types=None, names=None, **s
         np.where(np.array(types) == "continuous", 0.5, np.nan),
         np.eye(nfactors) if factor_cor is None else np.array(factor_cor, dtype=float),
     )
-    model = Model(parameters, 1.0 * (slopes != 0), 30.0, -1234.5, 0.1, True, 10)
+    model = PathPoint(parameters, 1.0 * (slopes != 0), 30.0, -1234.5, 0.1, True, 10)
     settings = Settings(correlated=factor_cor is not None, **settings)
     size = Size(500.0, 500.0 * nitems, 0.0)
-    return Fit(Analysis(Codebook(items), settings, Outcome((model,), 0), size, ()))
+    return Fit(FitState(Codebook(items), settings, Outcome((model,), 0), size, ()))
 
 
 def fit_with_loadings(loadings, **arguments):

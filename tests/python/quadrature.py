@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import special
 
-from sparsemirt.model.families import LOGIT, NORMAL, POISSON, PROBIT
+from family_codes import LOGIT, NORMAL, POISSON, PROBIT
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind, Responses
 

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info
 
 import sparsemirt
 from sparsemirt import DataError, SparseMirtWarning, simulate, sparse_mirt
-from sparsemirt.runtime.runner import Runner
+from sparsemirt.runtime.runner import Host
 
 SLOPES = np.repeat(np.eye(2), 6, axis=0) * np.linspace(1.5, 0.8, 12)[:, None]
 
@@ -164,7 +164,7 @@ def test_quiet_unless_asked_and_leaves_no_threads_behind(data, fit, capsys):
 def test_ctrl_c_stops_a_fit(data, fit, monkeypatch):
     lines = []
     monkeypatch.setattr(
-        Runner, "write", lambda line: (lines.append(line), _thread.interrupt_main())
+        Host, "write", lambda _, line: (lines.append(line), _thread.interrupt_main())
     )
     with pytest.raises(KeyboardInterrupt):
         sparse_mirt(data, verbose=True)

@@ -8,13 +8,15 @@ import pandas as pd
 import pytest
 
 from sparsemirt import DataError
+from sparsemirt.arguments.values import flag
 from sparsemirt.bridge import Job
 from sparsemirt.bridge.operations import OPERATIONS
 from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.bridge.values import data_frame, from_r, to_r
-from sparsemirt.bridge.wording import for_r
-from sparsemirt.errors import SparseMirtWarning, row_name
-from sparsemirt.runtime.runner import Runner
+from sparsemirt.bridge.wording import R, RDoor
+from sparsemirt.errors import SparseMirtWarning
+from sparsemirt.messages import arg, item_name, row_name, shown
+from sparsemirt.runtime.runner import HOST, Runner
 
 ITEMS = ["a", "b", "c-1", "c-2", "e"]
 
@@ -37,13 +39,22 @@ def events(operation, monkeypatch):
 
 def test_a_job_gives_progress_and_warnings_before_its_value(monkeypatch):
     def operation(size):
-        Runner.write("Half way")
-        warnings.warn(f"See `missing=` and {row_name(0)}.", SparseMirtWarning, stacklevel=1)
+        Runner().host.write("Half way")
+        warnings.warn(SparseMirtWarning(f"See {arg('missing')} and {row_name(0)}."), stacklevel=1)
         return "x" * size
 
     assert list(events(operation, monkeypatch)) == [
         ("progress", "Half way"),
-        ("warning", "See `missing` and row 1."),
+        (
+            "warning",
+            {
+                "message": "See `missing` and row 1.",
+                "argument": "missing",
+                "item": None,
+                "row": 1,
+                "remedy": None,
+            },
+        ),
         ("ok", "xxx"),
     ]
 
@@ -56,21 +67,22 @@ def test_errors_become_events(error, status, monkeypatch):
         raise error("the reason")
 
     ((found, text),) = events(operation, monkeypatch)
-    assert found == status and "the reason" in text
+    assert found == status and "the reason" in str(text)
 
 
-def test_closing_a_job_stops_its_work_and_restores_the_hooks(monkeypatch):
+def test_closing_a_job_stops_its_work_and_no_other_thread_sees_its_host(monkeypatch):
     def endless(size):
         with Runner(verbose=True) as runner:
             runner.report("Started")
             while True:
                 runner.tick()
 
-    before = Runner.write, Runner.poll, threading.active_count()
+    before = threading.active_count()
     running = events(endless, monkeypatch)
     assert next(running) == ("progress", "Started")
+    assert HOST.get() is None
     running.close()
-    assert (Runner.write, Runner.poll, threading.active_count()) == before
+    assert threading.active_count() == before
 
 
 @pytest.mark.parametrize(
@@ -107,11 +119,12 @@ def test_huge_identifiers_stay_distinct():
 
 
 def test_messages_use_rs_words():
-    assert for_r("`se=` must be true or false, but is None.") == (
-        "`se` must be TRUE or FALSE, but is NULL."
-    )
-    assert for_r("`lambda0=` must rise, but is [2.0, 1.0].").endswith("but is c(2.0, 1.0).")
-    assert for_r("Item 'None' has -inf") == "Item 'None' has -Inf"
+    with pytest.raises(DataError) as caught:
+        flag(None, "se")
+    assert R.word(caught.value.message) == "`se` must be TRUE or FALSE, but is NULL."
+    assert RDoor({"se": "SE"}).condition(caught.value)["argument"] == "SE"
+    assert R.word(f"but is {shown([2.0, 1.0])}.") == "but is c(2.0, 1.0)."
+    assert R.word(f"Item {item_name('None')} has {shown(-np.inf)}") == "Item 'None' has -Inf"
 
 
 @pytest.mark.parametrize(

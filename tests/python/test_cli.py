@@ -61,7 +61,7 @@ def test_the_folder_holds_what_python_gives(shell):
     assert set(os.listdir()) == {"fit.sparsemirt", "report.html", *TABLES, *FILES}
     fit = sparse_mirt(DATA)
     assert_frame_equal(load("fit.sparsemirt").slopes, fit.slopes)
-    assert load("fit.sparsemirt")._analysis.responses is None
+    assert load("fit.sparsemirt")._state.responses is None
     assert_frame_equal(read_table("loadings.csv"), fit.loadings.join(fit.communalities))
     assert_frame_equal(read_table("path.csv"), fit.path, check_index_type=False)
     assert compare(pd.read_csv("parameters.csv"), fit).intercept_mse < 1e-20
@@ -131,7 +131,7 @@ def test_a_fit_starts_from_a_saved_one_or_from_a_table(shell):
     shell("fit", "data.csv", "--out", "first")
     for start in ("first", "first/fit.sparsemirt", "first/parameters.csv", "first/loadings.csv"):
         assert shell("fit", "data.csv", "--start", start, "--out", "out").status == 0
-        given = load("out/fit.sparsemirt")._analysis.settings.control.start
+        given = load("out/fit.sparsemirt")._state.settings.control.start
         table = "loadings" if "loadings" in start else "slopes"
         np.testing.assert_allclose(given, getattr(load("first/fit.sparsemirt"), table))
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 from sparsemirt.data.coding import code_responses
-from sparsemirt.data.pairs import _empty_cell_chance
+from sparsemirt.data.screening.pairs import _empty_cell_chance
 
 
 def latent(n, nitems, seed=0, slope=1.0):

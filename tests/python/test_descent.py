@@ -5,14 +5,14 @@ import pytest
 from scipy import optimize
 
 import quadrature
-from sparsemirt.estimate.descent import descend
-from sparsemirt.estimate.em import Plan, run_em
-from sparsemirt.estimate.esteps import Sampling
+from family_codes import LOGIT, NORMAL, POISSON, PROBIT
+from sparsemirt.estimate.em.esteps import MonteCarloStep
+from sparsemirt.estimate.em.lasso import solve_lasso
+from sparsemirt.estimate.em.loop import EMOptions, run_em
 from sparsemirt.model.cells import Layout
-from sparsemirt.model.families import LOGIT, NORMAL, POISSON, PROBIT
 from sparsemirt.model.prior import Prior
-from sparsemirt.posterior.ep import Sweeper
-from sparsemirt.posterior.exact import Posterior, random_keys
+from sparsemirt.posterior.ep.sweeper import Sweeper
+from sparsemirt.posterior.exact.posterior import Posterior, random_keys
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
 
@@ -37,7 +37,7 @@ def test_descent_solves_the_lasso(seed):
     hessian, start = design.T @ design / 20, rng.normal(size=7)
     gradient, penalty = rng.normal(size=7), rng.uniform(0, 1.5, 7)
     x, slope = (
-        part[0] for part in descend(start[None], gradient[None], hessian[None], penalty[None])
+        part[0] for part in solve_lasso(start[None], gradient[None], hessian[None], penalty[None])
     )
 
     np.testing.assert_allclose(slope, gradient - hessian @ (x - start), atol=1e-10)
@@ -50,7 +50,7 @@ def test_descent_solves_the_lasso(seed):
 
 
 def test_an_infinite_penalty_holds_a_zero():
-    x, _ = descend(np.ones((1, 2)), np.ones((1, 2)), np.eye(2)[None], np.array([[np.inf, 0.5]]))
+    x, _ = solve_lasso(np.ones((1, 2)), np.ones((1, 2)), np.eye(2)[None], np.array([[np.inf, 0.5]]))
     assert x.tolist() == [[0.0, 1.5]]
 
 
@@ -61,8 +61,10 @@ def test_the_m_step_is_a_penalised_regression_on_the_draws(item):
     table, responses = quadrature.respond(model, 150, rng, missing=0.1)
     sample, layout, runner = Sample.in_order(responses), Layout.of(model), Runner(1)
     prior = Prior(np.full((6, 1), 12.0), 0.5, 2.0, np.full((6, 3), np.nan))
-    estep = Sampling(Sweeper(sample, layout, runner), draws=5, seed=0)
-    found = layout.pack(run_em(estep, model, prior, Plan(1, expansion="none")).parameters)[item]
+    estep = MonteCarloStep(Sweeper(sample, layout, runner), draws=5, seed=0)
+    found = layout.pack(run_em(estep, model, prior, EMOptions(1, expansion="none")).parameters)[
+        item
+    ]
 
     theta = Posterior.of(sample, model, runner).draw(5, random_keys(150, 0, 1)).theta
     point, size = layout.pack(model), 3 + layout.noffsets[item]
@@ -101,4 +103,4 @@ def test_the_ordered_shares_match_a_general_optimiser(alpha):
         options={"ftol": 1e-12},
     ).x
     prior = Prior(np.ones((20, 1)), 0.5, alpha, np.full((20, 5), np.nan))
-    np.testing.assert_allclose(prior.shares(inclusion)[order], expected, atol=1e-4)
+    np.testing.assert_allclose(prior.inclusion_rates(inclusion)[order], expected, atol=1e-4)

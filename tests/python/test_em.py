@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from sparsemirt.estimate.em import Plan, run_em
-from sparsemirt.estimate.quadratic import Quadratic
+from sparsemirt.estimate.em.loop import EMOptions, run_em
+from sparsemirt.estimate.em.quadratic import Quadratic
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.prior import Prior
@@ -19,12 +19,12 @@ OPTIMUM = np.array([[1.5, 0.5], [2.0, -1.0]])
 class Lagging:
     """A quadratic whose gradient is some passes old, as EP's is for a sharp item."""
 
-    layout, size, gap = Layout.of(START), 1.0, None
+    layout, size, gradient_correction = Layout.of(START), 1.0, None
 
     def __init__(self, rates, lag):
         self.rates, self.seen = np.array(rates)[:, None], deque(maxlen=lag + 1)
 
-    def expect(self, coefficients, factor_cor):
+    def expect(self, coefficients, factor_cor, tolerance):
         self.seen.append(coefficients.copy())
         gradient = self.rates * (OPTIMUM - self.seen[0])
         return Quadratic(
@@ -37,7 +37,7 @@ class Lagging:
 
 def solve(estep):
     prior = Prior(np.full((2, 1), 1e-9), 1e-9, 2.0, np.ones((2, 1)))
-    return run_em(estep, START, prior, Plan(1000, tol=1e-6, expansion="none"))
+    return run_em(estep, START, prior, EMOptions(1000, tol=1e-6, expansion="none"))
 
 
 def test_momentum_gives_way_where_it_would_circle():

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import quadrature
-from sparsemirt.estimate.quadratic import Quadratic
-from sparsemirt.model.families import LOGIT, NORMAL, POISSON, PROBIT
-from sparsemirt.posterior import ep
+from family_codes import LOGIT, NORMAL, POISSON, PROBIT
+from sparsemirt.estimate.em.quadratic import Quadratic
+from sparsemirt.posterior.ep import sweeper as ep
+from sparsemirt.posterior.ep.tiles import MIXED, Tiles
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.posterior.tiles import MIXED, Tiles
 from sparsemirt.runtime.lanes import WIDTH
 from sparsemirt.runtime.runner import Runner
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import quadrature
-from sparsemirt.model.families import LOGIT, NORMAL, POISSON, PROBIT
-from sparsemirt.posterior import rejection
-from sparsemirt.posterior.exact import Posterior, random_keys
+from family_codes import LOGIT, NORMAL, POISSON, PROBIT
+from sparsemirt.posterior.exact import rejection
+from sparsemirt.posterior.exact.posterior import Posterior, random_keys
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
 

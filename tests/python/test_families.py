@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from family_codes import LOGIT, NORMAL, POISSON, PROBIT
 from sparsemirt.model import families, tails
-from sparsemirt.model.families import FAMILIES, LOGIT, NORMAL, POISSON, PROBIT
+from sparsemirt.model.families import FAMILIES
 from sparsemirt.runtime import vector_math
 from sparsemirt.runtime.jit import kernel
 from sparsemirt.runtime.lanes import WIDTH, load, store

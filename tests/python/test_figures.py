@@ -87,12 +87,12 @@ def test_curves_and_information_are_those_of_the_named_items(fit):
     panels = fit.plot("curves", items=["item7", "item1"]).axes
     assert [panel.get_title("left") for panel in panels] == ["item7 (F2)", "item1 (F1)"]
     drawn = np.ravel([line.get_ydata() for line in panels[0].lines])
-    np.testing.assert_allclose(drawn, curves.item_curves(fit._analysis, "item7").value)
+    np.testing.assert_allclose(drawn, curves.item_curves(fit._state, "item7").value)
     (line,) = fit.plot("information", items="item2").axes[0].lines
-    expected = curves.item_information(fit._analysis, "item2").information
+    expected = curves.item_information(fit._state, "item2").information
     np.testing.assert_allclose(line.get_ydata(), expected)
     drawn = np.ravel([line.get_ydata() for line in fit.plot("information").axes[0].lines])
-    np.testing.assert_allclose(drawn, curves.information(fit._analysis).information)
+    np.testing.assert_allclose(drawn, curves.information(fit._state).information)
 
 
 def test_scores_are_drawn_in_pairs(fit):

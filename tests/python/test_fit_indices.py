@@ -15,9 +15,9 @@ from diagnostics_support import (
     simple_structure,
 )
 from sparsemirt import DataError, SparseMirtWarning, load, simulate
-from sparsemirt.results import fit_indices
+from sparsemirt.diagnostics.model_fit import fit_indices
+from sparsemirt.diagnostics.model_fit.implied_moments import ImpliedMoments
 from sparsemirt.results.free_parameters import FreeParameters
-from sparsemirt.results.implied_moments import ImpliedMoments
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -44,7 +44,7 @@ def test_the_statistic_by_enumerating_every_pattern_of_answers(link):
     data = simulate(slopes + 0.2, n=400, itemtype=types, ncategories=3, link=link, missing=0.2)
     weights = np.random.default_rng(0).uniform(0.5, 2, 400)
     fit = quiet_fit(data, pattern=slopes, correlated=True, link=link, weights=weights)
-    free, responses = FreeParameters.of(fit._analysis), fit._analysis.responses
+    free, responses = FreeParameters.of(fit._state), fit._state.responses
     patterns = np.array(list(itertools.product(*map(range, responses.ncategories))), dtype=float)
     chances = likelihoods(free.parameters, patterns)
 
@@ -74,7 +74,7 @@ def test_the_statistic_by_enumerating_every_pattern_of_answers(link):
 
 
 def test_the_jacobian_of_every_family_by_differences():
-    free = FreeParameters.of(mixed_fit()._analysis)
+    free = FreeParameters.of(mixed_fit()._state)
     pairs = np.triu_indices(7, 1)
 
     def moments(step):
@@ -162,7 +162,7 @@ def test_a_long_test_gets_srmsr_and_a_reason():
 @pytest.mark.parametrize(("nitems", "known"), [(20, 9), (100, 1)])
 def test_the_quick_form_gives_what_is_cheap(nitems, known):
     fit = quiet_fit(simulate(np.ones((nitems, 1)), n=200), 1)
-    found, notes = fit_indices.fit_indices_with_notes(fit._analysis, quick=True)
+    found, notes = fit_indices.fit_indices_with_notes(fit._state, quick=True)
     assert found.count() == known
     assert ["take a while" in note for note in notes] == [True] * (known < 9)
 

@@ -8,10 +8,10 @@ from scipy import special, stats
 from sparsemirt import DataError, compare, simulate
 from sparsemirt.estimate import gibbs
 from sparsemirt.estimate.gibbs import chains as chains_module
-from sparsemirt.estimate.gibbs.draws import Draws, align, find_reference
+from sparsemirt.estimate.gibbs.draws import RawChains, align, find_reference
 from sparsemirt.estimate.outcome import Control, Settings
 from sparsemirt.model.responses import Responses
-from sparsemirt.runtime.runner import Runner
+from sparsemirt.runtime.runner import Host, Runner
 
 SLOPES = np.zeros((18, 2))
 SLOPES[0::2, 0], SLOPES[1::2, 1] = np.linspace(2.2, 1.5, 9), np.linspace(1.2, 1.8, 9)
@@ -106,7 +106,7 @@ def test_alignment_undoes_what_the_posterior_cannot_see(freedom):
     elif freedom == "rotation":
         turns = stats.ortho_group.rvs(3, size=40, random_state=0)
     coefficients = np.concatenate([point @ turns, np.ones((40, 9, 1))], axis=2)
-    draws = Draws(coefficients.reshape(2, 20, 9, 4), np.ones((2, 20)))
+    draws = RawChains(coefficients.reshape(2, 20, 9, 4), np.ones((2, 20)))
     align(draws, find_reference(draws, freedom), freedom, Runner(1))
     assert np.ptp(draws.coefficients, axis=(0, 1)).max() < 1e-9
     np.testing.assert_allclose(draws.slopes[0, 0] @ draws.slopes[0, 0].T, point @ point.T)
@@ -167,7 +167,7 @@ def test_progress_is_reported_and_can_interrupt(values, monkeypatch):
         if "burn-in" in line:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Runner, "write", staticmethod(interrupt))
+    monkeypatch.setattr(Host, "write", staticmethod(interrupt))
     with pytest.raises(KeyboardInterrupt):
         run(values, 2, burn_in=10**9, threads=2, verbose=True)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from sparsemirt.estimate.gibbs.convergence import rhat_and_ess
-from sparsemirt.estimate.gibbs.prior import Prior, inclusion
+from sparsemirt.estimate.gibbs.prior import GibbsPrior, inclusion
 from sparsemirt.estimate.gibbs.state import new_state
 from sparsemirt.estimate.gibbs.sweep import advance
 from sparsemirt.estimate.gibbs.variates import polya_gamma
@@ -51,7 +51,7 @@ def test_inclusion_integrates_the_variance_out():
 
     for slope in (0.0, -0.4, 0.8):
         slab, spike = 0.3 * density(slope, 1), 0.7 * density(slope, 0.005)
-        found = inclusion(Prior(sparse=True), np.array(slope), np.array(0.3))
+        found = inclusion(GibbsPrior(sparse=True), np.array(slope), np.array(0.3))
         assert found == pytest.approx(slab / (slab + spike), rel=1e-5)
 
 
@@ -94,7 +94,7 @@ def largest_geweke_z(sparse, triangular=False, used=None, miscode=None, chains=4
     if triangular:
         free[:, :-1] = np.tri(ITEMS, FACTORS)
     observed = rng.random((ITEMS, WIDTH)) < 0.4
-    prior, means = used or Prior(sparse), []
+    prior, means = used or GibbsPrior(sparse), []
     for start, theta, share in zip(*prior_draws(rng, chains, sparse, free), strict=True):
         state = new_state(1, start, free, rng)
         state.factors[0], state.share[0] = theta, share
@@ -138,8 +138,8 @@ def missing_as_wrong(eta, noise, observed):
 @pytest.mark.parametrize(
     "mistake",
     [
-        {"sparse": False, "used": Prior(False, variance=3.0)},
-        {"sparse": True, "used": Prior(True, spike=0.02)},
+        {"sparse": False, "used": GibbsPrior(False, variance=3.0)},
+        {"sparse": True, "used": GibbsPrior(True, spike=0.02)},
         {"sparse": False, "miscode": probit_responses},
         {"sparse": True, "miscode": missing_as_wrong},
     ],

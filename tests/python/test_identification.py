@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize, stats
 
+from family_codes import NORMAL, PROBIT
 from sparsemirt import simulate
-from sparsemirt.model.families import NORMAL, PROBIT
-from sparsemirt.model.identifiability import can_turn, pivots, row_deletion, triangular_form
+from sparsemirt.diagnostics.identification import identification
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.results.identification import identification
+from sparsemirt.model.rank_conditions import can_turn, pivots, row_deletion, triangular_form
 
 SIMPLE = np.kron(np.eye(2), [[1.0], [0.8], [-1.3]])
 CORRELATED = np.array([[1, 0.4], [0.4, 1]])

@@ -7,15 +7,15 @@ import pytest
 from scipy import optimize
 
 import quadrature
+from family_codes import LOGIT, NORMAL, POISSON, PROBIT
 from sparsemirt import simulate, sparse_mirt
 from sparsemirt.model.cells import Layout
-from sparsemirt.model.families import LOGIT, NORMAL, POISSON, PROBIT
 
 
 def objective(fit, points):
     """The log-likelihood by quadrature as a function of the coefficients, and those of the fit."""
-    model, layout = fit._analysis.parameters, Layout.of(fit._analysis.parameters)
-    table = np.nan_to_num(fit._analysis.responses.dense().astype(float), nan=-99)
+    model, layout = fit._state.parameters, Layout.of(fit._state.parameters)
+    table = np.nan_to_num(fit._state.responses.dense().astype(float), nan=-99)
     table, counts = np.unique(table, axis=0, return_counts=True)
     table[table == -99] = np.nan
 
@@ -70,7 +70,7 @@ def test_optimality_conditions(families, options):
     # A gradient's standard error is about 10 here.
     np.testing.assert_allclose(gradient[free], weights[free] * np.sign(point[free]), atol=0.3)
     assert np.all(np.abs(gradient[~free]) <= weights[~free] + 0.3)
-    assert abs(fit.loglik - fit._analysis.size.log_jacobian - loglik(point)) < 4 * fit.loglik_se
+    assert abs(fit.loglik - fit._state.size.log_jacobian - loglik(point)) < 4 * fit.loglik_se
     if options.get("correlated"):
         cor, step = fit.factor_cor.to_numpy(), 1e-4 * (1 - np.eye(2))
         assert abs(loglik(point, cor + step) - loglik(point, cor - step)) / 2e-4 < 0.5

@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparsemirt import DataError, SparseMirtWarning, read_responses
-from sparsemirt.data import delimited, plain_numbers
 from sparsemirt.data.coding import code_new, code_responses
+from sparsemirt.io import delimited
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -334,7 +334,7 @@ def test_a_lost_or_extra_separator_is_never_passed_over(read, seed):
 
 @pytest.mark.parametrize("seed", range(60))
 @pytest.mark.parametrize("quoted", [False, True])
-def test_the_fast_path_agrees_with_the_general_one(read, monkeypatch, seed, quoted):
+def test_a_large_file_is_read_as_a_small_one_is(read, monkeypatch, seed, quoted):
     rng = np.random.default_rng(seed)
     short = ["", ".", "NA", "0", "7", "-9", "10", "03", "2.0", "999", "-99", "-999.0", "1234"]
     if quoted:
@@ -361,15 +361,12 @@ def test_the_fast_path_agrees_with_the_general_one(read, monkeypatch, seed, quot
 
     general = outcome()
     monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
-    monkeypatch.setattr(plain_numbers, "_BLOCK_BYTES", 500)
-    if seed < 12 and seed % 3 == 0:
-        monkeypatch.delattr(pd, "read_csv")
     assert outcome() == general
 
 
 @pytest.mark.parametrize("seed", range(40))
 @pytest.mark.parametrize(("sep", "mark"), [(",", "."), (";", ","), ("\t", ".")])
-def test_the_fast_path_reads_measurements_as_python_does(read, monkeypatch, seed, sep, mark):
+def test_a_large_files_measurements_are_read_as_python_does(read, monkeypatch, seed, sep, mark):
     rng = np.random.default_rng(seed)
     numbers = rng.normal(size=(260, 3)) * 10.0 ** rng.integers(-9, 9, (260, 3))
     forms = ["{:.2f}", "{:.15g}", "{:.17g}", "{:.4E}", "{:.0f}", '"{:.1f}"', "", "NA", "."]
@@ -377,20 +374,17 @@ def test_the_fast_path_reads_measurements_as_python_does(read, monkeypatch, seed
     odd = ["5.", "-.5", "1e5", "1e120", "1e-120", "+1.5", "0." + "3" * 25, "9" * 19, " 2.5", "NaN"]
     if seed >= 10:
         cells[rng.integers(210, 260)][rng.integers(3)] = odd[seed % len(odd)]
-    else:
-        monkeypatch.delattr(pd, "read_csv")
     monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
-    monkeypatch.setattr(plain_numbers, "_BLOCK_BYTES", 500)
     written = [[c if c == "." else c.replace(".", mark) for c in row] for row in cells]
     frame = read("\n".join(map(sep.join, ["abc", *written])))
     expected = [[np.nan if c in forms else float(c.strip('"')) for c in row] for row in cells]
-    assert_allclose(frame, expected, rtol=4e-16 if seed < 10 else 1e-11)
+    assert_allclose(frame, expected, rtol=1e-11)
 
 
 @pytest.mark.parametrize(
     "cell", ["1e", "1e+", "-", "-.", "1.2.3", "1.5x", "N", "1,5", '1.5"', "e5"]
 )
-def test_the_fast_path_makes_no_number_of_other_text(read, monkeypatch, cell):
+def test_a_large_file_makes_no_number_of_other_text(read, monkeypatch, cell):
     monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
     assert read("a\tb\n" + "0.5\t1.5\n" * 300 + f"2.5\t{cell}\n").b[300] == cell
 

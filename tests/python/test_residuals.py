@@ -4,12 +4,12 @@ import pytest
 from scipy import stats
 
 from diagnostics_support import at_parameters, grid, mixed_fit, probability, quiet_fit
+from family_codes import NORMAL, POISSON
 from sparsemirt import SparseMirtWarning, simulate
-from sparsemirt.model.families import NORMAL, POISSON
+from sparsemirt.diagnostics.model_fit.implied_moments import ImpliedMoments
+from sparsemirt.diagnostics.model_fit.observed_moments import PairSums
 from sparsemirt.model.responses import Responses
 from sparsemirt.results.free_parameters import FreeParameters
-from sparsemirt.results.implied_moments import ImpliedMoments
-from sparsemirt.results.observed_moments import PairSums
 from sparsemirt.runtime.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("link", ["probit", "logit"])
 def test_against_pandas_and_quadrature(link):
     fit = mixed_fit(link)
-    parameters, responses = fit._analysis.parameters, fit._analysis.responses
+    parameters, responses = fit._state.parameters, fit._state.responses
     eta, weights = grid(parameters, 41)
     means, squares = np.empty((2, *eta.shape))
     for j, family in enumerate(parameters.families):
@@ -40,7 +40,7 @@ def test_against_pandas_and_quadrature(link):
 def test_the_series_holds_for_the_sharpest_items():
     slopes, intercepts = np.array([[9.9], [9.9], [0.0]]), np.array([[2.0], [-1.0], [0.0]])
     fit = quiet_fit(simulate(np.ones((3, 1)), n=50), 1)
-    free = FreeParameters.of(at_parameters(fit, slopes=slopes, intercepts=intercepts)._analysis)
+    free = FreeParameters.of(at_parameters(fit, slopes=slopes, intercepts=intercepts)._state)
     rho, cuts = 9.9**2 / (1 + 9.9**2), intercepts[:2, 0] / np.hypot(1, 9.9)
     both = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(cuts)
     expected = [both - stats.norm.cdf(cuts).prod(), 0]

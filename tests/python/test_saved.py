@@ -14,7 +14,7 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_index_equal
 
 from sparsemirt import DataError, Fit, SparseMirtWarning, load, simulate, sparse_mirt
-from sparsemirt.results.saved import from_bytes, to_bytes
+from sparsemirt.io.saved import from_bytes, to_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsemirt.SparseMirtWarning")
 
@@ -115,12 +115,12 @@ def at(document, trail):
 def test_a_fit_comes_back_exactly(name, fits, tmp_path):
     fit = fits[name]
     fit.save(tmp_path / "fit", responses=True)
-    for loaded in (load(tmp_path / "fit"), Fit(from_bytes(to_bytes(fit._analysis, True)))):
+    for loaded in (load(tmp_path / "fit"), Fit(from_bytes(to_bytes(fit._state, True)))):
         assert_same(loaded, fit)
         for table in TABLES:
             assert_frame_equal(getattr(loaded, table), getattr(fit, table), check_exact=True)
         assert_frame_equal(loaded.scores(se=True), fit.scores(se=True), check_exact=True)
-        assert to_bytes(loaded._analysis, True) == to_bytes(fit._analysis, True)
+        assert to_bytes(loaded._state, True) == to_bytes(fit._state, True)
 
 
 def test_by_default_nothing_of_the_respondents_is_saved(fits, tmp_path):
@@ -140,7 +140,7 @@ def test_by_default_nothing_of_the_respondents_is_saved(fits, tmp_path):
 
 
 def relabelled(fits, index):
-    return from_bytes(to_bytes(dataclasses.replace(fits["sun"]._analysis, index=index), True)).index
+    return from_bytes(to_bytes(dataclasses.replace(fits["sun"]._state, index=index), True)).index
 
 
 @pytest.mark.parametrize(
@@ -225,7 +225,7 @@ def test_cut_or_corrupted_bytes_never_give_another_fit():
 
 
 def test_any_field_may_be_wrong_or_absent_without_a_crash(fits):
-    document, members = opened(to_bytes(fits["mixed"]._analysis, True))
+    document, members = opened(to_bytes(fits["mixed"]._state, True))
     rng, refused = np.random.default_rng(0), []
     values = [None, -1, 0, 10**400, 1e300, np.nan, "x", "arrays/0", True, [], [[]], {}, "absent"]
     for trail in places(document):
@@ -269,11 +269,11 @@ def test_any_field_may_be_wrong_or_absent_without_a_crash(fits):
     ],
 )
 def test_arrays_that_a_kernel_relies_on_are_checked(name, field, position, value, fits):
-    document, members = opened(to_bytes(fits[name]._analysis, True))
+    document, members = opened(to_bytes(fits[name]._state, True))
     entry = at(document, field.split("."))
     array = np.frombuffer(members[entry["member"]], entry["type"]).copy()
     if field == "responses.values":  # The position is an item's.
-        position = np.argmax(fits[name]._analysis.responses.items == position)
+        position = np.argmax(fits[name]._state.responses.items == position)
     array[position] = value
     with pytest.raises(DataError, match=f"damaged: {field.replace('lengths', 'items')} must"):
         from_bytes(packed(document, members | {entry["member"]: array.tobytes()}))

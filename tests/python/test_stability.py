@@ -10,7 +10,7 @@ import pytest
 
 from diagnostics_support import at_parameters, quiet_fit, simple_structure
 from sparsemirt import DataError, SparseMirtWarning, load, simulate
-from sparsemirt.results.stability import resampled_weights
+from sparsemirt.diagnostics.stability import resampled_weights
 
 SLOPES = simple_structure(15, 3) * [1.4, 1.1, 0.9]
 REPLICATES = 16

@@ -13,10 +13,10 @@ from diagnostics_support import (
     simple_structure,
 )
 from sparsemirt import DataError, SparseMirtWarning, load, simulate
+from sparsemirt.diagnostics.standard_errors import errors as standard_errors
+from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.results import standard_errors
 from sparsemirt.results.free_parameters import FreeParameters
-from sparsemirt.results.information import observed_information
 from sparsemirt.runtime.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -33,9 +33,9 @@ def errors(mixed):
 
 
 def information_of(fit):
-    free = FreeParameters.of(fit._analysis)
+    free = FreeParameters.of(fit._state)
     with Runner() as runner:
-        return free, observed_information(Sample.patterns(fit._analysis.responses), free, runner)
+        return free, observed_information(Sample.patterns(fit._state.responses), free, runner)
 
 
 def curvatures(loglik, directions, size=1e-3):
@@ -44,7 +44,7 @@ def curvatures(loglik, directions, size=1e-3):
 
 
 def by_quadrature(fit, free, count):
-    responses = fit._analysis.responses
+    responses = fit._state.responses
     table = responses.dense()
     return lambda step: responses.weights @ np.log(likelihoods(moved(free, step), table, count))
 
@@ -77,7 +77,7 @@ def test_a_long_test_of_continuous_items_has_its_closed_form():
     slopes = simple_structure(80, 2, 2.0)
     fit = quiet_fit(simulate(slopes, n=100, itemtype="continuous"), pattern=slopes != 0)
     free, information = information_of(fit)
-    table = fit._analysis.responses.dense().astype(float)
+    table = fit._state.responses.dense().astype(float)
 
     def loglik(step):
         p = moved(free, step)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import quadrature
+from family_codes import NORMAL
 from sparsemirt.estimate.start import _add_gram
-from sparsemirt.model.families import NORMAL
 
 
 @pytest.mark.parametrize("missing", [0.0, 0.5, 0.95])

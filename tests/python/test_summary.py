@@ -10,6 +10,9 @@ import pytest
 
 from made_fits import blocks, fit_of, fit_with_loadings
 from sparsemirt import DataError, SparseMirtWarning, load, simulate, sparse_mirt
+from sparsemirt.bridge.wording import R
+from sparsemirt.cli.messages import SHELL
+from sparsemirt.messages import PYTHON
 from sparsemirt.present.summary import summary
 
 
@@ -76,14 +79,14 @@ def test_it_is_text_that_shows_as_itself_and_as_a_table(fit):
 @pytest.mark.parametrize(
     ("dialect", "advice"),
     [
-        ("python", ["sparse_mirt(responses, nfactors=2)", "`correlated=True`"]),
-        ("r", ["sparse_mirt(data, 2)", "`correlated = TRUE`"]),
-        ("shell", ["--factors 2", "`--correlated`"]),
+        (PYTHON, ["sparse_mirt(responses, nfactors=2)", "`correlated=True`"]),
+        (R, ["sparse_mirt(data, 2)", "`correlated = TRUE`"]),
+        (SHELL, ["--factors 2", "`--correlated`"]),
     ],
 )
 def test_advice_is_given_in_each_dialect(dialect, advice):
     fit = fit_with_loadings(np.column_stack([np.full(8, 0.6), blocks([0.6] * 4, [0.4] * 4)]))
-    text = summary(fit, dialect)
+    text = summary(fit._state, dialect)
     assert "F1 is a general factor: it loads on all 8 items" in text
     assert all(words in text for words in advice)
 
@@ -163,7 +166,6 @@ def test_every_left_out_item_and_unused_category_is_named():
     assert all(prose(note) in prose(text) for note in fit.notes)
     assert "30 more left out" in text and "item1 nobody chose '7'" in prose(text)
     assert "flat29" not in text and "flat29" in fit.summary(full=True)
-    assert "NOTE" in summary(fit, restate=lambda _: "NOTE")
 
 
 def test_identification_problems_are_spelt_out():

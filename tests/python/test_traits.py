@@ -104,7 +104,7 @@ def test_levels_nest_and_each_can_be_selected(nested):
         other = nested.select(nfactors=size)
         assert other.ntraits == size and placed(other.traits, levels[size]) == 1
         assert list(other.levels) == list(levels)
-    tree = traits.tree(nested._analysis)
+    tree = traits.tree(nested._state)
     facets = tree[tree.ntraits == 6]
     assert all(set(row["items"]) < set(tree["items"][row.parent]) for _, row in facets.iterrows())
 
@@ -132,7 +132,7 @@ def test_uncorrelated_traits_say_how_they_would_correlate():
     assert np.array_equal(fit.factor_cor, np.eye(fit.nfactors))
     names = fit.traits.iloc[[0, 6, 12]]
     signs = np.sign([fit.loadings.loc[item, name] for item, name in names.items()])
-    found = traits.correlations(fit._analysis).loc[names, names] * np.outer(signs, signs)
+    found = traits.correlations(fit._state).loc[names, names] * np.outer(signs, signs)
     np.testing.assert_allclose(found, cor, atol=0.07)
 
 

@@ -16,17 +16,23 @@ from numba.core import event
 
 from sparsemirt.bridge.operations import OPERATIONS
 from sparsemirt.bridge.values import from_r, plain, to_r
-from sparsemirt.bridge.wording import for_r
+from sparsemirt.bridge.wording import RDoor
 from sparsemirt.errors import DataError, SparseMirtWarning
-from sparsemirt.runtime import runner
+from sparsemirt.runtime.runner import HOST, Host
 
 _PATIENCE_SECONDS = 0.1
 
 
-class Job:
-    """One of `OPERATIONS`, from `start` until `close`."""
+class Job(Host):
+    """One of `OPERATIONS`, from `start` until `close`.
 
-    def __init__(self, operation: str, arguments: Any, interactive: bool) -> None:
+    renames: what the R function that the user called has for Python's arguments.
+    """
+
+    def __init__(
+        self, operation: str, arguments: Any, interactive: bool, renames: Any = None
+    ) -> None:
+        self._door = RDoor(renames or {})
         self._events: Queue[Any] = Queue()
         self._thread = threading.Thread(target=self._run, args=(operation, arguments), daemon=True)
         self._interactive, self._cancelled = interactive, False
@@ -35,11 +41,8 @@ class Job:
     def start(self) -> None:
         self._warnings = self._exit.enter_context(warnings.catch_warnings(record=True))
         warnings.simplefilter("always", SparseMirtWarning)
-        self._hook(runner.Runner, "write", staticmethod(lambda line: self._send("progress", line)))
-        self._hook(runner.Runner, "poll", staticmethod(self._stop_if_cancelled))
-        self._hook(runner, "_interactive", lambda: self._interactive)
         # A compilation does not poll, but it does announce each of its passes.
-        listener = _EachPass(self._stop_if_cancelled)
+        listener = _EachPass(self.poll)
         self._exit.enter_context(event.install_listener("numba:run_pass", listener))
         self._thread.start()
 
@@ -47,7 +50,8 @@ class Job:
         """A `status` and its `value`, or None if a tenth of a second brings none.
 
         "progress" and "warning" come before the last: "ok", "data_error",
-        "python_error" or "interrupt". An error's value is its text.
+        "python_error" or "interrupt". The value of a warning or of bad data is its `message` and
+        parts, and that of another error its text.
         """
         try:
             return self._events.get(timeout=_PATIENCE_SECONDS)
@@ -65,27 +69,28 @@ class Job:
                     self._thread.join()
 
     def _run(self, operation: str, arguments: Any) -> None:
+        HOST.set(self)
         with suppress(_Cancelled):
             try:
                 last = _event("ok", OPERATIONS[operation](**from_r(arguments)))
             except (DataError, OSError) as error:
-                last = _event("data_error", for_r(str(error)))
+                last = _event("data_error", self._door.condition(error))
             except Exception:
                 last = _event("python_error", traceback.format_exc())
-            for note in dict.fromkeys(str(warning.message) for warning in self._warnings):
-                self._send("warning", for_r(note))
+            for note in {str(w.message): w.message for w in self._warnings}.values():
+                self._events.put(_event("warning", self._door.condition(note)))
             self._events.put(last)
 
-    def _send(self, status: str, text: str) -> None:
-        self._events.put(_event(status, text))
+    @property
+    def interactive(self) -> bool:
+        return self._interactive
 
-    def _stop_if_cancelled(self) -> None:
+    def write(self, line: str) -> None:
+        self._events.put(_event("progress", line))
+
+    def poll(self) -> None:
         if self._cancelled:
             raise _Cancelled
-
-    def _hook(self, owner: Any, name: str, replacement: Any) -> None:
-        self._exit.callback(setattr, owner, name, vars(owner)[name])
-        setattr(owner, name, replacement)
 
 
 class _Cancelled(KeyboardInterrupt):

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 import sparsemirt
+from sparsemirt.arguments.values import flag
 from sparsemirt.bridge.fits import in_codes, pack, plans, unpack
 from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.bridge.values import data_frame
-from sparsemirt.bridge.wording import for_r
+from sparsemirt.bridge.wording import R
 from sparsemirt.data.coding import code_responses
+from sparsemirt.diagnostics import peers
 from sparsemirt.errors import DataError
-from sparsemirt.options import flag
+from sparsemirt.fit import Fit
+from sparsemirt.messages import arg, text_of
 from sparsemirt.present.summary import summary as summarise
-from sparsemirt.results import curves, peers
-from sparsemirt.results.fit import Fit
+from sparsemirt.results import curves
 
 OPERATIONS: dict[str, Callable[..., Any]] = {}
 
@@ -35,7 +37,7 @@ def sparse_mirt(
         items = code_responses(responses, **coding).codebook.items
         options["pattern"], freed = read_syntax(syntax, [item.name for item in items])
         if freed and correlated is False:
-            raise DataError("`model=` has a COV line, but `correlated=` is FALSE.")
+            raise DataError(f"{arg('model')} has a COV line, but {arg('correlated')} is FALSE.")
         correlated = freed if correlated is None else correlated
     if start is not None:
         options["control"] = {**(options["control"] or {}), "start": unpack(start)}
@@ -63,14 +65,14 @@ def intervals(fit: Any, level: Any, metric: Any) -> Any:
 
 @_operation
 def summary(fit: Any, **options: Any) -> Any:
-    return str(summarise(unpack(fit), "r", restate=for_r, **options))
+    return str(summarise(unpack(fit)._state, R, **options))
 
 
 @_operation
 def report(fit: Any, path: str, **options: Any) -> Any:
     from sparsemirt.present.report import report
 
-    report(unpack(fit), path, "r", restate=for_r, **options)
+    report(unpack(fit)._state, path, R, **options)
 
 
 @_operation
@@ -119,13 +121,13 @@ def compare(estimate: Any, truth: Any, fits: list[bool], link: Any) -> Any:
 
 @_operation
 def side_by_side(fit: Any, **peer: Any) -> Any:
-    return _record(peers.side_by_side(unpack(fit)._analysis, **peer))
+    return _record(peers.side_by_side(unpack(fit)._state, **peer))
 
 
 @_operation
 def responses(fit: Any) -> Any:
     """The fitted items' categories, counted from 0, and the persons' weights."""
-    coded = unpack(fit)._analysis.fitted_responses("as_mirt()")
+    coded = unpack(fit)._state.fitted_responses("as_mirt()")
     return {"categories": coded.dense(), "weights": coded.weights}
 
 
@@ -136,12 +138,12 @@ def drawing(fit: Any) -> Any:
 
 @_operation
 def curve(fit: Any, name: str, **arguments: Any) -> Any:
-    return data_frame(getattr(curves, name)(unpack(fit)._analysis, **arguments))
+    return data_frame(getattr(curves, name)(unpack(fit)._state, **arguments))
 
 
 def _record(result: Any, extras: Any = ()) -> dict[str, Any]:
     members = {name: value for name, value in vars(result).items() if name[0] != "_"}
     members |= {name: getattr(result, name) for name in extras}
-    if "notes" in members:
-        members["notes"] = tuple(map(for_r, members["notes"]))
-    return {"members": members, "text": for_r(repr(result))}
+    for name in members.keys() & {"notes", "problems"}:
+        members[name] = tuple(map(R.word, members[name]))
+    return {"members": members, "text": text_of(result, R)}

@@ -6,6 +6,7 @@ from itertools import combinations
 import pandas as pd
 
 from sparsemirt.errors import DataError, listing
+from sparsemirt.messages import arg
 
 _UNAVAILABLE = re.compile(
     r"MEAN|CONSTRAINB?|LBOUND|UBOUND|PRIOR|START|FIXED|FREE|NEXPLORE|[A-Z]+\s*\[.*\]"
@@ -21,15 +22,16 @@ def read_syntax(text: str, items: list[str]) -> tuple[pd.DataFrame, bool]:
             products += terms
         elif _UNAVAILABLE.fullmatch(name) or "*" in name:
             raise DataError(
-                f"`model=` takes lines for factors and for COV, but has {name!r}. Constraints, "
-                "priors, fixed values, means and products of factors are not available."
+                f"{arg('model')} takes lines for factors and for COV, but has {name!r}. "
+                "Constraints, priors, fixed values, means and products of factors are not "
+                "available."
             )
         elif name in factors:
-            raise DataError(f"`model=` must define each factor once, but repeats {name!r}.")
+            raise DataError(f"{arg('model')} must define each factor once, but repeats {name!r}.")
         else:
             factors[name] = {j for term in terms for j in _positions(term, name, items)}
     if not factors:
-        raise DataError('`model=` must define a factor, as in "F1 = 1-5, 9", but has none.')
+        raise DataError(f'{arg("model")} must define a factor, as in "F1 = 1-5, 9", but has none.')
     free = {name: [float(j in own) for j in range(len(items))] for name, own in factors.items()}
     return pd.DataFrame(free, items), _correlated(products, list(factors))
 
@@ -43,7 +45,8 @@ def _statements(text: str) -> list[tuple[str, list[str]]]:
         terms = [term.strip() for term in rest.split(",") if term.strip()]
         if not (name and equals and terms):
             raise DataError(
-                f'Each line of `model=` must be like "F1 = 1-5, 9", but one is {line.strip()!r}.'
+                f'Each line of {arg("model")} must be like "F1 = 1-5, 9", '
+                f"but one is {line.strip()!r}."
             )
         statements.append((name, terms))
     return statements
@@ -63,8 +66,8 @@ def _positions(term: str, factor: str, items: list[str]) -> range:
         if first is not None and last is not None:
             return range(min(first, last), max(first, last) + 1)
     raise DataError(
-        f"`model=` must give items by name or by number from 1 to {len(items)}, but has {term!r} "
-        f"for factor {factor!r}. The items are {listing(items)}."
+        f"{arg('model')} must give items by name or by number from 1 to {len(items)}, but has "
+        f"{term!r} for factor {factor!r}. The items are {listing(items)}."
     )
 
 
@@ -74,18 +77,19 @@ def _correlated(products: list[str], factors: list[str]) -> bool:
         names = [name.strip() for name in product.split("*")]
         if len(names) < 2 or not set(names) <= set(factors):
             raise DataError(
-                f"COV in `model=` must hold products of the factors {listing(factors)}, "
+                f"COV in {arg('model')} must hold products of the factors {listing(factors)}, "
                 f"but has {product!r}."
             )
         if len(set(names)) < len(names):
             raise DataError(
-                f"Every factor has variance 1, but COV in `model=` frees one with {product!r}."
+                f"Every factor has variance 1, but COV in {arg('model')} frees one with "
+                f"{product!r}."
             )
         free.update(map(frozenset, combinations(names, 2)))
     lacking = ["*".join(pair) for pair in combinations(factors, 2) if frozenset(pair) not in free]
     if free and lacking:
         raise DataError(
-            f"COV in `model=` must free all the factors' correlations or none, but lacks "
+            f"COV in {arg('model')} must free all the factors' correlations or none, but lacks "
             f"{listing(lacking)}."
         )
     return bool(free)

@@ -1,25 +1,49 @@
 """Messages in R's terms."""
 
-import re
+from collections.abc import Mapping
+from typing import Any
 
-_PHRASES = {
-    " (counting from 1)": "",
-    "pd.Categorical(x, categories=[...], ordered=True) in Python, ": "",
-    "ordered = TRUE) in R": "ordered = TRUE)",
-    'pip install "sparsemirt[files]"': "install_sparsemirt()",
-    "must be true or false": "must be TRUE or FALSE",
-    "must map names to values": "must be a named list",
-    "Give an array to match": "Give a matrix without row names to match",
-}
-_CONSTANTS = {"True": "TRUE", "False": "FALSE", "None": "NULL", "nan": "NA", "inf": "Inf"}
+from sparsemirt.messages import Door, Message
+
+_CONSTANTS = {"True": "TRUE", "False": "FALSE", "None": "NULL", "nan": "NA"}
+_CONSTANTS |= {"inf": "Inf", "-inf": "-Inf"}
 
 
-def for_r(message: str) -> str:
-    """Arguments become `name`. R then renames those that its own function calls otherwise."""
-    for phrase, replacement in _PHRASES.items():
-        message = message.replace(phrase, replacement)
-    message = re.sub(
-        rf"\b(is -?|has -?)({'|'.join(_CONSTANTS)})\b", lambda m: m[1] + _CONSTANTS[m[2]], message
-    )
-    message = re.sub(r"\b(but(?: it)? is) \[([^][]*)\]\.", r"\1 c(\2).", message)
-    return re.sub(r"`(\w+)=`", r"`\1`", message)
+class RDoor(Door):
+    """renames: what the R function that the user called has for Python's arguments."""
+
+    select, refit = "select_model(fit, {})", "sparse_mirt(data, {})"
+    correlated, retain, full = "correlated = TRUE", 'retain = "all"', "full = TRUE"
+    costly = "summary(fit, se = TRUE, stability = 100)"
+    phrases: Mapping[str, str] = {
+        **Door.phrases,
+        "from_one": "",
+        "truth": "TRUE or FALSE",
+        "mapping": "be a named list",
+        "order": "factor(x, levels = c(...), ordered = TRUE)",
+        "decimal_comma": "read the file with `decimal` set to ','",
+        "install_files": "install_sparsemirt()",
+        "unnamed_rows": "a matrix without row names",
+    }
+
+    def __init__(self, renames: Mapping[str, str]) -> None:
+        self._renames = renames
+
+    def argument(self, name: str, value: object) -> str:
+        setting = f' "{value}"' if isinstance(value, str) else f" {value}" * (value is not None)
+        return f"`{self._renames.get(name, name)}`{setting}"
+
+    def value(self, value: object) -> str:
+        if isinstance(value, list):
+            return f"c({', '.join(map(self.value, value))})"
+        return _CONSTANTS.get(repr(value), repr(value))
+
+    def condition(self, raised: object) -> dict[str, Any]:
+        """The fields of R's condition for an error or a warning."""
+        message = Message(getattr(raised, "message", None) or str(raised))
+        subjects = message.subjects()
+        subjects["argument"] = self._renames.get(subjects["argument"], subjects["argument"])
+        return {"message": self.word(message), **subjects}
+
+
+R = RDoor({})

@@ -43,11 +43,13 @@ def _run(argv: Sequence[str]) -> int:
     except SystemExit as stop:  # After --help, --version or a mistake in the arguments.
         return int(stop.code or 0)
     warnings.simplefilter("always", SparseMirtWarning)
-    warnings.showwarning = lambda message, *_, **__: tell("warning", str(message))
+    warnings.showwarning = lambda said, *_, **__: tell(
+        "warning", getattr(said, "message", str(said))
+    )
     try:
         import_module(f"sparsemirt.cli.{args.command}").run(args)
     except DataError as error:
-        tell("error", str(error))
+        tell("error", error.message)
         return BAD_INPUT
     return 0
 

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsemirt.cli.messages import SHELL
 from sparsemirt.cli.outputs import labelled
 from sparsemirt.errors import DataError
-from sparsemirt.results.fit import Fit
+from sparsemirt.fit import Fit
+from sparsemirt.messages import arg, text_of
 
 FILES = (
     "standard_errors.csv",
@@ -57,7 +59,7 @@ def diagnose(fit: Fit, args: Namespace) -> Findings:
             try:
                 add(fit, args, found)
             except DataError as error:
-                found.refusals.append(f"`{flag}=` was left out. {error}")
+                found.refusals.append(f"{arg(flag)} was left out. {error.message.marked}")
     return found
 
 
@@ -106,7 +108,7 @@ def _reliability(fit: Fit, _: Namespace, found: Findings) -> None:
 def _identification(fit: Fit, _: Namespace, found: Findings) -> None:
     result = fit.identification()
     found.tables["identification.csv"] = labelled(result.factors, "factor")
-    found.say("Identification in full", repr(result))
+    found.say("Identification in full", text_of(result, SHELL))
 
 
 def _rounded(value: float) -> str:

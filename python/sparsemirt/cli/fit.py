@@ -10,21 +10,21 @@ from zipfile import is_zipfile
 import pandas as pd
 
 from sparsemirt.api import sparse_mirt
+from sparsemirt.arguments.item_table import read_item_table
+from sparsemirt.arguments.values import whole
 from sparsemirt.cli import inputs, tables
 from sparsemirt.cli.arguments import given
 from sparsemirt.cli.diagnostics import FILES, diagnose
 from sparsemirt.cli.interrupts import orderly
-from sparsemirt.cli.messages import restate, show
+from sparsemirt.cli.messages import SHELL, show
 from sparsemirt.cli.outputs import SAVED_FIT, check_outputs, make_folder, write_csv
-from sparsemirt.data.item_table import read_item_table
 from sparsemirt.data.long import long_roles
 from sparsemirt.data.table import column_name
 from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.outcome import Control
-from sparsemirt.files import as_path
-from sparsemirt.options import whole
+from sparsemirt.fit import Fit, load
+from sparsemirt.io.files import as_path
 from sparsemirt.present.summary import summary
-from sparsemirt.results.fit import Fit, load
 from sparsemirt.results.notes import warn
 
 _REPORT = "report.html"
@@ -49,12 +49,12 @@ def run(args: Namespace) -> None:
 
     fit = _fit(args, start)
     found = diagnose(fit, args)
-    wording = {"dialect": "shell", "restate": restate, "full": bool(args.full), **found.shown}
+    wording = {"door": SHELL, "full": bool(args.full), **found.shown}
     # Files come first, since whoever reads the summary may close the pipe.
     if folder:
         _write(fit, found.tables, folder, bool(args.save_responses))
         _report(fit, folder / _REPORT, wording)
-    shown = fit.syntax(args.syntax) if args.syntax else summary(fit, **wording)
+    shown = fit.syntax(args.syntax) if args.syntax else summary(fit._state, **wording)
     show("\n\n".join([shown, *found.texts]))
     if found.refusals:
         raise DataError(" ".join(found.refusals))
@@ -111,4 +111,4 @@ def _report(fit: Fit, path: Path, wording: dict[str, Any]) -> None:
     from sparsemirt.present.report import report  # Matplotlib is slow to load.
 
     with orderly():
-        report(fit, path, **wording)
+        report(fit._state, path, **wording)

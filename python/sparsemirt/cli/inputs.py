@@ -11,10 +11,10 @@ import pandas as pd
 
 from sparsemirt.cli.arguments import given
 from sparsemirt.cli.outputs import SAVED_FIT, as_written
-from sparsemirt.data.read import read_responses
 from sparsemirt.data.words import is_no_answer, key
 from sparsemirt.errors import DataError, listing
-from sparsemirt.files import as_path
+from sparsemirt.io.files import as_path
+from sparsemirt.io.read import read_responses
 
 
 def responses(args: Namespace) -> pd.DataFrame:
@@ -36,9 +36,11 @@ def item_table(path: str, flag: str) -> pd.DataFrame:
         table = read_responses(path, header=1)
     except DataError as error:
         # The flags that such a message may suggest apply to the responses alone.
-        advice = " It must be a plain CSV file with a header." * ("=`" in str(error))
-        reason = str(error).partition("`")[0].rpartition(".")[0] + "." if advice else error
-        raise DataError(f"{flag}: {reason}{advice}") from error
+        if error.message.subjects()["argument"]:
+            raise DataError(
+                f"{flag} must name a plain CSV file with a header: {path!r}."
+            ) from error
+        raise DataError(f"{flag}: {error.message.marked}") from error
     table = table.rename(columns=as_written)
     first = table.iloc[:, 0]
     heading = str(first.name).casefold()

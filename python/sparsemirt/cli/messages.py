@@ -1,9 +1,11 @@
-"""The package's messages, restated with flags in place of Python's arguments."""
+"""Messages in the shell's terms, with flags in place of Python's arguments."""
 
 import re
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+
+from sparsemirt.messages import Door
 
 # Most flags are their argument's name with dashes. These are not.
 _FLAGS = {
@@ -18,35 +20,36 @@ _FLAGS = {
     "intercepts": "the intercepts",
     "expand": "--no-expand",
 }
-_ORDER = '--order "low,middle,high"'
-_PHRASES: dict[str, Any] = {
-    r'"(\w+)" in `control=`': r"`\1=`",
-    r"`(\w+)` and `(\w+)` in `control=`": r"`\1=` and `\2=`",
-    r"`(\w+)` in `control=`": r"`\1=`",
-    r"`(stability|fit_indices)\(\)`": r"`\1=`",
-    r"`control=` has (.+), which `method=` (\S+) does not use": lambda found: (
-        f"`method=` {found[2]} does not use " + re.sub(r"'(\w+)'", r"`\1=`", found[1])
-    ),
-    r"pd\.Categorical\(x, .+? in R\.": f"{_ORDER}.",
-    r"remove the column if it is not an item": "name the column in --drop if it is not an item",
-    r"read the file with `decimal=` set to ','": "add --decimal ,",
-    r"`(method|link|nfactors)=` \"?(auto|sun|gibbs|probit|logit|0)\b\"?": r"`\1=` \2",
-}
 
 
-def restate(text: str) -> str:
-    for pattern, replacement in _PHRASES.items():
-        text = re.sub(pattern, replacement, text)
-    return re.sub(
-        r"`(\w+)=`", lambda found: _FLAGS.get(found[1], "--" + found[1].replace("_", "-")), text
-    )
+class ShellDoor(Door):
+    select = refit = "sparsemirt fit FILE --factors {}"
+    correlated, retain, full = "--correlated", "--retain all", "--full"
+    costly = "sparsemirt fit FILE --se --stability 100"
+    phrases: Mapping[str, str] = {
+        **Door.phrases,
+        "order": '--order "low,middle,high"',
+        "not_an_item": "name the column in --drop",
+        "decimal_comma": "add --decimal ,",
+        "stability": "--stability",
+    }
+
+    def argument(self, name: str, value: object) -> str:
+        flag = _FLAGS.get(name, "--" + str(name).replace("_", "-"))
+        return flag if value is None else f"{flag} {value}"
+
+    def control(self, *names: str) -> str:
+        return " and ".join(self.argument(name, None) for name in names)
+
+
+SHELL = ShellDoor()
 
 
 def tell(kind: str, text: str) -> None:
     """A line on standard error. Nobody listening there is no reason to give up a fit."""
     if sys.stderr:
         with suppress(OSError):
-            print(f"{kind}: {harmless(restate(text))}", file=sys.stderr, flush=True)
+            print(f"{kind}: {harmless(SHELL.word(text))}", file=sys.stderr, flush=True)
 
 
 def show(text: str) -> None:

@@ -13,7 +13,7 @@ import pandas as pd
 from sparsemirt.cli.interrupts import orderly
 from sparsemirt.data.words import as_number, is_number
 from sparsemirt.errors import DataError
-from sparsemirt.files import as_path, replacing
+from sparsemirt.io.files import as_path, replacing
 
 SAVED_FIT = "fit.sparsemirt"
 

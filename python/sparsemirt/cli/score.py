@@ -3,13 +3,13 @@
 from argparse import Namespace
 from dataclasses import replace
 
+from sparsemirt.arguments.values import whole
 from sparsemirt.cli import inputs
 from sparsemirt.cli.outputs import as_text, by_row, check_outputs, write_csv
 from sparsemirt.data.answers import missing_codes
-from sparsemirt.files import as_path
-from sparsemirt.options import whole
-from sparsemirt.results import saved
-from sparsemirt.results.fit import Fit
+from sparsemirt.fit import Fit
+from sparsemirt.io import saved
+from sparsemirt.io.files import as_path
 from sparsemirt.results.notes import warn
 
 
@@ -18,10 +18,10 @@ def run(args: Namespace) -> None:
     check_outputs("--out", filter(None, [out]), [source, args.file])
     threads = None if args.threads is None else whole(args.threads, "threads", 1, 1024)
 
-    analysis = saved.read(source)
-    missing = missing_codes([*analysis.codebook.missing, *(args.missing or ())])
-    codebook = replace(analysis.codebook, missing=missing)
-    fit = Fit(replace(analysis, codebook=codebook, threads=threads, verbose=args.verbose))
+    state = saved.read(source)
+    missing = missing_codes([*state.codebook.missing, *(args.missing or ())])
+    codebook = replace(state.codebook, missing=missing)
+    fit = Fit(replace(state, codebook=codebook, threads=threads, verbose=args.verbose))
     if fit.nfactors == 0:
         warn(
             ["This fit has no factors, so there are no scores: only the rows' labels are written."]

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from sparsemirt.arguments.item_table import read_item_table
 from sparsemirt.cli import inputs
 from sparsemirt.cli.arguments import given
 from sparsemirt.cli.outputs import check_outputs, labelled, write_csv
-from sparsemirt.data.item_table import read_item_table
 from sparsemirt.errors import DataError, listing
-from sparsemirt.files import as_path
-from sparsemirt.model.designs import DESIGNS
-from sparsemirt.simulation import simulate
+from sparsemirt.io.files import as_path
+from sparsemirt.simulation.designs import DESIGNS
+from sparsemirt.simulation.simulate import simulate
 
 
 def run(args: Namespace) -> None:

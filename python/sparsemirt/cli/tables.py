@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from sparsemirt.cli.outputs import by_row, labelled
-from sparsemirt.results.fit import Fit
+from sparsemirt.fit import Fit
 
 
 def _loadings(fit: Fit) -> pd.DataFrame:

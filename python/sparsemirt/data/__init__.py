@@ -1,1 +1,1 @@
-"""Files and frames in; coded responses and a codebook out."""
+"""From frames to coded responses and a codebook."""

@@ -11,6 +11,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.table import Column, holds_numbers, unwrapped
 from sparsemirt.data.words import Code, as_number, is_no_answer, is_number, key
 from sparsemirt.errors import DataError
+from sparsemirt.messages import arg, item_name
 
 # Below this many cells, the cost of a call matters more than its work.
 _LONG = 5000
@@ -71,7 +72,8 @@ class Answers:
         """Raise if any cell holds one of the levels in this mask."""
         if found := self.first(levels):
             raise DataError(
-                f"{rule}, but item {self.column.name!r} has {_short(found[0])} in {found[1]}. "
+                f"{rule}, but item {item_name(self.column.name)} has {_short(found[0])} in "
+                f"{found[1]}. "
                 f"{advice}".strip()
             )
 
@@ -118,7 +120,7 @@ def read_answers(column: Column, missing: tuple[Code, ...], *, continuous: bool)
 
 def missing_codes(missing: Any) -> tuple[Code, ...]:
     """The `missing=` argument as plain codes."""
-    rule = "`missing=` must be a code or a list of codes (numbers or text)"
+    rule = f"{arg('missing')} must be a code or a list of codes (numbers or text)"
     if hasattr(missing, "keys") and not isinstance(missing, pd.Series):
         raise DataError(f"{rule}, but it is a mapping.")
     codes = []
@@ -185,7 +187,8 @@ def _factorize(values: Any, name: str) -> tuple[Array, Array]:
         cells, distinct = pd.factorize(values, size_hint=min(len(values), 50_000))
     except TypeError as error:
         raise DataError(
-            f"A cell must hold one number or word, but item {name!r} has lists or the like."
+            f"A cell must hold one number or word, but item {item_name(name)} has lists or the "
+            "like."
         ) from error
     return cells + 1, np.asarray(distinct, dtype=object if values.dtype.kind in "mM" else None)
 
@@ -220,7 +223,7 @@ def _from_objects(
         code = _plain(value)
         if code is None:
             raise DataError(
-                f"Answers must be numbers, booleans or text, but item {column.name!r} has "
+                f"Answers must be numbers, booleans or text, but item {item_name(column.name)} has "
                 f"{_short(value)} in {column.place(int((cells == position).argmax()))}. "
                 "Remove the column if it is not an item."
             )

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsemirt.data import notes
 from sparsemirt.data.answers import missing_codes, read_answers
 from sparsemirt.data.cells import Cells, gather, observed
 from sparsemirt.data.codebook import Codebook, Item
 from sparsemirt.data.items import describe, encode, is_by_name, requested_types, share_scales
 from sparsemirt.data.long import long_roles, long_table, with_index_as_columns
-from sparsemirt.data.pairs import pair_notes
-from sparsemirt.data.table import Table, as_frame, column_name, respelled
+from sparsemirt.data.screening import notes
+from sparsemirt.data.screening.pairs import pair_notes
+from sparsemirt.data.table import ResponseTable, as_frame, column_name, respelled
 from sparsemirt.data.wide import new_wide_table, wide_table
 from sparsemirt.data.words import Code
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import check_items
+from sparsemirt.messages import messages
 from sparsemirt.model.responses import Responses
 
 
@@ -48,10 +49,14 @@ def code_responses(
     responses = gather(columns, codebook.fitted, len(table.index), table.weights)
     said += notes.row_notes(responses) + notes.weight_notes(responses)
     said += pair_notes(responses, columns, codebook.names)
-    return Coded(responses, codebook, table.index, (*table.notes, *said))
+    return Coded(responses, codebook, table.index, messages([*table.notes, *said]))
 
 
-def code_new(data: Any, codebook: Codebook) -> Coded:
+def code_new(
+    data: Any,
+    codebook: Codebook,
+    rule: str = "New data may only use codes that were seen in fitting",
+) -> Coded:
     """Code data for scoring, as the fitted data were. No row's coding depends on another."""
     table = _scoring_table(data, codebook)
     given = {column.name: column for column in table.columns}
@@ -59,7 +64,7 @@ def code_new(data: Any, codebook: Codebook) -> Coded:
     for position, item in enumerate(codebook.fitted):
         if column := given.get(item.name):
             answers = read_answers(column, codebook.missing, continuous=item.type == "continuous")
-            columns.append(Cells(position, encode(answers, item, strict=True), column.persons))
+            columns.append(Cells(position, encode(answers, item, rule=rule), column.persons))
             blanks[item.name] = answers.blanks
     if not columns:
         raise DataError(
@@ -74,10 +79,10 @@ def code_new(data: Any, codebook: Codebook) -> Coded:
         said.append(f"Not items of the fit, and so ignored: {listing(extra)}.")
     if lacking := [name for name in codebook.names if name not in given]:
         said.append(f"Items that the new data lack count as unanswered: {listing(lacking)}.")
-    return Coded(responses, codebook, table.index, (*said, *notes.row_notes(responses)))
+    return Coded(responses, codebook, table.index, messages([*said, *notes.row_notes(responses)]))
 
 
-def _fitting_table(data: Any, itemtype: Any, weights: Any) -> Table:
+def _fitting_table(data: Any, itemtype: Any, weights: Any) -> ResponseTable:
     frame = with_index_as_columns(as_frame(data)[0])
     named = {column_name(name) for name in dict(itemtype)} if is_by_name(itemtype) else set()
     roles = None if named.issuperset(frame.columns) else long_roles(frame)
@@ -92,7 +97,7 @@ def _fitting_table(data: Any, itemtype: Any, weights: Any) -> Table:
     return table
 
 
-def _scoring_table(data: Any, codebook: Codebook) -> Table:
+def _scoring_table(data: Any, codebook: Codebook) -> ResponseTable:
     frame, named = as_frame(data, single=True)
     if named and set(codebook.names).isdisjoint(frame.columns.tolist()):
         frame = with_index_as_columns(frame)
@@ -106,7 +111,7 @@ def _scoring_table(data: Any, codebook: Codebook) -> Table:
 
 
 def _code_items(
-    table: Table, types: list[str | None], missing: tuple[Code, ...]
+    table: ResponseTable, types: list[str | None], missing: tuple[Code, ...]
 ) -> tuple[list[Item], list[Cells], list[str]]:
     """Every item, the coded columns of those to fit, and notes. One raw column is held at once."""
     readings, unweighed = [], []
@@ -124,7 +129,7 @@ def _code_items(
         blanks[item.name] = answers.blanks
         if item.left_out:
             continue
-        values = encode(answers, item, strict=False)
+        values = encode(answers, item, rule=None)
         columns.append(Cells(len(columns), values, column.persons))
         if answers.numeric and not answers.declared:
             used = (

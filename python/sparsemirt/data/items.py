@@ -16,6 +16,7 @@ from sparsemirt.data.table import column_name
 from sparsemirt.data.words import Code, as_number, is_number, key, standard_scale
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import MAX_CATEGORIES, MAX_COUNT
+from sparsemirt.messages import arg, item_name, phrase
 
 # Numbers with more distinct values than this are continuous, unless `itemtype=` says otherwise.
 MOST_INFERRED_CATEGORIES = 15
@@ -23,7 +24,7 @@ NO_ANSWERS, CONSTANT = "no answers", "constant"
 
 _TYPES = {name.casefold(): name for name in KINDS}
 _WEIGHT = re.compile(r"(.*[\W_])?(weights?|wt|wgt|freq)", re.IGNORECASE)
-_USE_MISSING = "If that means no answer, list it in `missing=`."
+_USE_MISSING = f"If that means no answer, list it in {arg('missing')}."
 _TRUTH: dict[Code, Code] = {"false": 0, "true": 1, 0: "false", 1: "true"}
 
 
@@ -43,12 +44,14 @@ def requested_types(itemtype: Any, names: list[str]) -> list[str | None]:
     if is_by_name(itemtype):
         given = {column_name(name): value for name, value in itemtype.items()}
         if unknown := sorted(given.keys() - set(names)):
-            raise DataError(f"`itemtype=` must name items, but the data lack {listing(unknown)}.")
+            raise DataError(
+                f"{arg('itemtype')} must name items, but the data lack {listing(unknown)}."
+            )
         return [_known_type(given.get(name)) for name in names]
     types = list(itemtype) if pd.api.types.is_list_like(itemtype) else [itemtype]
     if len(types) not in (1, len(names)):
         raise DataError(
-            f"`itemtype=` must have one type, or one for each of the {len(names)} items, "
+            f"{arg('itemtype')} must have one type, or one for each of the {len(names)} items, "
             f"but it has {len(types)}."
         )
     return [_known_type(value) for value in types] * (len(names) // len(types))
@@ -97,17 +100,17 @@ def describe(answers: Answers, itemtype: str | None, weights: Array | None) -> R
     return Reading(item, guess or ordering)
 
 
-def encode(answers: Answers, item: Item, *, strict: bool) -> Array:
+def encode(answers: Answers, item: Item, *, rule: str | None) -> Array:
     """A value for each cell: int8 with -1 for no answer if ordinal, else float32 with NaN.
 
-    A code that the item lacks is an error if `strict`, and otherwise no answer.
+    A code that the item lacks is an error that gives the `rule`, or with none is no answer.
     """
     if item.codes:
         categories = _categories(answers, item)
-        if strict and np.count_nonzero(categories < 0):
+        if rule and np.count_nonzero(categories < 0):
             answers.forbid(
                 categories < 0,
-                "New data may only use codes that were seen in fitting",
+                rule,
                 f"Its codes are {listing(item.codes, 12)}.",
             )
         return answers.spread(categories, -1)
@@ -149,7 +152,7 @@ def _known_type(value: Any) -> str | None:
     if isinstance(value, str) and value.casefold() in _TYPES:
         return _TYPES[value.casefold()]
     raise DataError(
-        f"`itemtype=` must be one of {listing(KINDS)}, but it has {value!r}. Models with "
+        f"{arg('itemtype')} must be one of {listing(KINDS)}, but it has {value!r}. Models with "
         "guessing, equal slopes, partial credit or nominal categories are not available."
     )
 
@@ -201,16 +204,15 @@ def _order(answers: Answers, chosen: Array) -> tuple[Array, str | None]:
     words = chosen & np.array([not is_number(code) for code in answers.codes()])
     if not answers.declared and (chosen & ~words).any():
         comma = any(is_number(as_number(str(c).replace(",", "."))) for c in answers.levels[words])
-        advice = "For decimal commas, read the file with `decimal=` set to ','." if comma else ""
+        advice = f"For decimal commas, {phrase('decimal_comma')}." if comma else ""
         answers.forbid(words, "An item cannot mix numbers and text", advice or _USE_MISSING)
     name = answers.column.name
     what = "is an unordered factor of" if answers.declared else "has the text"
     raise DataError(
-        f"An item's categories need an order, but column {name!r} {what} {listing(codes)}. "
-        "Recode it as numbers, or give the order from low to high: "
-        "pd.Categorical(x, categories=[...], ordered=True) in Python, "
-        "factor(x, levels = c(...), ordered = TRUE) in R. List words that mean no answer in "
-        "`missing=`, and remove the column if it is not an item."
+        f"An item's categories need an order, but column {item_name(name)} {what} "
+        f"{listing(codes)}. Recode it as numbers, or give the order from low to high: "
+        f"{phrase('order')}. List words that mean no answer in {arg('missing')}, and "
+        f"{phrase('not_an_item')} if it is not an item."
     )
 
 
@@ -218,14 +220,14 @@ def _check_categories(answers: Answers, chosen: Array, itemtype: str | None) -> 
     name, number = answers.column.name, np.count_nonzero(chosen)
     if itemtype == "2PL" and number > 2:
         raise DataError(
-            f"A 2PL item must have two categories, but item {name!r} has {number}: "
-            f"{listing(answers.codes(chosen))}. Use 'graded' in `itemtype=`, or list codes for "
-            "no answer in `missing=`."
+            f"A 2PL item must have two categories, but item {item_name(name)} has {number}: "
+            f"{listing(answers.codes(chosen))}. Use 'graded' in {arg('itemtype')}, or list codes "
+            f"for no answer in {arg('missing')}."
         )
     if number > MAX_CATEGORIES:
         raise DataError(
-            f"The limit is {MAX_CATEGORIES} categories an item, but item {name!r} has {number:,}. "
-            "Merge some, or use 'continuous' in `itemtype=`."
+            f"The limit is {MAX_CATEGORIES} categories an item, but item {item_name(name)} has "
+            f"{number:,}. Merge some, or use 'continuous' in {arg('itemtype')}."
         )
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.table import Column, Table, check_distinct, column_name
+from sparsemirt.data.table import Column, ResponseTable, check_distinct, column_name
 from sparsemirt.data.weights import person_weights, weight_column
 from sparsemirt.data.wide import PERSON, may_label_rows, squeeze
-from sparsemirt.errors import DataError, listing, row_name
+from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import check_items
+from sparsemirt.messages import arg, item_name, row_name
 
 _SUFFIX = "(id|name|no|nr|number|code|label)?"
 _ROLES = {
@@ -64,12 +65,14 @@ def long_roles(frame: pd.DataFrame, *, by_names: bool = False) -> tuple[str, str
         raise DataError(
             "The data look like long format, with a row for each answer, but none of the columns "
             f"{listing(frame.columns)} is named as the {absent}. {_ADVICE} "
-            "If each column is an item, say so by naming them all in `itemtype=`."
+            f"If each column is an item, say so by naming them all in {arg('itemtype')}."
         )
     return None
 
 
-def long_table(frame: pd.DataFrame, roles: tuple[str, str, str], weights: Any = None) -> Table:
+def long_table(
+    frame: pd.DataFrame, roles: tuple[str, str, str], weights: Any = None
+) -> ResponseTable:
     """Each item's answers with their persons, who come in order of first appearance."""
     person, item, response = roles
     persons, labels = _numbered(frame[person], sort=False)
@@ -79,7 +82,7 @@ def long_table(frame: pd.DataFrame, roles: tuple[str, str, str], weights: Any = 
     names = [column_name(label) for label in item_labels]
     check_distinct(names)
 
-    table = Table([], labels.rename(person), identifier=person)
+    table = ResponseTable([], labels.rename(person), identifier=person)
     order = np.argsort(items.astype(np.uint16), kind="stable")
     answers = frame[response].array
     last_line = np.empty(len(labels), np.int64)
@@ -91,8 +94,8 @@ def long_table(frame: pd.DataFrame, roles: tuple[str, str, str], weights: Any = 
             who = persons[repeated[0]]
             raise DataError(
                 f"In long format a person may answer an item once, but the pair of person "
-                f"{str(labels[who])!r} and item {name!r} is repeated, in {row_name(repeated[0])} "
-                f"and {row_name(last_line[who])}."
+                f"{str(labels[who])!r} and item {item_name(name)} is repeated, in "
+                f"{row_name(repeated[0])} and {row_name(last_line[who])}."
             )
         table.columns.append(Column(name, answers.take(lines), whose, lines))
 
@@ -161,7 +164,7 @@ def _one_weight_each(by_line: Array, persons: Array, labels: pd.Index) -> Array:
     if len(differing):
         who = persons[differing[0]]
         raise DataError(
-            f"`weights=` must give a person one weight, but {str(labels[who])!r} has both "
+            f"{arg('weights')} must give a person one weight, but {str(labels[who])!r} has both "
             f"{by_line[differing[0]]:g} and {weights[who]:g}."
         )
     return weights

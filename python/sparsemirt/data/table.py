@@ -11,8 +11,9 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.words import tidy
-from sparsemirt.errors import DataError, listing, row_name
+from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import MAX_ITEMS, check_items, check_memory
+from sparsemirt.messages import phrase, row_name
 
 _SHAPE = "The responses must be a table with persons in rows and items in columns"
 _SMALL_CELLS = 500_000
@@ -36,7 +37,7 @@ class Column:
 
 
 @dataclass(eq=False)
-class Table:
+class ResponseTable:
     """The items' columns, the persons' labels and weights, and what was said on the way."""
 
     columns: list[Column]
@@ -120,7 +121,7 @@ def check_distinct(names: list[str]) -> None:
             places = [str(j + 1) for j, other in enumerate(names) if other == name]
             raise DataError(
                 f"Column names must be distinct, but {name!r} is repeated: it names columns "
-                f"{' and '.join(places[:4])} (counting from 1)."
+                f"{' and '.join(places[:4])}{phrase('from_one')}."
             )
 
 

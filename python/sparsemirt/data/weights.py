@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.errors import DataError, listing, row_name
+from sparsemirt.errors import DataError, listing
+from sparsemirt.messages import arg, row_name
 
 
 def weight_column(frame: pd.DataFrame, name: str) -> Array:
     """The weights in a named column, one for each row."""
     if name not in frame.columns:
         raise DataError(
-            f"`weights=` must name a column, but {name!r} is not among {listing(frame.columns)}."
+            f"{arg('weights')} must name a column, but {name!r} is not among "
+            f"{listing(frame.columns)}."
         )
     return _numbers(frame[name])
 
@@ -25,7 +27,7 @@ def person_weights(weights: Any, *indexes: pd.Index) -> Array:
     numbers = _numbers(weights)
     if len(numbers) != len(indexes[0]):
         raise DataError(
-            f"`weights=` must have one number for each of the {len(indexes[0]):,} persons, "
+            f"{arg('weights')} must have one number for each of the {len(indexes[0]):,} persons, "
             f"but it has {len(numbers):,}."
         )
     return numbers
@@ -41,11 +43,11 @@ def _aligned(weights: pd.Series, indexes: tuple[pd.Index, ...]) -> pd.Series:
         return weights
     absent = indexes[0][~indexes[0].isin(weights.index)]
     found = f"it lacks {listing(absent)}" if len(absent) else "its labels repeat in another order"
-    raise DataError(f"A Series in `weights=` must have the rows' labels, but {found}.")
+    raise DataError(f"A Series in {arg('weights')} must have the rows' labels, but {found}.")
 
 
 def _numbers(weights: Any) -> Array:
-    rule = "`weights=` must be finite numbers of at least 0, one for each person"
+    rule = f"{arg('weights')} must be finite numbers of at least 0, one for each person"
     try:
         given = pd.Series(weights) if np.ndim(weights) == 1 else None
     except ValueError:
@@ -57,5 +59,5 @@ def _numbers(weights: Any) -> Array:
     if len(bad):
         raise DataError(f"{rule}, but {row_name(bad[0])} has {given.iloc[bad[0]]}.")
     if not numbers.any():
-        raise DataError("`weights=` must give someone a weight above 0, but all are 0.")
+        raise DataError(f"{arg('weights')} must give someone a weight above 0, but all are 0.")
     return numbers

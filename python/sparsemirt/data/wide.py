@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.data.codebook import Codebook
-from sparsemirt.data.table import Column, Table, column_values, holds_numbers, respelled
+from sparsemirt.data.table import Column, ResponseTable, column_values, holds_numbers, respelled
 from sparsemirt.data.weights import person_weights, weight_column
 from sparsemirt.data.words import as_number, standard_scale, tidy
 from sparsemirt.errors import DataError, listing
@@ -40,7 +40,7 @@ def may_label_rows(name: str) -> bool:
     return bool(_SURE.fullmatch(name.strip()) or _LIKELY.fullmatch(squeeze(name)) or name == "...1")
 
 
-def wide_table(frame: pd.DataFrame, weights: Any, items: Collection[str]) -> Table:
+def wide_table(frame: pd.DataFrame, weights: Any, items: Collection[str]) -> ResponseTable:
     """The table to fit. `items` names columns that are items whatever they look like."""
     by_name = isinstance(weights, str)
     columns = dict(zip(frame.columns.tolist(), column_values(frame), strict=True))
@@ -53,7 +53,9 @@ def wide_table(frame: pd.DataFrame, weights: Any, items: Collection[str]) -> Tab
         labels += [name for name in possible if _made_of_labels(frame[name], name == free[0])][:1]
     labels = sorted(dict.fromkeys(labels), key=lambda name: _label_rank(name, frame[name]))
 
-    table = Table([Column(n, v) for n, v in columns.items() if n not in labels], frame.index)
+    table = ResponseTable(
+        [Column(n, v) for n, v in columns.items() if n not in labels], frame.index
+    )
     if labels:
         table.identifier, table.index = labels[0], _labels(frame[labels[0]], labels[0])
         table.notes.append(
@@ -70,7 +72,7 @@ def wide_table(frame: pd.DataFrame, weights: Any, items: Collection[str]) -> Tab
     return table
 
 
-def new_wide_table(frame: pd.DataFrame, named: bool, codebook: Codebook) -> Table:
+def new_wide_table(frame: pd.DataFrame, named: bool, codebook: Codebook) -> ResponseTable:
     """The table to score, with its columns named as in the codebook."""
     items = [item.name for item in codebook.items]
     known = {*items, *codebook.columns}
@@ -79,7 +81,7 @@ def new_wide_table(frame: pd.DataFrame, named: bool, codebook: Codebook) -> Tabl
         names = respelled(given, known)
     else:
         names = _by_position(len(given), items, codebook)
-    table = Table(list(map(Column, names, column_values(frame))), frame.index)
+    table = ResponseTable(list(map(Column, names, column_values(frame))), frame.index)
     labels = [name for name in names if name == codebook.identifier]
     labels += [name for name in names if name not in known and _named_as_identifier(name, frame)]
     if labels:

@@ -6,7 +6,7 @@ from math import lgamma, log
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.outcome import Model
+from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.model.traits import NO_TRAIT, strongest
 
 
@@ -36,7 +36,7 @@ class Criterion:
     def cross_price(self) -> float:
         return self.dispersion * self.slope_price
 
-    def __call__(self, model: Model) -> float:
+    def __call__(self, model: PathPoint) -> float:
         return -2 * model.loglik + self.price(model.parameters.loadings)
 
     def price(self, loadings: Array) -> float:

@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsemirt.estimate.em import run_em
+from sparsemirt.estimate.em.loop import run_em
 from sparsemirt.estimate.finish import finish, with_exact_loglik
-from sparsemirt.estimate.outcome import Hierarchy, Level, Model, Outcome, SetAside, Settings
+from sparsemirt.estimate.outcome import Hierarchy, Level, Outcome, PathPoint, SetAside, Settings
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.pxl import run_pxl
-from sparsemirt.estimate.search import Search, best_by_size
+from sparsemirt.estimate.search.ladder import Search, best_by_size
 from sparsemirt.estimate.traits.models import held_pattern
 from sparsemirt.estimate.traits.search import TraitSearch
+from sparsemirt.messages import arg, messages
 from sparsemirt.model.responses import Responses
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
@@ -55,21 +56,21 @@ def estimate(
         final = replace(final, converged=False)
         notes += (
             f"{NOT_CONVERGED} to the best mode: one factor with every slope free has a "
-            f"log-likelihood that is {shortfall:,.0f} higher. The default `method=` and `start=` "
-            "would find it.",
+            f"log-likelihood that is {shortfall:,.0f} higher. The default {arg('method')} and "
+            f"{arg('start')} would find it.",
         )
     return Outcome(
         path=tuple(_arranged(model, settings) for model in found.path),
         chosen=found.path.index(found.best),
-        notes=notes,
+        notes=messages(notes),
         final=_arranged(final, settings),
         hierarchy=found.hierarchy,
     )
 
 
 def complete(
-    responses: Responses, settings: Settings, model: Model, runner: Runner, dispersion: float
-) -> Model:
+    responses: Responses, settings: Settings, model: PathPoint, runner: Runner, dispersion: float
+) -> PathPoint:
     """A model of the path, brought to the standard of an answer."""
     sample = Sample.patterns(responses)
     if settings.method != "auto":
@@ -78,7 +79,7 @@ def complete(
     return _arranged(_finished(Search(problem), model), settings)
 
 
-def search_resample(responses: Responses, settings: Settings, runner: Runner) -> Model:
+def search_resample(responses: Responses, settings: Settings, runner: Runner) -> PathPoint:
     """The default search's choice on a bootstrap resample, without the exact finish.
 
     A resample has the sample's noise and as much again of its own, from which the search would
@@ -99,8 +100,8 @@ class _Found:
     """What a search visited and chose. `search` is ready to go on from there."""
 
     search: Search
-    path: list[Model]
-    best: Model
+    path: list[PathPoint]
+    best: PathPoint
     capped: bool
     hierarchy: Hierarchy | None = None
     faint: bool = False
@@ -121,14 +122,14 @@ def _search(
         traits = TraitSearch(problem, 1.0 + resampled)
         traits.run(level)
         if not resampled:
-            traits.sketch_other_sizes()
+            traits.fit_other_sizes_roughly()
         search = Search(problem.varied(traits.hierarchy.dispersion), traits.estep)
         found = _Found(
             search, traits.path, traits.model, traits.capped, traits.hierarchy, traits.faint
         )
     else:
         found = _every_factor(problem, resampled)
-    return found if whole else _on_everyone(found, Problem(sample, settings, runner))
+    return found if whole else _refit_on_full_sample(found, Problem(sample, settings, runner))
 
 
 def _every_factor(problem: Problem, resampled: bool) -> _Found:
@@ -147,11 +148,11 @@ def _every_factor(problem: Problem, resampled: bool) -> _Found:
     return _Found(search, search.path, search.best, capped, hierarchy, faint)
 
 
-def _on_everyone(scout: _Found, problem: Problem) -> _Found:
+def _refit_on_full_sample(on_subsample: _Found, problem: Problem) -> _Found:
     """Refit what was found on a subsample, where small slopes could not be seen."""
     problem.runner.report("Refitting on everyone")
-    best, hierarchy = scout.best, scout.hierarchy
-    scale = problem.sample.size / scout.search.problem.sample.size
+    best, hierarchy = on_subsample.best, on_subsample.hierarchy
+    scale = problem.sample.size / on_subsample.search.problem.sample.size
     size, of_traits = best.parameters.nfactors, problem.settings.retain == "traits"
     if of_traits and hierarchy is not None:
         # Misfit grows with the sample, so what soaked it up in a part is no more welcome now.
@@ -161,16 +162,18 @@ def _on_everyone(scout: _Found, problem: Problem) -> _Found:
         search = Search(problem.varied(nfactors=size, pattern=held))
     else:
         search = Search(problem)
-    search.carry(best)
+    search.refit_on_full_sample(best)
     # More persons can only favour more factors. Other models stay on the path for comparison,
     # their likelihoods scaled up from the subsample.
     anchor, others = search.path[0].loglik, []
-    for other, model in best_by_size(scout.path, scout.search.problem.criterion).items():
+    for other, model in best_by_size(
+        on_subsample.path, on_subsample.search.problem.criterion
+    ).items():
         if other < size or (of_traits and other > size):
             others.append(replace(model, loglik=anchor + scale * (model.loglik - best.loglik)))
         elif other == size + 1:
-            search.carry(model)
-    capped = scout.capped or (
+            search.refit_on_full_sample(model)
+    capped = on_subsample.capped or (
         not of_traits and size < search.best.parameters.nfactors == problem.cap
     )
     return _Found(
@@ -179,26 +182,25 @@ def _on_everyone(scout: _Found, problem: Problem) -> _Found:
         search.best,
         capped,
         hierarchy,
-        scout.faint,
+        on_subsample.faint,
     )
 
 
-def _finished(search: Search, model: Model) -> Model:
+def _finished(search: Search, model: PathPoint) -> PathPoint:
     """Converge on EP, move to the exact mode, and add the exact log-likelihood."""
     problem, settings, start = search.problem, search.settings, model.parameters
     control, pattern = settings.control, problem.pattern(start.nfactors)
-    plan = problem.plan(control.max_iter or _MOST_ITERATIONS, control.tol or _TOLERANCE)
+    options = problem.em_options(control.max_iter or _MOST_ITERATIONS, control.tol or _TOLERANCE)
     if settings.lambda0 is None:
         prior = problem.prior(1.0 * ((start.slopes != 0) | (pattern == 1)))
     else:
         prior = problem.prior(pattern, np.full((problem.nitems, 1), model.lambda0))
-    plan = replace(plan, balance=True)
+    options = replace(options, balance=True)
 
     problem.runner.report(f"Converging with {start.nfactors} factor{'s' * (start.nfactors != 1)}")
-    search.estep.unsettle()
-    warming = replace(plan, max_iter=min(plan.max_iter, _WARMING_PASSES))
-    solution = run_em(search.estep, start, prior, warming, prior.shares(model.inclusion))
-    solution = finish(search.estep, solution, prior, plan, control.draws, settings.seed)
+    warming = replace(options, max_iter=min(options.max_iter, _WARMING_PASSES))
+    solution = run_em(search.estep, start, prior, warming, prior.inclusion_rates(model.inclusion))
+    solution = finish(search.estep, solution, prior, options, control.draws, settings.seed)
     final = problem.model(solution, model.lambda0)
     if settings.lambda0 is None and not np.isnan(model.lambda0):
         # ⟨γ⟩ at the estimate, under the rung that chose its zeros.
@@ -206,12 +208,14 @@ def _finished(search: Search, model: Model) -> Model:
         unit = np.median(np.sqrt(problem.criterion.dispersion * information))
         rung = (model.lambda0 - settings.lambda1) / unit
         selecting = problem.prior(pattern, problem.ladder(information, (rung,))[0])
-        shares = selecting.shares(solution.inclusion)
-        final = replace(final, inclusion=selecting.inclusion(final.parameters.slopes, shares))
+        inclusion_rates = selecting.inclusion_rates(solution.inclusion)
+        final = replace(
+            final, inclusion=selecting.inclusion(final.parameters.slopes, inclusion_rates)
+        )
     return with_exact_loglik(final, problem.sample, settings.seed, problem.runner)
 
 
-def _shortfall(search: Search, model: Model) -> float:
+def _shortfall(search: Search, model: PathPoint) -> float:
     """How far one free factor is ahead of a model that could have been it, if that is far."""
     settings, criterion = search.settings, search.problem.criterion
     barred = settings.pattern is not None and not np.all(settings.pattern != 0, axis=0).any()
@@ -223,7 +227,7 @@ def _shortfall(search: Search, model: Model) -> float:
     return gain if 2 * gain > search.problem.nitems + dropped * criterion.slope_price else 0.0
 
 
-def _arranged(model: Model, settings: Settings) -> Model:
+def _arranged(model: PathPoint, settings: Settings) -> PathPoint:
     order, signs = model.parameters.display_order()
     if settings.pattern is not None:
         order, signs = np.arange(len(order)), model.parameters.upward
@@ -231,23 +235,24 @@ def _arranged(model: Model, settings: Settings) -> Model:
     return replace(model, parameters=parameters, inclusion=model.inclusion[:, order])
 
 
-def _notes(found: _Found, model: Model) -> tuple[str, ...]:
+def _notes(found: _Found, model: PathPoint) -> tuple[str, ...]:
     problem = found.search.problem
     settings, nfactors = problem.settings, model.parameters.nfactors
     if settings.nfactors is not None and nfactors < settings.nfactors:
         return (
-            f"`nfactors=` asked for {settings.nfactors} factors, but {nfactors} kept any items.",
+            f"{arg('nfactors')} asked for {settings.nfactors} factors, but {nfactors} kept any "
+            "items.",
         )
     learnt = settings.nfactors is None and settings.pattern is None
     if learnt and not nfactors and (found.faint or problem.starts.prominent(1, _BEYOND_CHANCE)):
         return (
             "No slope is clear enough to keep, yet the items correlate more than chance would have "
-            "it. There may be too few persons to tell which item measures what. `nfactors=` fits "
-            "factors all the same.",
+            "it. There may be too few persons to tell which item measures what. "
+            f"{arg('nfactors')} fits factors all the same.",
         )
     if learnt and found.capped:
         by_start = not isinstance(settings.control.start, str)
-        remedy = "A start with more columns" if by_start else "`max_factors=`"
+        remedy = "A start with more columns" if by_start else arg("max_factors")
         return (
             f"The search ended on its cap of {problem.cap} factor{'s' * (problem.cap > 1)}, so "
             f"there may be more. {remedy} raises the cap.",

@@ -58,7 +58,7 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class PathPoint:
     """One model on the path.
 
     inclusion: (J, K), the probability that each slope comes from the slab.
@@ -73,6 +73,10 @@ class Model:
     loglik_se: float
     converged: bool
     iterations: int
+
+
+# Its name in a pickle of release 0.1.0.
+Model = PathPoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,13 +158,13 @@ class Outcome:
     hierarchy: None unless the search looked for traits.
     """
 
-    path: tuple[Model, ...]
+    path: tuple[PathPoint, ...]
     chosen: int
     notes: tuple[str, ...] = ()
     chains: Chains | None = None
-    final: Model | None = None
+    final: PathPoint | None = None
     hierarchy: Hierarchy | None = None
 
     @property
-    def model(self) -> Model:
+    def model(self) -> PathPoint:
         return self.final or self.path[self.chosen]

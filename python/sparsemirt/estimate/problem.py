@@ -8,15 +8,17 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.criterion import Criterion
-from sparsemirt.estimate.em import Plan, Solution
-from sparsemirt.estimate.outcome import Model, Settings
+from sparsemirt.estimate.em.loop import EMOptions, Solution
+from sparsemirt.estimate.outcome import PathPoint, Settings
 from sparsemirt.estimate.start import Starts
 from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.model.cells import Layout
-from sparsemirt.model.families import families_for
+from sparsemirt.model.families import (
+    families_for,
+)
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.prior import Prior
-from sparsemirt.posterior.ep import Sweeper
+from sparsemirt.posterior.ep.sweeper import Sweeper
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
 
@@ -99,19 +101,19 @@ class Problem:
         spike = np.full((self.nitems, 1), slab) if spike is None else spike
         return Prior(spike, slab, self.settings.alpha, pattern, self.criterion.dispersion)
 
-    def plan(self, max_iter: int, tol: float = 0.0, gain: float = 0.0) -> Plan:
-        plan = Plan(max_iter, tol, gain, correlated=self.settings.correlated)
+    def em_options(self, max_iter: int, tol: float = 0.0, gain: float = 0.0) -> EMOptions:
+        options = EMOptions(max_iter, tol, gain, correlated=self.settings.correlated)
         if not self.settings.control.expand:
-            return replace(plan, expansion="none")
-        return replace(plan, expansion="bounded") if self.settings.bounded else plan
+            return replace(options, expansion="none")
+        return replace(options, expansion="bounded") if self.settings.bounded else options
 
     def between_rungs(self, parameters: Parameters) -> Parameters:
         if not self.settings.control.reset_negative:
             return parameters
         return replace(parameters, slopes=np.maximum(parameters.slopes, 0.0))
 
-    def model(self, solution: Solution, lambda0: float) -> Model:
-        return Model(
+    def model(self, solution: Solution, lambda0: float) -> PathPoint:
+        return PathPoint(
             solution.parameters,
             solution.inclusion,
             lambda0,

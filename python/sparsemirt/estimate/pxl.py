@@ -1,16 +1,19 @@
-"""The paper's PXL-EM: exact draws in every E-step, up a ladder of spikes with warm starts."""
+"""The paper's PXL-EM: exact draws in every E-step, up a ladder of spikes with warm starts.
+
+See its Algorithm 1, and its section 6.1 for the ladder.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from sparsemirt.estimate.bounds import identified
-from sparsemirt.estimate.em import run_em
-from sparsemirt.estimate.esteps import Sampling
+from sparsemirt.estimate.em.bounds import identified
+from sparsemirt.estimate.em.esteps import MonteCarloStep
+from sparsemirt.estimate.em.loop import run_em
 from sparsemirt.estimate.finish import with_exact_loglik
-from sparsemirt.estimate.outcome import Model
+from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.estimate.problem import RUNGS, Problem
-from sparsemirt.estimate.rotation import rotate, rotate_within
+from sparsemirt.estimate.search.rotation import rotate, rotate_within
 from sparsemirt.model.parameters import Parameters
 
 DRAWS = 50
@@ -18,23 +21,23 @@ _MOST_ITERATIONS = 100
 _ROUGH_WORK = 4e6
 
 
-def run_pxl(problem: Problem) -> tuple[list[Model], Model]:
-    """The rungs of every climb, and the answer among them."""
+def run_pxl(problem: Problem) -> tuple[list[PathPoint], PathPoint]:
+    """The rungs of every run of the ladder, and the answer among them."""
     settings, size = problem.settings, problem.first_size
-    estep = Sampling(problem.sweeper, settings.control.draws or DRAWS, settings.seed)
-    path = _climb(problem, estep, _start(problem, size))
+    estep = MonteCarloStep(problem.sweeper, settings.control.draws or DRAWS, settings.seed)
+    path = _run_ladder(problem, estep, _start(problem, size))
     while _best(problem, path).parameters.nfactors == size < problem.cap:
         size = problem.grown(size)
-        path += _climb(problem, estep, _start(problem, size))
+        path += _run_ladder(problem, estep, _start(problem, size))
     # Left to itself it starts again without the spare columns, as the default search does.
     unguided = settings.lambda0 is None and _is_spectral(problem)
     while unguided and 0 < _best(problem, path).parameters.nfactors < size:
         size = _best(problem, path).parameters.nfactors
-        path += _climb(problem, estep, _start(problem, size))
+        path += _run_ladder(problem, estep, _start(problem, size))
     return path, _best(problem, path)
 
 
-def _best(problem: Problem, path: list[Model]) -> Model:
+def _best(problem: Problem, path: list[PathPoint]) -> PathPoint:
     if problem.settings.lambda0 is not None:
         return path[-1]
     wanted = [model for model in path if model.parameters.nfactors == problem.settings.nfactors]
@@ -57,7 +60,7 @@ def _start(problem: Problem, nfactors: int) -> Parameters:
     return start.keep(*start.display_order())
 
 
-def _climb(problem: Problem, estep: Sampling, start: Parameters) -> list[Model]:
+def _run_ladder(problem: Problem, estep: MonteCarloStep, start: Parameters) -> list[PathPoint]:
     settings, control, pattern = (
         problem.settings,
         problem.settings.control,
@@ -65,20 +68,25 @@ def _climb(problem: Problem, estep: Sampling, start: Parameters) -> list[Model]:
     )
     # The draws' noise sets a floor on the steps, of about one standard error.
     tol = control.tol or max(np.median(problem.sample.tallies.sum(axis=1)) ** -0.5, 0.01)
-    plan = replace(problem.plan(control.max_iter or _MOST_ITERATIONS, tol), momentum=False)
+    options = replace(problem.em_options(control.max_iter or _MOST_ITERATIONS, tol), momentum=False)
     # The paper's rotation would fill a pattern's zeros.
     if control.expand and settings.pattern is None and not settings.correlated:
-        plan = replace(plan, expansion="plain")
+        options = replace(options, expansion="plain")
     information = estep.expect(estep.layout.pack(start), start.factor_cor).information
     rungs = RUNGS if _is_spectral(problem) else (0.0, 0.3, *RUNGS)
     ladder = problem.ladder(information, rungs)[: None if np.isnan(pattern).any() else 1]
 
-    path, parameters, shares = [], start, None
+    path, parameters, inclusion_rates = [], start, None
     for rung, spike in enumerate(ladder):
         lambda0 = float(np.median(spike))
         problem.runner.report(f"Rung {rung + 1} of {len(ladder)}: lambda0 = {lambda0:.3g}")
-        solution = run_em(estep, parameters, problem.prior(pattern, spike), plan, shares)
-        parameters, shares = problem.between_rungs(solution.parameters), solution.shares
+        solution = run_em(
+            estep, parameters, problem.prior(pattern, spike), options, inclusion_rates
+        )
+        parameters, inclusion_rates = (
+            problem.between_rungs(solution.parameters),
+            solution.inclusion_rates,
+        )
         model = problem.model(solution, lambda0)
         model = model if settings.pattern is not None else identified(model)
         path.append(

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families import FAMILIES
+from sparsemirt.model.families import (
+    FAMILIES,
+)
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind, Responses
-from sparsemirt.posterior.ep import blocks
+from sparsemirt.posterior.ep.sweeper import blocks
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.jit import kernel
 

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families import LOGIT, NORMAL
+from sparsemirt.model.families import (
+    HAS_SIGMA,
+    ORDINAL,
+)
 from sparsemirt.model.parameters import Parameters
 
 
@@ -33,14 +36,14 @@ class Layout(NamedTuple):
     def of(cls, parameters: Parameters) -> "Layout":
         family = parameters.families.astype(np.int8)
         nintercepts = np.sum(~np.isnan(parameters.intercepts), axis=1)
-        kinds = np.where(family <= LOGIT, nintercepts + 1, 1)
+        kinds = np.where(ORDINAL[family], nintercepts + 1, 1)
         first = np.cumsum(np.r_[1, kinds])
         owner = np.repeat(np.arange(len(family)), kinds)
         category = np.arange(1, first[-1]) - first[owner]
         top = nintercepts[owner]
         return cls(
             family,
-            (nintercepts + (family == NORMAL)).astype(np.int32),
+            (nintercepts + HAS_SIGMA[family]).astype(np.int32),
             first.astype(np.int32),
             np.r_[0, owner].astype(np.int32),
             np.r_[1, 1.0 * (category == top) - (category == 0)].astype(np.float32),
@@ -53,13 +56,13 @@ class Layout(NamedTuple):
         offsets = np.zeros((len(self.family), self.noffsets.max()))
         known = np.nan_to_num(parameters.intercepts[:, : offsets.shape[1]])
         offsets[:, : known.shape[1]] = known
-        normal = self.family == NORMAL
+        normal = HAS_SIGMA[self.family]
         offsets[normal, 1:2] = np.log(parameters.sigma[normal, None])
         return np.ascontiguousarray(np.hstack([parameters.slopes, offsets]))
 
     def unpack(self, coefficients: Array, factor_cor: Array) -> Parameters:
         slopes, offsets = np.hsplit(coefficients, [len(factor_cor)])
-        normal = self.family == NORMAL
+        normal = HAS_SIGMA[self.family]
         sigma = np.full(len(normal), np.nan)
         sigma[normal] = np.exp(offsets[normal, 1:2]).ravel()
         used = self.intercept_mask
@@ -69,7 +72,7 @@ class Layout(NamedTuple):
     @property
     def intercept_mask(self) -> Array:
         """(J, most offsets) which offsets are intercepts or thresholds."""
-        nintercepts = self.noffsets - (self.family == NORMAL)
+        nintercepts = self.noffsets - HAS_SIGMA[self.family]
         return np.arange(self.noffsets.max()) < nintercepts[:, None]
 
 
@@ -89,7 +92,7 @@ class Tables(NamedTuple):
         upper = coefficients[layout.owner, nfactors + layout.upper]
         lower = coefficients[layout.owner, nfactors + layout.lower]
         width = (upper - lower) / 2
-        normal = np.flatnonzero(layout.family == NORMAL)
+        normal = np.flatnonzero(HAS_SIGMA[layout.family])
         if len(normal):
             width[layout.first[normal]] = np.exp(coefficients[normal, nfactors + 1])
         width[0] = 1.0

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families import FAMILIES
+from sparsemirt.model.families import (
+    FAMILIES,
+)
 
 # The highest communality that `with_loadings` gives.
 _HIGHEST_START = 0.95

@@ -1,4 +1,7 @@
-"""The spike-and-slab lasso on the slopes, with the Indian buffet process on its indicators."""
+"""The spike-and-slab lasso on the slopes, with the Indian buffet process on its indicators.
+
+The paper defines both in section 3, ⟨γ⟩ in section 4.2.1, and the update of c in section 4.3.
+"""
 
 from dataclasses import dataclass
 
@@ -26,10 +29,10 @@ class Prior:
     pattern: Array
     dispersion: float = 1.0
 
-    def inclusion(self, slopes: Array, shares: Array) -> Array:
+    def inclusion(self, slopes: Array, inclusion_rates: Array) -> Array:
         """(J, K) ⟨γ⟩, the probability that each slope is from the slab, given the shares c."""
         excess = (self.spike - self.slab) / self.dispersion
-        odds = (1 - shares) / shares * (1 + excess / self.slab)
+        odds = (1 - inclusion_rates) / inclusion_rates * (1 + excess / self.slab)
         learnt = 1 / (1 + odds * np.exp(-excess * np.abs(slopes)))
         return np.where(np.isnan(self.pattern), learnt, self.pattern)
 
@@ -38,7 +41,7 @@ class Prior:
         weights = self.spike + (self.slab - self.spike) * inclusion
         return np.where(self.pattern == 0, np.inf, weights)
 
-    def shares(self, inclusion: Array) -> Array:
+    def inclusion_rates(self, inclusion: Array) -> Array:
         """(K,) the c that maximises Σ ⟨γ⟩ log c + (1 - ⟨γ⟩) log(1 - c) + (α - 1) log c_last.
 
         Stick-breaking orders c. The likelihood does not order the factors, so they are ranked by

@@ -3,22 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from sparsemirt.present.blocks import (
-    Bullets,
-    Paragraph,
-    Row,
-    Section,
-    Table,
-    counted,
-    number,
-)
-from sparsemirt.present.dialects import Dialect
+from sparsemirt.diagnostics.identification import identify
+from sparsemirt.diagnostics.model_fit.fit_indices import fit_indices_with_notes
+from sparsemirt.diagnostics.model_fit.residuals import residuals_with_notes
+from sparsemirt.diagnostics.reliability import reliability_with_notes
+from sparsemirt.present.blocks import Bullets, Paragraph, Row, Section, Table, counted, number
 from sparsemirt.present.factors import ordered_factors
-from sparsemirt.results.fit import Fit
-from sparsemirt.results.fit_indices import fit_indices_with_notes
-from sparsemirt.results.reliability import reliability_with_notes
-from sparsemirt.results.residuals import residuals_with_notes
-from sparsemirt.results.subsample import subsample
+from sparsemirt.results.state import FitState
 
 # Unless all is asked for, reliability is estimated on about this many answers.
 _QUICK_ANSWERS, _FEWEST_PERSONS = 2_000_000, 5_000
@@ -28,21 +19,21 @@ _SMALL_SAMPLE = 400
 _RELIABILITIES = {"empirical": "Scores", "omega": "Omega", "omega_h": "Omega h", "ecv": "ECV"}
 
 
-def identification(fit: Fit) -> Section:
+def identification(state: FitState) -> Section:
     section = Section("Identification")
-    if problems := fit.identification().problems:
+    if problems := identify(state).problems:
         lead = "The estimate fails a sufficient condition, so it may not be the only one that fits."
         section.blocks.extend([Paragraph(lead), Bullets(problems)])
-    elif fit.nfactors:
+    elif state.nfactors:
         section.blocks.append(Paragraph("The items and the exact zeros determine every factor."))
     return section
 
 
-def sampler(fit: Fit) -> Section:
-    chains, section = fit._analysis.outcome.chains, Section("Gibbs sampler")
+def sampler(state: FitState) -> Section:
+    chains, section = state.outcome.chains, Section("Gibbs sampler")
     if chains is None:
         return section
-    names = [*(f"Slopes on {name}" for name in fit._analysis.factor_names), "Intercepts"]
+    names = [*(f"Slopes on {name}" for name in state.factor_names), "Intercepts"]
     rhat, ess = pd.DataFrame(chains.rhat), pd.DataFrame(chains.ess)
     columns = zip(names, rhat.max(), ess.min(), ess.median(), strict=True)
     rows = [Row((name, number(r), number(low, 0), number(mid, 0))) for name, r, low, mid in columns]
@@ -56,45 +47,43 @@ def sampler(fit: Fit) -> Section:
     return section
 
 
-def model_fit(fit: Fit, dialect: Dialect, full: bool) -> Section:
+def model_fit(state: FitState, full: bool) -> Section:
     section = Section("Model fit")
-    if fit._analysis.responses is None:
+    if state.responses is None:
         lack = "Fit indices need the responses, and this fit was saved without them."
         section.blocks.append(Paragraph(lack))
         return section
-    indices, notes = fit_indices_with_notes(fit._analysis, quick=not full)
+    indices, notes = fit_indices_with_notes(state, quick=not full)
     if cells := _index_cells(indices):
         caption = "By convention RMSEA and SRMSR under 0.05, and TLI and CFI over 0.95, are good."
         if "RMSEA" not in cells:
             caption = "By convention an SRMSR under 0.05 is good."
-        if fit.nobs < _SMALL_SAMPLE:
+        if state.size.npersons < _SMALL_SAMPLE:
             caption += " With so few persons, chance alone can put SRMSR above that."
         table = Table(
             tuple(cells), [("", [Row(tuple(cells.values()))])], frozenset(), None, caption
         )
         section.blocks.append(table)
-    section.blocks.extend(
-        Paragraph(note.replace("`fit_indices()`", f"`{dialect.full}`")) for note in notes
-    )
-    if pd.notna(indices.SRMSR) and len(fit._analysis.item_names) > 3:
-        section.blocks.append(_residuals(fit))
+    section.blocks.extend(map(Paragraph, notes))
+    if pd.notna(indices.SRMSR) and len(state.item_names) > 3:
+        section.blocks.append(_residuals(state))
     return section
 
 
-def reliability(fit: Fit, full: bool) -> Section:
-    analysis, section = fit._analysis, Section("Reliability")
-    if fit.nfactors == 0:
+def reliability(state: FitState, full: bool) -> Section:
+    section = Section("Reliability")
+    if state.nfactors == 0:
         return section
-    if analysis.responses is not None and not full:
-        persons = int(_QUICK_ANSWERS * analysis.responses.npersons / len(analysis.responses.values))
-        analysis = subsample(analysis, max(persons, _FEWEST_PERSONS))
-    table = reliability_with_notes(analysis)[0].loc[ordered_factors(fit).index]
+    if state.responses is not None and not full:
+        persons = int(_QUICK_ANSWERS * state.responses.npersons / len(state.responses.values))
+        state = state.subsample(max(persons, _FEWEST_PERSONS))
+    table = reliability_with_notes(state)[0].loc[ordered_factors(state).index]
     table = table.drop(columns="nitems").dropna(axis=1, how="all")
     rows = [Row((name, *map(number, values))) for name, *values in table.itertuples()]
 
     sample = ""
-    if analysis is not fit._analysis and analysis.responses is not None:
-        sample = f", in a random {analysis.responses.npersons:,} persons"
+    if state is not state and state.responses is not None:
+        sample = f", in a random {state.responses.npersons:,} persons"
     meanings = {
         "empirical": f"Scores: the empirical reliability of the factor's scores{sample}.",
         "omega": "Omega: the common share of variance in the sum of its items' latent responses.",
@@ -122,8 +111,8 @@ def _index_cells(indices: pd.Series) -> dict[str, str]:
     }
 
 
-def _residuals(fit: Fit) -> Table:
-    residuals = residuals_with_notes(fit._analysis)[0]
+def _residuals(state: FitState) -> Table:
+    residuals = residuals_with_notes(state)[0]
     first, second = np.triu_indices(len(residuals), 1)
     values, names = pd.Series(residuals.to_numpy()[first, second]).dropna(), residuals.index
     rows = [

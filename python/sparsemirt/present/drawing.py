@@ -8,12 +8,14 @@ import pandas as pd
 from sparsemirt.model.traits import SALIENT
 from sparsemirt.present.blocks import counted, printable
 from sparsemirt.results import structure, traits
-from sparsemirt.results.analysis import Analysis
+from sparsemirt.results.state import FitState
 
 # Names stay legible on this many rows of a page, and the page holds two such panels.
 _MOST_ROWS, _MOST_PANELS = 72, 2
 _MOST_WRITTEN = (60, 12)
 _LEAF_WIDTH = 34
+# Unless items are named, a longer test than this has curves for `_SOME` of them.
+MOST_DRAWN_WHOLE, _SOME = 35, 20
 
 
 class LoadingMap(NamedTuple):
@@ -28,9 +30,9 @@ class LoadingMap(NamedTuple):
     written: bool
 
 
-def loading_map(analysis: Analysis) -> LoadingMap:
-    order = structure.factor_order(analysis)
-    rows = structure.groups(analysis)[["factor"]].reset_index()
+def loading_map(state: FitState) -> LoadingMap:
+    order = structure.factor_order(state)
+    rows = structure.groups(state)[["factor"]].reset_index()
     nitems, groups = len(rows), (rows.factor != rows.factor.shift()) & rows.factor.shift().notna()
     groups = groups.cumsum().to_numpy()
     named = nitems <= _MOST_ROWS * _MOST_PANELS
@@ -41,22 +43,22 @@ def loading_map(analysis: Analysis) -> LoadingMap:
         rows["label"] = [printable(name, longest) for name in rows["item"]]
     else:
         # Items with the same salient loadings go side by side, which turns stripes into blocks.
-        loadings = analysis.parameters.loadings[analysis.item_names.get_indexer(rows["item"])]
+        loadings = state.parameters.loadings[state.item_names.get_indexer(rows["item"])]
         weak = np.abs(loadings[:, order]) < SALIENT
         rows = rows.iloc[np.lexsort((*weak.T[::-1], groups))].reset_index(drop=True)
         rows["label"] = _group_labels(rows.factor, groups)
     rows["panel"] = np.arange(nitems) >= (_cut(groups) if named and nitems > _MOST_ROWS else nitems)
     written = nitems <= _MOST_WRITTEN[0] and len(order) <= _MOST_WRITTEN[1]
-    factors = [analysis.factor_names[k] for k in order]
+    factors = [state.factor_names[k] for k in order]
     return LoadingMap(rows.astype({"panel": int}), factors, named, written)
 
 
-def level_tree(analysis: Analysis) -> pd.DataFrame:
+def level_tree(state: FitState) -> pd.DataFrame:
     """A row for each trait: its place `x`, `y`, its parent's `parent_y`, and its texts.
 
     heading: of its level. label: its name and size. examples: some items, if it does not split.
     """
-    tree, recommended = traits.tree(analysis), traits.hierarchy(analysis).recommended
+    tree, recommended = traits.tree(state), traits.hierarchy(state).recommended
     y = ((tree["first"] + tree["last"]) / 2).to_numpy(float)
     splits = tree.index.isin(tree.parent)
     return pd.DataFrame(
@@ -74,6 +76,15 @@ def level_tree(analysis: Analysis) -> pd.DataFrame:
             "examples": np.where(splits, "", [leading(items) for items in tree["items"]]),
         }
     )
+
+
+def strongest_items(state: FitState) -> list[str]:
+    """The items whose curves are drawn: each factor's strongest, then its second, and so on."""
+    groups = structure.groups(state)
+    if len(groups) <= MOST_DRAWN_WHOLE:
+        return list(groups.index)
+    ranks = groups.groupby("factor").cumcount().fillna(len(groups)).to_numpy()
+    return list(groups.index[np.sort(np.argsort(ranks, kind="stable")[:_SOME])])
 
 
 def leading(items: tuple[str, ...]) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sparsemirt.messages import Door
 from sparsemirt.model.traits import SALIENT
 from sparsemirt.present.blocks import (
     Row,
@@ -14,9 +15,8 @@ from sparsemirt.present.blocks import (
     printable,
     sparse,
 )
-from sparsemirt.present.dialects import Dialect
-from sparsemirt.results import structure
-from sparsemirt.results.fit import Fit
+from sparsemirt.results import structure, tables
+from sparsemirt.results.state import FitState
 
 # With more factors than this, a column for each is too wide to read, and loadings are listed.
 MOST_COLUMNS = 10
@@ -27,20 +27,20 @@ _MOST_LISTED = 4
 _NAMES_WIDTH = 34
 
 
-def ordered_factors(fit: Fit) -> pd.DataFrame:
+def ordered_factors(state: FitState) -> pd.DataFrame:
     """`structure.factors` in the order of display. A pattern's factors are never `minor`."""
-    factors = structure.factors(fit._analysis).iloc[structure.factor_order(fit._analysis)]
-    return factors.assign(minor=~factors.major & (fit._analysis.settings.pattern is None))
+    factors = structure.factors(state).iloc[structure.factor_order(state)]
+    return factors.assign(minor=~factors.major & (state.settings.pattern is None))
 
 
-def grouped_items(fit: Fit) -> list[tuple[str | None, pd.DataFrame]]:
+def grouped_items(state: FitState) -> list[tuple[str | None, pd.DataFrame]]:
     """`structure.groups`, split by factor."""
-    groups = structure.groups(fit._analysis).groupby("factor", sort=False, dropna=False)
+    groups = structure.groups(state).groupby("factor", sort=False, dropna=False)
     return [(None if pd.isna(factor) else factor, items) for factor, items in groups]
 
 
-def factor_table(fit: Fit) -> Section:
-    factors, loadings = ordered_factors(fit), fit.loadings
+def factor_table(state: FitState) -> Section:
+    factors, loadings = ordered_factors(state), tables.loadings(state)
     if factors.empty:
         return Section("Factors")
     rows: dict[str, list[Row]] = {"Major": [], "Minor": []}
@@ -59,11 +59,11 @@ def factor_table(fit: Fit) -> Section:
     return Section("Factors", [Table(header, groups, frozenset({0, 5}), caption=caption)])
 
 
-def loading_table(fit: Fit, dialect: Dialect, full: bool) -> Section:
-    factors, groups = ordered_factors(fit), grouped_items(fit)
+def loading_table(state: FitState, door: Door, full: bool) -> Section:
+    factors, groups = ordered_factors(state), grouped_items(state)
     if factors.empty:
         return Section("Loadings")
-    loadings, listed = fit.loadings[factors.index], len(factors) > MOST_COLUMNS
+    loadings, listed = tables.loadings(state)[factors.index], len(factors) > MOST_COLUMNS
     cut = not full and len(loadings) > _MOST_ROWS
     most = max(_MOST_ROWS // len(groups), _LEAST_OF_A_GROUP) if cut else len(loadings)
 
@@ -85,7 +85,7 @@ def loading_table(fit: Fit, dialect: Dialect, full: bool) -> Section:
     caption = "Standardised loadings. h2 is the share of an item's variance that is explained."
     caption += " Those not shown are exactly zero." if listed else " Blanks are exact zeros."
     if hidden:
-        caption += f" Only the strongest items are listed: `{dialect.full}` lists them all."
+        caption += f" Only the strongest items are listed: `{door.full}` lists them all."
     if listed:
         heads = ("Item", "Loading", "h2", "Other loadings")
         return Section("Loadings", [Table(heads, body, frozenset({0, 3}), caption=caption)])
@@ -96,21 +96,21 @@ def loading_table(fit: Fit, dialect: Dialect, full: bool) -> Section:
     return Section("Loadings", [Table(header, body, rule=rule, caption=caption)])
 
 
-def correlation_table(fit: Fit, dialect: Dialect, full: bool) -> Section:
-    title, names = "Factor correlations", list(ordered_factors(fit).index)
-    if not fit._analysis.settings.correlated or len(names) < 2:
+def correlation_table(state: FitState, door: Door, full: bool) -> Section:
+    title, names = "Factor correlations", list(ordered_factors(state).index)
+    if not state.settings.correlated or len(names) < 2:
         return Section(title)
-    matrix = fit.factor_cor.loc[names, names].to_numpy()
+    matrix = tables.factor_cor(state).loc[names, names].to_numpy()
     if len(names) > MOST_COLUMNS and not full:
         pairs = sorted(
             zip(*np.triu_indices(len(names), 1), strict=True), key=lambda p: -abs(matrix[p])
         )
         rows = [Row((names[k], names[m], number(matrix[k, m]))) for k, m in pairs[:MOST_COLUMNS]]
-        caption = f"The {len(rows)} largest of {len(pairs):,}: `{dialect.full}` lists them all."
+        caption = f"The {len(rows)} largest of {len(pairs):,}: `{door.full}` lists them all."
         header = ("Factor", "With", "Correlation")
         return Section(title, [Table(header, [("", rows)], frozenset({0, 1}), caption=caption)])
 
-    return Section(title, [*lower_triangle(fit.factor_cor.loc[names, names])])
+    return Section(title, [*lower_triangle(tables.factor_cor(state).loc[names, names])])
 
 
 def lower_triangle(correlations: pd.DataFrame) -> list[Table]:

@@ -3,27 +3,36 @@
 import pandas as pd
 
 from sparsemirt.data.codebook import Item
+from sparsemirt.diagnostics.standard_errors.errors import StandardErrors
 from sparsemirt.present.blocks import Row, Section, Table, number
-from sparsemirt.results.fit import Fit
-from sparsemirt.results.standard_errors import StandardErrors
+from sparsemirt.results import tables
+from sparsemirt.results.state import FitState
 
 # More intercepts than this would not fit across a page in columns of their own.
 _MOST_COLUMNS = 6
 
 
-def item_table(fit: Fit, errors: StandardErrors | None) -> Section:
+def item_table(state: FitState, errors: StandardErrors | None) -> Section:
     """Every item in the data's own order, left-out ones too."""
-    spreads = fit.items[["sigma"]].dropna()
-    slopes = _written(fit.slopes.mask(fit.slopes == 0), errors and errors.slopes, spreads.index)
-    intercepts = _written(fit.intercepts, errors and errors.intercepts, spreads.index)
+    spreads = tables.items(state)[["sigma"]].dropna()
+    slopes = _written(
+        tables.slopes(state).mask(tables.slopes(state) == 0),
+        errors and errors.slopes,
+        spreads.index,
+    )
+    intercepts = _written(
+        tables.intercepts(state, tables.in_user_units(state).intercepts),
+        errors and errors.intercepts,
+        spreads.index,
+    )
     sigma = _written(spreads, errors and errors.sigma.to_frame("sigma"), spreads.index)
-    offsets = tuple(fit.intercepts.columns)
+    offsets = tuple(tables.intercepts(state, tables.in_user_units(state).intercepts).columns)
     listed = len(offsets) > (_MOST_COLUMNS // 3 if errors else _MOST_COLUMNS)
     header = ("Item", "Responses", "Answers", "Slopes", *(("Intercepts",) if listed else offsets))
     header += ("σ",) * bool(sigma)
 
     rows = []
-    for item in fit._analysis.codebook.items:
+    for item in state.codebook.items:
         own = intercepts.get(item.name, {})
         cells = (
             *(item.name, _responses(item), f"{item.count:,}"),
@@ -33,10 +42,11 @@ def item_table(fit: Fit, errors: StandardErrors | None) -> Section:
         )
         rows.append(Row(cells[: len(header)]))
 
-    types = {item.type for item in fit._analysis.codebook.fitted}
+    types = {item.type for item in state.codebook.fitted}
     meanings = {
         f"Non-zero slopes b and intercepts d{', with standard errors' if errors else ''}.": True,
-        f"The {fit.link} of the probability of a response above the c-th category is b'θ plus the "
+        f"The {state.settings.link} of the probability of a response above the c-th category is "
+        "b'θ plus the "
         "c-th intercept.": types & {"2PL", "graded"},
         "A continuous item has the mean b'θ + d, in its own units.": "continuous" in types,
         "A count has the log mean b'θ + d.": "count" in types,

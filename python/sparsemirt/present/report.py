@@ -3,25 +3,25 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable
 from os import PathLike
 from typing import Any
 
 import matplotlib
 
 from sparsemirt import __version__
-from sparsemirt.files import as_path, replacing
-from sparsemirt.options import flag
+from sparsemirt.arguments.values import flag
+from sparsemirt.io.files import as_path, replacing
+from sparsemirt.messages import PYTHON, Door
 from sparsemirt.present import diagnostics, factors, markup, overview, traits, uncertainty
 from sparsemirt.present.blocks import Picture, Section
-from sparsemirt.present.dialects import DIALECTS
+from sparsemirt.present.drawing import MOST_DRAWN_WHOLE
 from sparsemirt.present.figures import plot
 from sparsemirt.present.figures.canvas import STYLE, off_screen
-from sparsemirt.present.figures.items import MOST_DRAWN_WHOLE
 from sparsemirt.present.parameters import item_table
 from sparsemirt.present.summary import finished
 from sparsemirt.present.uncertainty import Uncertainty
-from sparsemirt.results.fit import Fit
+from sparsemirt.results import tables
+from sparsemirt.results.state import FitState
 
 # Text stays text, in the browser's fonts, and the salt makes one fit give one file.
 _SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "", "svg.image_inline": True}
@@ -37,66 +37,65 @@ _CAPTIONS = {
 
 
 def report(
-    fit: Fit,
+    state: FitState,
     path: str | PathLike[str],
-    dialect: str = "python",
+    door: Door = PYTHON,
     *,
     full: bool = False,
     se: Any = False,
     stability: Any = None,
-    restate: Callable[[str], str] = str,
 ) -> None:
-    """`Fit.report`. `dialect` and `restate` are as for `summary`."""
+    """`Fit.report`. `door` is as for `summary`."""
     full = flag(full, "full")
     # Opened first, so that a bad path is refused before the work is done.
     with replacing(as_path(path)) as stream:
-        sections = _sections(fit, dialect, full, Uncertainty.of(fit, se, stability))
-        about = {"version": __version__, "seed": fit._analysis.settings.seed}
-        stream.write(markup.render("report.html", finished(sections, restate), **about).encode())
+        sections = _sections(state, door, full, Uncertainty.of(state, se, stability))
+        about = {"version": __version__, "seed": state.settings.seed}
+        stream.write(markup.render("report.html", finished(sections, door), **about).encode())
 
 
-def _sections(fit: Fit, dialect: str, full: bool, found: Uncertainty) -> list[Section]:
+def _sections(state: FitState, door: Door, full: bool, found: Uncertainty) -> list[Section]:
     """Tables list every item. `full` decides only whether slow diagnostics are waited for."""
-    words, has_factors = DIALECTS[dialect], fit.nfactors > 0
+    has_factors = state.nfactors > 0
 
     def drawn(kind: str, wanted: bool = True) -> list[Any]:
-        return [_picture(fit, kind)] if wanted else []
+        return [_picture(state, kind)] if wanted else []
 
-    sizes, levels = overview.sizes(fit, words), traits.levels(fit, words)
+    sizes, levels = overview.sizes(state, door), traits.levels(state, door)
     levels.blocks[:0] = drawn("levels", bool(levels.blocks))
-    sizes.blocks[:0] = drawn("path", len(fit.path) > 1)
+    sizes.blocks[:0] = drawn("path", len(tables.path(state)) > 1)
     return [
-        overview.overview(fit, words, True),
-        overview.notes(fit, words, True),
-        traits.set_aside(fit, words, True),
+        overview.overview(state, door, True),
+        overview.notes(state, door, True),
+        traits.set_aside(state, door, True),
         levels,
-        factors.factor_table(fit),
-        factors.correlation_table(fit, words, True),
+        factors.factor_table(state),
+        factors.correlation_table(state, door, True),
         Section("Loading map", drawn("loadings", has_factors)),
         sizes if len(sizes.blocks) > 1 else Section("Path", sizes.blocks),
-        diagnostics.model_fit(fit, words, full),
-        diagnostics.reliability(fit, full),
-        diagnostics.identification(fit),
-        diagnostics.sampler(fit),
+        diagnostics.model_fit(state, full),
+        diagnostics.reliability(state, full),
+        diagnostics.identification(state),
+        diagnostics.sampler(state),
         Section("Information", drawn("information", has_factors)),
         Section("Item curves", drawn("curves", has_factors)),
-        Section("Scores", drawn("scores", has_factors and fit._analysis.responses is not None)),
-        factors.loading_table(fit, words, True),
-        uncertainty.section(fit, found, words, True),
-        item_table(fit, found.errors),
+        Section("Scores", drawn("scores", has_factors and state.responses is not None)),
+        factors.loading_table(state, door, True),
+        uncertainty.section(state, found, door, True),
+        item_table(state, found.errors),
     ]
 
 
-def _picture(fit: Fit, kind: str) -> Picture:
+def _picture(state: FitState, kind: str) -> Picture:
     stream = io.BytesIO()
     with matplotlib.rc_context(STYLE | _SVG), warnings.catch_warnings():
         # The browser has the letters that Matplotlib's own font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = plot(fit, kind, canvas=off_screen)
+        figure = plot(state, kind, canvas=off_screen)
         metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         figure.savefig(stream, format="svg", dpi=250, metadata=metadata)
     caption = _CAPTIONS[kind]
-    if kind == "curves" and len(fit._analysis.item_names) > MOST_DRAWN_WHOLE:
+    if kind == "curves" and len(state.item_names) > MOST_DRAWN_WHOLE:
         caption += " Only the factors' strongest items are drawn."
     source = f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
     return Picture(source, f"Figure of the {kind}", caption)

@@ -1,15 +1,14 @@
 """The summary of a fit: which sections it has, and the text that holds them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from sparsemirt.options import flag
+from sparsemirt.arguments.values import flag
+from sparsemirt.messages import PYTHON, Door
 from sparsemirt.present import diagnostics, factors, overview, text, traits, uncertainty
 from sparsemirt.present.blocks import Block, Bullets, Paragraph, Section
-from sparsemirt.present.dialects import DIALECTS
 from sparsemirt.present.uncertainty import Uncertainty
-from sparsemirt.results.fit import Fit
+from sparsemirt.results.state import FitState
 
 
 class Summary(str):
@@ -27,50 +26,48 @@ class Summary(str):
 
 
 def summary(
-    fit: Fit,
-    dialect: str = "python",
+    state: FitState,
+    door: Door = PYTHON,
     *,
     full: bool = False,
     se: Any = False,
     stability: Any = None,
-    restate: Callable[[str], str] = str,
     brief: bool = False,
 ) -> Summary:
     """`Fit.summary`, with what R and the shell need besides.
 
-    dialect: "python", "r" or "shell", the language in which advice is given.
-    restate: puts the package's messages into that language, before lines are wrapped.
+    door: the language in which messages and advice are worded.
     brief: leaves out the sections that take a pass over the responses.
     """
-    words, full = DIALECTS[dialect], flag(full, "full")
-    found = Uncertainty.of(fit, se, stability)
+    full = flag(full, "full")
+    found = Uncertainty.of(state, se, stability)
     sections = [
-        overview.overview(fit, words, full),
-        overview.notes(fit, words, full),
-        traits.set_aside(fit, words, full),
-        traits.levels(fit, words),
-        factors.factor_table(fit),
-        factors.loading_table(fit, words, full),
-        factors.correlation_table(fit, words, full),
-        overview.sizes(fit, words),
+        overview.overview(state, door, full),
+        overview.notes(state, door, full),
+        traits.set_aside(state, door, full),
+        traits.levels(state, door),
+        factors.factor_table(state),
+        factors.loading_table(state, door, full),
+        factors.correlation_table(state, door, full),
+        overview.sizes(state, door),
     ]
     if not brief:
-        sections += [diagnostics.model_fit(fit, words, full), diagnostics.reliability(fit, full)]
-    sections += [diagnostics.identification(fit), diagnostics.sampler(fit)]
-    asked = uncertainty.section(fit, found, words, full)
-    sections.append(asked if asked.blocks else uncertainty.offer(fit, words))
-    sections = finished(sections, restate)
+        sections += [diagnostics.model_fit(state, full), diagnostics.reliability(state, full)]
+    sections += [diagnostics.identification(state), diagnostics.sampler(state)]
+    asked = uncertainty.section(state, found, door, full)
+    sections.append(asked if asked.blocks else uncertainty.offer(state, door))
+    sections = finished(sections, door)
     result = Summary(text.render(sections))
     result._sections = sections
     return result
 
 
-def finished(sections: list[Section], restate: Callable[[str], str]) -> list[Section]:
-    """Those that have anything to say, with their prose restated."""
+def finished(sections: list[Section], door: Door) -> list[Section]:
+    """Those that have anything to say, with their prose in the door's words."""
 
-    def restated(block: Block) -> Block:
+    def worded(block: Block) -> Block:
         if isinstance(block, Bullets):
-            return Bullets(tuple(map(restate, block.texts)))
-        return replace(block, text=restate(block.text)) if isinstance(block, Paragraph) else block
+            return Bullets(tuple(map(door.word, block.texts)))
+        return replace(block, text=door.word(block.text)) if isinstance(block, Paragraph) else block
 
-    return [Section(s.title, list(map(restated, s.blocks))) for s in sections if s.blocks]
+    return [Section(s.title, list(map(worded, s.blocks))) for s in sections if s.blocks]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sparsemirt.messages import Door
 from sparsemirt.present.blocks import (
     Block,
     Bullets,
@@ -15,57 +16,63 @@ from sparsemirt.present.blocks import (
     printable,
     series,
 )
-from sparsemirt.present.dialects import Dialect
 from sparsemirt.present.drawing import leading
 from sparsemirt.present.factors import MOST_COLUMNS, grouped_items, lower_triangle
 from sparsemirt.results import structure, traits
-from sparsemirt.results.fit import Fit
+from sparsemirt.results.state import FitState
+from sparsemirt.results.traits import item_traits, ntraits
 
 # About this many names in all, and at least this many for a trait, unless all are asked for.
 _MOST_NAMES, _FEWEST_NAMES = 150, 6
 _MOST_SETS, _NAME_WIDTH = 6, 40
 
 
-def answer(fit: Fit, dialect: Dialect, full: bool) -> list[Block]:
+def answer(state: FitState, door: Door, full: bool) -> list[Block]:
     """For a fit that stands for a level of traits."""
-    factors, found = structure.factors(fit._analysis), traits.hierarchy(fit._analysis)
-    explain = "explains" if fit.ntraits == 1 else "explain"
+    factors, found = structure.factors(state), traits.hierarchy(state)
+    explain = "explains" if ntraits(state) == 1 else "explain"
     share = f"{percent(factors.share.sum(), 0)} of their variance"
-    if found.recommended == fit.ntraits:
-        text = f"The items measure {counted(fit.ntraits, 'trait')}, which {explain} {share}."
+    if found.recommended == ntraits(state):
+        text = f"The items measure {counted(ntraits(state), 'trait')}, which {explain} {share}."
     else:
-        text = f"The items are taken as {counted(fit.ntraits, 'trait')}, which {explain} {share}."
+        text = (
+            f"The items are taken as {counted(ntraits(state), 'trait')}, which {explain} {share}."
+        )
         if found.recommended:
             text += f" The recommended level has {found.recommended}."
-    blocks: list[Block] = [Paragraph(text), _members(fit, dialect, full)]
-    if found.runner_up and found.recommended == fit.ntraits:
-        fewer, more = sorted([fit.ntraits, found.runner_up])
+    blocks: list[Block] = [Paragraph(text), _members(state, door, full)]
+    if found.runner_up and found.recommended == ntraits(state):
+        fewer, more = sorted([ntraits(state), found.runner_up])
         text = (
             f"It is a close call between {fewer} and {more} traits. Compare "
-            f"`{_select(fit, dialect, found.runner_up)}`."
+            f"`{_select(state, door, found.runner_up)}`."
         )
         blocks.append(Paragraph(text))
     for name in factors.index[factors.general]:
-        own = "and is the trait of those with no other" if name in set(fit.traits) else "besides"
+        own = (
+            "and is the trait of those with no other"
+            if name in set(item_traits(state))
+            else "besides"
+        )
         text = (
             f"{name} is a general factor: it loads on {factors.nitems[name]:,} of the "
-            f"{len(fit.traits):,} items {own}. That is how correlated traits look when the "
+            f"{len(state.item_names):,} items {own}. That is how correlated traits look when the "
             "factors must be uncorrelated."
         )
         blocks.append(Paragraph(text))
-    return blocks + _correlations(fit, dialect)
+    return blocks + _correlations(state, door)
 
 
-def set_aside(fit: Fit, dialect: Dialect, full: bool) -> Section:
-    aside, items = traits.hierarchy(fit._analysis).set_aside, fit._analysis.item_names
+def set_aside(state: FitState, door: Door, full: bool) -> Section:
+    aside, items = traits.hierarchy(state).set_aside, state.item_names
     sets = aside.dependent if full else aside.dependent[:_MOST_SETS]
-    shared = "more than their trait" if fit.nfactors else "something that no other item does"
+    shared = "more than their trait" if state.nfactors else "something that no other item does"
     texts = [
         f"{series([printable(name, _NAME_WIDTH) for name in items[list(some)]])} share {shared}."
         for some in sets
     ]
     if rest := len(aside.dependent) - len(sets):
-        texts.append(f"So do {counted(rest, 'more set')} of items: `{dialect.full}` lists them.")
+        texts.append(f"So do {counted(rest, 'more set')} of items: `{door.full}` lists them.")
     if aside.acquiescence:
         texts.append(
             "Some persons agree with every item, reversed or not, and some with none. That "
@@ -78,15 +85,15 @@ def set_aside(fit: Fit, dialect: Dialect, full: bool) -> Section:
             "up their covariance are zero."
         )
     advice = (
-        f"`{dialect.retain}` keeps every factor that the data can detect, which predicts better "
+        f"`{door.retain}` keeps every factor that the data can detect, which predicts better "
         "and is harder to interpret."
     )
     return Section("Set aside", [Bullets(tuple(texts)), Paragraph(advice)] if texts else [])
 
 
-def levels(fit: Fit, dialect: Dialect) -> Section:
+def levels(state: FitState, door: Door) -> Section:
     """The tree, with a column for each level and a line for each trait that does not split."""
-    tree, found = traits.tree(fit._analysis), traits.hierarchy(fit._analysis)
+    tree, found = traits.tree(state), traits.hierarchy(state)
     sizes = tree.ntraits.drop_duplicates().sort_values().tolist()
     if len(sizes) < 2:
         return Section("Levels")
@@ -102,20 +109,20 @@ def levels(fit: Fit, dialect: Dialect) -> Section:
     caption = (
         "Traits nest. Each stands beside the broader one that holds most of its items, with its "
         f"number of items.{' The star marks the recommended level.' * bool(found.recommended)} "
-        f"`{_select(fit, dialect, 'K')}` gives the level with K traits."
+        f"`{_select(state, door, 'K')}` gives the level with K traits."
     )
     rows = [Row(tuple(line)) for line in cells]
     table = Table(header, [("", rows)], frozenset(range(len(header))), caption=caption)
     return Section("Levels", [table])
 
 
-def _select(fit: Fit, dialect: Dialect, size: object) -> str:
-    return (dialect.refit if fit._analysis.responses is None else dialect.select).format(size)
+def _select(state: FitState, door: Door, size: object) -> str:
+    return (door.refit if state.responses is None else door.select).format(size)
 
 
-def _members(fit: Fit, dialect: Dialect, full: bool) -> Table:
-    groups = grouped_items(fit)
-    most = len(fit.traits) if full else max(_MOST_NAMES // len(groups), _FEWEST_NAMES)
+def _members(state: FitState, door: Door, full: bool) -> Table:
+    groups = grouped_items(state)
+    most = len(state.item_names) if full else max(_MOST_NAMES // len(groups), _FEWEST_NAMES)
     rows, cut, reversed_ = [], False, False
     for factor, items in groups:
         shown = items if len(items) <= most + 1 else items.iloc[:most]
@@ -128,13 +135,13 @@ def _members(fit: Fit, dialect: Dialect, full: bool) -> Table:
         cut, reversed_ = cut or rest > 0, reversed_ or bool((shown.loading < 0).any())
         rows.append(Row((factor or "none", f"{len(items):,}", ", ".join(names))))
     captions = ["(-) marks an item that runs the other way."] * reversed_
-    captions += [f"`{dialect.full}` lists every item."] * cut
+    captions += [f"`{door.full}` lists every item."] * cut
     header = ("Trait", "Items", "From the strongest")
     return Table(header, [("", rows)], frozenset({0, 2}), caption=" ".join(captions), wraps=True)
 
 
-def _correlations(fit: Fit, dialect: Dialect) -> list[Block]:
-    matrix, correlated = traits.correlations(fit._analysis), fit._analysis.settings.correlated
+def _correlations(state: FitState, door: Door) -> list[Block]:
+    matrix, correlated = traits.correlations(state), state.settings.correlated
     if matrix is None or len(matrix) < 2:
         return []
     first, second = np.triu_indices(len(matrix), 1)
@@ -149,7 +156,6 @@ def _correlations(fit: Fit, dialect: Dialect) -> list[Block]:
     if correlated:
         return [Paragraph(f"The traits correlate {size}.")]
     text = (
-        f"The factors are uncorrelated. With `{dialect.correlated}` the traits would correlate "
-        f"{size}."
+        f"The factors are uncorrelated. With `{door.correlated}` the traits would correlate {size}."
     )
     return [Paragraph(text), *(lower_triangle(matrix) if 2 < len(matrix) <= MOST_COLUMNS else [])]

@@ -1,1 +1,1 @@
-"""What a fit holds and what can be computed from it."""
+"""A fit's state, and what is read off it: tables, traits, scores and notes."""

@@ -8,24 +8,27 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError, listing
-from sparsemirt.model.families import FAMILIES
+from sparsemirt.messages import arg
+from sparsemirt.model.families import (
+    FAMILIES,
+)
 from sparsemirt.model.families.family import Ordinal
-from sparsemirt.results.analysis import Analysis
+from sparsemirt.results.state import FitState
 from sparsemirt.results.structure import groups
 
 THETA = np.linspace(-4.0, 4.0, 81)
 
 
-def item_curves(analysis: Analysis, items: Any = None) -> pd.DataFrame:
+def item_curves(state: FitState, items: Any = None) -> pd.DataFrame:
     """A long table of `item`, `factor`, `category`, `theta` and `value`, along each item's factor.
 
     For a binary or graded item `value` is the probability of the category, which is the user's code
     as text. For the others it is the expected response, and `category` is missing.
     """
-    parameters, parts = analysis.parameters, []
-    for j, factor, slope in _own_slopes(analysis, items):
-        item, family = analysis.codebook.fitted[j], FAMILIES[parameters.families[j]]
-        eta, intercepts = slope * THETA, _intercepts(analysis, j)
+    parameters, parts = state.parameters, []
+    for j, factor, slope in _own_slopes(state, items):
+        item, family = state.codebook.fitted[j], FAMILIES[parameters.families[j]]
+        eta, intercepts = slope * THETA, _intercepts(state, j)
         curves: Iterable[tuple[str | None, Array]]
         if isinstance(family, Ordinal):
             curves = zip(map(str, item.codes), family.probabilities(eta, intercepts).T, strict=True)
@@ -36,65 +39,65 @@ def item_curves(analysis: Analysis, items: Any = None) -> pd.DataFrame:
     return _long(parts, ["item", "factor", "category"], "value")
 
 
-def item_information(analysis: Analysis, items: Any = None) -> pd.DataFrame:
+def item_information(state: FitState, items: Any = None) -> pd.DataFrame:
     """A long table of `item`, `factor`, `theta` and `information`, about each item's factor."""
     parts = [
-        (analysis.codebook.fitted[j].name, factor, _information(analysis, j, slope))
-        for j, factor, slope in _own_slopes(analysis, items)
+        (state.codebook.fitted[j].name, factor, _information(state, j, slope))
+        for j, factor, slope in _own_slopes(state, items)
     ]
     return _long(parts, ["item", "factor"], "information")
 
 
-def information(analysis: Analysis) -> pd.DataFrame:
+def information(state: FitState) -> pd.DataFrame:
     """A long table of `factor`, `theta`, all the items' `information`, and `se`.
 
     `se` counts the prior too: 1 / sqrt(information + the prior's precision).
     """
-    parameters = analysis.parameters
+    parameters = state.parameters
     totals = np.zeros((parameters.nfactors, len(THETA)))
     for j, k in np.argwhere(parameters.slopes):
-        totals[k] += _information(analysis, j, parameters.slopes[j, k])
+        totals[k] += _information(state, j, parameters.slopes[j, k])
     precision = np.diag(np.linalg.inv(parameters.factor_cor))
-    table = _long(list(zip(analysis.factor_names, totals, strict=True)), ["factor"], "information")
+    table = _long(list(zip(state.factor_names, totals, strict=True)), ["factor"], "information")
     return table.assign(se=(totals + precision[:, None]).ravel() ** -0.5)
 
 
-def item_names(analysis: Analysis, items: Any) -> list[str]:
+def item_names(state: FitState, items: Any) -> list[str]:
     """The checked names in `items`, one or several. None is every fitted item."""
-    known = analysis.codebook.names
+    known = state.codebook.names
     if items is None:
         return known
     several = np.iterable(items) and not isinstance(items, str)
     names = list(dict.fromkeys(map(str, items if several else [items])))
     if not names:
-        raise DataError("`items=` must name at least one item, but is empty.")
+        raise DataError(f"{arg('items')} must name at least one item, but is empty.")
     if unknown := sorted(set(names) - set(known), key=names.index):
         raise DataError(
-            f"`items=` must name fitted items, such as {listing(known[:3])}, but has "
+            f"{arg('items')} must name fitted items, such as {listing(known[:3])}, but has "
             f"{listing(unknown)}."
         )
     return names
 
 
-def _own_slopes(analysis: Analysis, items: Any) -> Iterator[tuple[int, str | None, float]]:
+def _own_slopes(state: FitState, items: Any) -> Iterator[tuple[int, str | None, float]]:
     """Each item's position, its factor, and its slope on that factor."""
-    homes, factors = groups(analysis).factor, analysis.factor_names
-    names = item_names(analysis, items)
-    for j, home in zip(analysis.item_names.get_indexer(names), homes[names], strict=True):
+    homes, factors = groups(state).factor, state.factor_names
+    names = item_names(state, items)
+    for j, home in zip(state.item_names.get_indexer(names), homes[names], strict=True):
         if pd.isna(home):
             yield j, None, 0.0
         else:
-            yield j, home, analysis.parameters.slopes[j, factors.index(home)]
+            yield j, home, state.parameters.slopes[j, factors.index(home)]
 
 
-def _intercepts(analysis: Analysis, j: int) -> Array:
-    row = analysis.parameters.intercepts[j]
+def _intercepts(state: FitState, j: int) -> Array:
+    row = state.parameters.intercepts[j]
     return row[~np.isnan(row)]
 
 
-def _information(analysis: Analysis, j: int, slope: float) -> Array:
-    parameters = analysis.parameters
-    family, intercepts = FAMILIES[parameters.families[j]], _intercepts(analysis, j)
+def _information(state: FitState, j: int, slope: float) -> Array:
+    parameters = state.parameters
+    family, intercepts = FAMILIES[parameters.families[j]], _intercepts(state, j)
     return slope**2 * family.information(slope * THETA, intercepts, parameters.sigma[j])
 
 

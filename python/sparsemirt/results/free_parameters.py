@@ -8,7 +8,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.results.analysis import Analysis
+from sparsemirt.results.state import FitState
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +23,8 @@ class FreeParameters:
     correlated: bool
 
     @classmethod
-    def of(cls, analysis: Analysis) -> "FreeParameters":
-        parameters, settings = analysis.parameters, analysis.settings
+    def of(cls, state: FitState) -> "FreeParameters":
+        parameters, settings = state.parameters, state.settings
         support = parameters.slopes != 0
         if settings.pattern is not None:
             support |= settings.pattern == 1

@@ -8,16 +8,18 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.coding import code_new
-from sparsemirt.errors import row_name
 from sparsemirt.limits import check_memory
-from sparsemirt.model.families import FAMILIES
+from sparsemirt.messages import arg, row_name
+from sparsemirt.model.families import (
+    FAMILIES,
+)
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Responses
-from sparsemirt.posterior import ep
-from sparsemirt.posterior.exact import Drawn, Posterior, random_keys
+from sparsemirt.posterior.ep.sweeper import Moments, blocks, moments, tables_for
+from sparsemirt.posterior.exact.posterior import Drawn, Posterior, random_keys
 from sparsemirt.posterior.sample import Sample, content_keys
-from sparsemirt.results.analysis import Analysis
 from sparsemirt.results.notes import warn
+from sparsemirt.results.state import FitState
 from sparsemirt.results.tables import units
 from sparsemirt.runtime.runner import Runner
 
@@ -26,52 +28,52 @@ _LIKELIHOOD_DRAWS = 512
 _LEAST_SHARE = 0.1
 
 
-def scores(analysis: Analysis, data: Any, se: bool) -> pd.DataFrame:
-    responses, index = _persons(analysis, data, "Scoring without `data=`")
-    names = analysis.factor_names + [f"SE_{name}" for name in analysis.factor_names]
+def scores(state: FitState, data: Any, se: bool) -> pd.DataFrame:
+    responses, index = _persons(state, data, f"Scoring without {arg('data')}")
+    names = state.factor_names + [f"SE_{name}" for name in state.factor_names]
 
-    def summarise(moments: ep.Moments) -> Array:
+    def summarise(moments: Moments) -> Array:
         return np.hstack([moments.means, np.sqrt(np.diagonal(moments.covariances, 0, 1, 2))])
 
-    table = _from_moments(analysis, responses, summarise, len(names))
+    table = _from_moments(state, responses, summarise, len(names))
     table[responses.lengths == 0] = np.nan
     return pd.DataFrame(table, index, names).iloc[:, : None if se else len(names) // 2]
 
 
-def predict(analysis: Analysis, data: Any) -> pd.DataFrame:
-    responses, index = _persons(analysis, data, "Predicting without `data=`")
-    parameters, items = analysis.parameters, analysis.codebook.fitted
+def predict(state: FitState, data: Any) -> pd.DataFrame:
+    responses, index = _persons(state, data, f"Predicting without {arg('data')}")
+    parameters, items = state.parameters, state.codebook.fitted
     check_memory(16 * len(index) * len(items), f"Predicting {len(index):,} by {len(items):,} cells")
     outer = (parameters.slopes[:, :, None] * parameters.slopes[:, None, :]).reshape(len(items), -1)
     own = [
         (row[~np.isnan(row)], i.scores) for row, i in zip(parameters.intercepts, items, strict=True)
     ]
 
-    def expect(moments: ep.Moments) -> Array:
+    def expect(moments: Moments) -> Array:
         means = parameters.slopes @ moments.means.T
         variances = outer @ moments.covariances.reshape(len(moments.means), -1).T
         rows = zip(parameters.families, means, variances, own, strict=True)
         return np.column_stack([FAMILIES[f].expected(m, v, *given) for f, m, v, given in rows])
 
-    centre, scale = units(analysis.codebook)
-    expected = _from_moments(analysis, responses, expect, len(items))
-    return pd.DataFrame(centre + scale * expected, index, analysis.codebook.names)
+    centre, scale = units(state.codebook)
+    expected = _from_moments(state, responses, expect, len(items))
+    return pd.DataFrame(centre + scale * expected, index, state.codebook.names)
 
 
-def sample_scores(analysis: Analysis, data: Any, draws: int, seed: int) -> Array:
-    responses, _ = _persons(analysis, data, "Drawing without `data=`")
-    with analysis.runner() as runner:
-        theta = draw(responses, analysis.parameters, draws, seed, runner).theta
+def sample_scores(state: FitState, data: Any, draws: int, seed: int) -> Array:
+    responses, _ = _persons(state, data, f"Drawing without {arg('data')}")
+    with state.runner() as runner:
+        theta = draw(responses, state.parameters, draws, seed, runner).theta
     theta[responses.lengths == 0] = np.nan
     return theta
 
 
-def log_likelihood(analysis: Analysis, data: Any) -> pd.Series:
-    responses, index = _persons(analysis, data, "The log-likelihood without `data=`")
-    with analysis.runner() as runner:
-        values, _ = likelihoods(responses, analysis.parameters, analysis.settings.seed, runner)
+def log_likelihood(state: FitState, data: Any) -> pd.Series:
+    responses, index = _persons(state, data, f"The log-likelihood without {arg('data')}")
+    with state.runner() as runner:
+        values, _ = likelihoods(responses, state.parameters, state.settings.seed, runner)
     return pd.Series(
-        values + log_jacobians(responses, units(analysis.codebook)[1]), index, name="loglik"
+        values + log_jacobians(responses, units(state.codebook)[1]), index, name="loglik"
     )
 
 
@@ -119,25 +121,25 @@ def log_jacobians(responses: Responses, scale: Array) -> Array:
     return totals
 
 
-def _persons(analysis: Analysis, data: Any, purpose: str) -> tuple[Responses, pd.Index]:
+def _persons(state: FitState, data: Any, purpose: str) -> tuple[Responses, pd.Index]:
     if data is None:
-        return analysis.fitted_responses(purpose), analysis.index
-    coded = code_new(data, analysis.codebook)
+        return state.fitted_responses(purpose), state.index
+    coded = code_new(data, state.codebook)
     warn(coded.notes)
     return coded.responses, coded.index
 
 
 def _from_moments(
-    analysis: Analysis, responses: Responses, function: Callable[[ep.Moments], Array], width: int
+    state: FitState, responses: Responses, function: Callable[[Moments], Array], width: int
 ) -> Array:
     """(N, width) `function` of EP's posterior, a block of persons at a time."""
     sample, table = Sample.everyone(responses), np.empty((responses.npersons, width))
-    layout, tables = ep.tables_for(analysis.parameters)
+    layout, tables = tables_for(state.parameters)
 
     def fill(span: tuple[int, int]) -> None:
         part = sample.part(*span)
-        table[part.rows] = function(ep.moments(part, layout, tables))
+        table[part.rows] = function(moments(part, layout, tables))
 
-    with analysis.runner() as runner:
-        runner.map(fill, ep.blocks(sample), "Scoring")
+    with state.runner() as runner:
+        runner.map(fill, blocks(sample), "Scoring")
     return table

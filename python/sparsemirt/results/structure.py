@@ -7,12 +7,12 @@ from sparsemirt.arrays import Array
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.traits import LEAST_ITEMS, SALIENT, general_factor
 from sparsemirt.results import tables, traits
-from sparsemirt.results.analysis import Analysis
+from sparsemirt.results.state import FitState
 
 _BROAD_SHARE = 2 / 3
 
 
-def factors(analysis: Analysis) -> pd.DataFrame:
+def factors(state: FitState) -> pd.DataFrame:
     """A row for each factor.
 
     nitems, salient: its non-zero loadings, and those of at least `SALIENT` in size.
@@ -21,7 +21,7 @@ def factors(analysis: Analysis) -> pd.DataFrame:
         three salient loadings.
     general: it runs through the items of every other factor, as `general_factor` defines it.
     """
-    parameters = analysis.parameters
+    parameters = state.parameters
     general = general_factor(parameters.loadings)
     return pd.DataFrame(
         {
@@ -29,50 +29,50 @@ def factors(analysis: Analysis) -> pd.DataFrame:
             "salient": _salient(parameters).sum(axis=0),
             "variance": parameters.explained,
             "share": parameters.explained / len(parameters.slopes),
-            "major": _major(parameters) | (traits.own_level(analysis) is not None),
+            "major": _major(parameters) | (traits.own_level(state) is not None),
             "general": np.arange(parameters.nfactors) == general,
         },
-        pd.Index(analysis.factor_names, name="factor"),
+        pd.Index(state.factor_names, name="factor"),
     )
 
 
-def broad_factor(analysis: Analysis) -> str | None:
+def broad_factor(state: FitState) -> str | None:
     """The largest factor that loads on two thirds of the items and on most of each other factor's.
 
     Correlated traits leave one when the factors must be uncorrelated.
     """
-    broad = _broad(analysis.parameters)
-    return analysis.factor_names[broad.argmax()] if broad.any() else None
+    broad = _broad(state.parameters)
+    return state.factor_names[broad.argmax()] if broad.any() else None
 
 
-def groups(analysis: Analysis) -> pd.DataFrame:
+def groups(state: FitState) -> pd.DataFrame:
     """Each item's `factor`, `loading` on it and `h2`: factor by factor, the strongest items first.
 
     The factor is the item's trait. Items that load on nothing come last, with a missing one.
     """
-    parameters, own = analysis.parameters, traits.assigned(analysis)
+    parameters, own = state.parameters, traits.assigned(state)
     # The last place is that of the items with no loading.
     loadings = np.column_stack([parameters.loadings, np.zeros(len(own))])[np.arange(len(own)), own]
-    places = np.r_[np.argsort(factor_order(analysis)), parameters.nfactors]
+    places = np.r_[np.argsort(factor_order(state)), parameters.nfactors]
     table = pd.DataFrame(
         {
-            "factor": traits.traits(analysis),
+            "factor": traits.item_traits(state),
             "loading": loadings,
             "h2": parameters.common_variance / parameters.scale**2,
         },
-        analysis.item_names,
+        state.item_names,
     )
     return table.iloc[np.lexsort((-np.abs(loadings), places[own]))]
 
 
-def factor_order(analysis: Analysis) -> Array:
+def factor_order(state: FitState) -> Array:
     """(K,) positions, major factors first. A pattern's factors keep the order they were given."""
-    if analysis.settings.pattern is not None:
-        return np.arange(analysis.parameters.nfactors)
-    return np.argsort(~factors(analysis).major.to_numpy(), kind="stable")
+    if state.settings.pattern is not None:
+        return np.arange(state.parameters.nfactors)
+    return np.argsort(~factors(state).major.to_numpy(), kind="stable")
 
 
-def sizes(analysis: Analysis) -> pd.DataFrame:
+def sizes(state: FitState) -> pd.DataFrame:
     """The row of `path` with the lowest criterion at each number of factors, and:
 
     step: its place in `path`.
@@ -80,12 +80,12 @@ def sizes(analysis: Analysis) -> pd.DataFrame:
     gain: the share of variance that each factor adds to the next smaller model.
     excess: its criterion less the lowest.
     """
-    path = tables.path(analysis)
+    path = tables.path(state)
     # The traits' model is not chosen by the criterion, and still stands for its size.
-    own = path.chosen & (analysis.settings.retain == "traits")
+    own = path.chosen & (state.settings.retain == "traits")
     steps = path.criterion.mask(own, -np.inf).groupby(path.nfactors).idxmin()
     best = path.loc[steps].reset_index().set_index("nfactors")
-    models = (analysis.outcome.path[step - 1] for step in best.step)
+    models = (state.outcome.path[step - 1] for step in best.step)
     added = np.diff(best.index, prepend=0)
     return best.assign(
         major=[int(_major(model.parameters).sum()) for model in models],

@@ -9,9 +9,13 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.criterion import Criterion
-from sparsemirt.model.families import LOGIT, LOGIT_PER_PROBIT
+from sparsemirt.messages import arg, shown
+from sparsemirt.model.families import (
+    LOGIT_PER_PROBIT,
+    ORDINAL,
+)
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.results.analysis import Analysis
+from sparsemirt.results.state import FitState
 
 
 def units(codebook: Codebook) -> tuple[Array, Array]:
@@ -20,18 +24,18 @@ def units(codebook: Codebook) -> tuple[Array, Array]:
     return centre, scale
 
 
-def metric_factors(families: Array, link: str, metric: str) -> Array:
-    """(J,) what takes each item's parameters from its link's scale to `metric`."""
+def metric_factor(link: str, metric: str) -> float:
+    """What takes an ordinal item's parameters from its link's scale to `metric`."""
     if metric not in ("logit", "probit"):
-        raise DataError(f'`metric=` must be "logit" or "probit", but is {metric!r}.')
-    power = (metric == "logit") - (link == "logit")
-    return np.where(families <= LOGIT, LOGIT_PER_PROBIT**power, 1.0)
+        raise DataError(f'{arg("metric")} must be "logit" or "probit", but is {shown(metric)}.')
+    return LOGIT_PER_PROBIT ** ((metric == "logit") - (link == "logit"))
 
 
-def in_user_units(analysis: Analysis, metric: str | None = None) -> Parameters:
-    parameters, link = analysis.parameters, analysis.settings.link
-    centre, scale = units(analysis.codebook)
-    scale = scale * metric_factors(parameters.families, link, link if metric is None else metric)
+def in_user_units(state: FitState, metric: str | None = None) -> Parameters:
+    parameters, link = state.parameters, state.settings.link
+    centre, scale = units(state.codebook)
+    factor = metric_factor(link, link if metric is None else metric)
+    scale = scale * np.where(ORDINAL[parameters.families], factor, 1.0)
     return replace(
         parameters,
         slopes=parameters.slopes * scale[:, None],
@@ -40,35 +44,47 @@ def in_user_units(analysis: Analysis, metric: str | None = None) -> Parameters:
     )
 
 
-def by_factor(analysis: Analysis, values: Array) -> pd.DataFrame:
-    return pd.DataFrame(values.copy(), analysis.item_names, analysis.factor_names)
+def by_factor(state: FitState, values: Array) -> pd.DataFrame:
+    return pd.DataFrame(values.copy(), state.item_names, state.factor_names)
 
 
-def intercepts(analysis: Analysis, values: Array) -> pd.DataFrame:
+def slopes(state: FitState) -> pd.DataFrame:
+    return by_factor(state, in_user_units(state).slopes)
+
+
+def loadings(state: FitState) -> pd.DataFrame:
+    return by_factor(state, state.parameters.loadings)
+
+
+def factor_cor(state: FitState) -> pd.DataFrame:
+    return pd.DataFrame(state.parameters.factor_cor.copy(), state.factor_names, state.factor_names)
+
+
+def intercepts(state: FitState, values: Array) -> pd.DataFrame:
     count = values.shape[1]
     names = ["d"] if count == 1 else [f"d{c + 1}" for c in range(count)]
-    return pd.DataFrame(values.copy(), analysis.item_names, names)
+    return pd.DataFrame(values.copy(), state.item_names, names)
 
 
-def coefficients(analysis: Analysis, metric: str) -> pd.DataFrame:
-    parameters = in_user_units(analysis, metric)
+def coefficients(state: FitState, metric: str) -> pd.DataFrame:
+    parameters = in_user_units(state, metric)
     names = [f"a{k + 1}" for k in range(parameters.nfactors)]
-    slopes = pd.DataFrame(parameters.slopes, analysis.item_names, names)
-    table = slopes.join(intercepts(analysis, parameters.intercepts))
+    slopes = pd.DataFrame(parameters.slopes, state.item_names, names)
+    table = slopes.join(intercepts(state, parameters.intercepts))
     return table.assign(sigma=parameters.sigma) if np.isfinite(parameters.sigma).any() else table
 
 
-def items(analysis: Analysis) -> pd.DataFrame:
-    listed, fields = analysis.codebook.items, ("type", "codes", "unused", "count", "left_out")
+def items(state: FitState) -> pd.DataFrame:
+    listed, fields = state.codebook.items, ("type", "codes", "unused", "count", "left_out")
     columns = {field: [getattr(item, field) for item in listed] for field in fields}
     table = pd.DataFrame(columns, pd.Index([item.name for item in listed], name="item"))
-    return table.assign(sigma=pd.Series(in_user_units(analysis).sigma, analysis.item_names))
+    return table.assign(sigma=pd.Series(in_user_units(state).sigma, state.item_names))
 
 
-def path(analysis: Analysis) -> pd.DataFrame:
-    size, outcome = analysis.size, analysis.outcome
+def path(state: FitState) -> pd.DataFrame:
+    size, outcome = state.size, state.outcome
     pooled = outcome.hierarchy is not None
-    criterion = Criterion(size.npersons, size.ncells, analysis.settings.correlated, pooled)
+    criterion = Criterion(size.npersons, size.ncells, state.settings.correlated, pooled)
     rows = [
         {
             "nfactors": model.parameters.nfactors,
@@ -76,7 +92,7 @@ def path(analysis: Analysis) -> pd.DataFrame:
             "nonzero": np.count_nonzero(model.parameters.slopes),
             "explained": model.parameters.explained.sum() / len(model.parameters.slopes),
             "loglik": model.loglik + size.log_jacobian,
-            "bic": analysis.bic(model),
+            "bic": state.bic(model),
             "criterion": criterion(model) - 2 * size.log_jacobian,
             "iterations": model.iterations,
             "converged": model.converged,

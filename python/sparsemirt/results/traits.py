@@ -6,53 +6,57 @@ import pandas as pd
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.outcome import Hierarchy, Level
 from sparsemirt.model.traits import NO_TRAIT, SALIENT, assign, count, overlap
-from sparsemirt.results.analysis import Analysis
+from sparsemirt.results.state import FitState
 
 
-def assigned(analysis: Analysis) -> Array:
+def assigned(state: FitState) -> Array:
     """(J,) the position of each item's factor, or `NO_TRAIT`."""
-    return assign(analysis.parameters.loadings, analysis.settings.correlated)
+    return assign(state.parameters.loadings, state.settings.correlated)
 
 
-def traits(analysis: Analysis) -> pd.Series:
-    names = np.array([*analysis.factor_names, None], dtype=object)
-    return pd.Series(names[assigned(analysis)], analysis.item_names, object, "trait")
+def item_traits(state: FitState) -> pd.Series:
+    names = np.array([*state.factor_names, None], dtype=object)
+    return pd.Series(names[assigned(state)], state.item_names, object, "trait")
 
 
-def hierarchy(analysis: Analysis) -> Hierarchy:
-    return analysis.outcome.hierarchy or Hierarchy()
+def ntraits(state: FitState) -> int:
+    return count(assigned(state))
 
 
-def own_level(analysis: Analysis) -> Level | None:
+def hierarchy(state: FitState) -> Hierarchy:
+    return state.outcome.hierarchy or Hierarchy()
+
+
+def own_level(state: FitState) -> Level | None:
     """The level that the fit's model stands for, if it stands for one."""
-    found = hierarchy(analysis)
-    return found.level(found.fitted) if found.fitted == count(assigned(analysis)) else None
+    found = hierarchy(state)
+    return found.level(found.fitted) if found.fitted == ntraits(state) else None
 
 
-def levels(analysis: Analysis) -> pd.DataFrame:
-    columns = {size: level.trait for size, level in _levels(analysis).items()}
-    return pd.DataFrame(columns, analysis.item_names).rename_axis(columns="ntraits")
+def levels(state: FitState) -> pd.DataFrame:
+    columns = {size: level.trait for size, level in _levels(state).items()}
+    return pd.DataFrame(columns, state.item_names).rename_axis(columns="ntraits")
 
 
-def correlations(analysis: Analysis) -> pd.DataFrame | None:
+def correlations(state: FitState) -> pd.DataFrame | None:
     """The traits' correlations, which for uncorrelated factors are those that they would have."""
-    own, level = assigned(analysis), own_level(analysis)
+    own, level = assigned(state), own_level(state)
     used = np.unique(own[own != NO_TRAIT])
-    names = [analysis.factor_names[k] for k in used]
-    if analysis.settings.correlated:
-        return pd.DataFrame(analysis.parameters.factor_cor[np.ix_(used, used)], names, names)
+    names = [state.factor_names[k] for k in used]
+    if state.settings.correlated:
+        return pd.DataFrame(state.parameters.factor_cor[np.ix_(used, used)], names, names)
     if level is None:
         return None
     from scipy.optimize import linear_sum_assignment
 
-    agreement = (analysis.parameters.loadings[:, used] * (own[:, None] == used)).T @ level.loadings
+    agreement = (state.parameters.loadings[:, used] * (own[:, None] == used)).T @ level.loadings
     pairs = linear_sum_assignment(-np.abs(agreement))
     signs = np.where(agreement[pairs] < 0, -1.0, 1.0)
     matched = level.factor_cor[np.ix_(pairs[1], pairs[1])] * np.outer(signs, signs)
     return pd.DataFrame(matched, names, names)
 
 
-def tree(analysis: Analysis) -> pd.DataFrame:
+def tree(state: FitState) -> pd.DataFrame:
     """A row for each trait of each level, with every trait followed by those that it splits into.
 
     ntraits, depth: its level, and that level's position from 0.
@@ -60,7 +64,7 @@ def tree(analysis: Analysis) -> pd.DataFrame:
     first, last: the lines that it spans if each trait that does not split is given one.
     items: its items, the strongest first.
     """
-    tables = list(_levels(analysis).items())
+    tables = list(_levels(state).items())
     codes = [pd.factorize(table.trait) for _, table in tables]
     rows: list[dict[str, object]] = []
 
@@ -89,11 +93,11 @@ def tree(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _levels(analysis: Analysis) -> dict[int, pd.DataFrame]:
+def _levels(state: FitState) -> dict[int, pd.DataFrame]:
     """Each level's `trait` and `strength` of loading for every item, from the fewest traits."""
-    own, items = assigned(analysis), analysis.item_names
+    own, items = assigned(state), state.item_names
     found = {}
-    for level in hierarchy(analysis).levels:
+    for level in hierarchy(state).levels:
         explained = np.sum((level.loadings @ level.factor_cor) * level.loadings, axis=0)
         loadings = level.loadings[:, np.argsort(-explained, kind="stable")]
         # What measures nothing in the fit needs a salient loading to be placed at another level.
@@ -101,7 +105,7 @@ def _levels(analysis: Analysis) -> dict[int, pd.DataFrame]:
         names = [f"F{k + 1}" for k in range(level.ntraits)]
         found[level.ntraits] = _table(loadings, assign(loadings, True), names, items)
     if size := count(own):
-        found[size] = _table(analysis.parameters.loadings, own, analysis.factor_names, items)
+        found[size] = _table(state.parameters.loadings, own, state.factor_names, items)
     return {size: table for size, table in sorted(found.items()) if table.trait.nunique() == size}
 
 

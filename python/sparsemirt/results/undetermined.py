@@ -6,7 +6,8 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.errors import listing
-from sparsemirt.results.analysis import Analysis
+from sparsemirt.messages import arg, item_name
+from sparsemirt.results.state import FitState
 
 # With this many items that load on it alone, a factor and its correlations are identified.
 _PURE_ITEMS = 3
@@ -20,9 +21,9 @@ class Undetermined(NamedTuple):
     correlations: Array
 
 
-def left_open_by_gaps(analysis: Analysis) -> Undetermined:
-    gaps, settings, items = analysis.gaps, analysis.settings, analysis.item_names
-    factors, support = np.array(analysis.factor_names, object), analysis.parameters.slopes != 0
+def left_open_by_gaps(state: FitState) -> Undetermined:
+    gaps, settings, items = state.gaps, state.settings, state.item_names
+    factors, support = np.array(state.factor_names, object), state.parameters.slopes != 0
     slopes, correlations = np.zeros(support.shape, bool), np.zeros((len(factors),) * 2, bool)
     notes = []
     if gaps.forms and support.any():
@@ -52,31 +53,31 @@ def left_open_by_gaps(analysis: Analysis) -> Undetermined:
         value = "slope" if support[j, k] else "zero"
         notes.append(
             f"Everyone who answered the items of {listing([factors[k]])} gave the same answer to "
-            f"{listing([items[j]])}, as when a gate question skips a scale. The data cannot say "
+            f"{item_name(items[j])}, as when a gate question skips a scale. The data cannot say "
             f"whether it measures that factor, so its {value} there is no finding, and the factor "
             "describes only those who passed the gate."
         )
     return Undetermined(tuple(notes), slopes, correlations)
 
 
-def left_open_by_pattern(analysis: Analysis) -> tuple[str, ...]:
+def left_open_by_pattern(state: FitState) -> tuple[str, ...]:
     """Correlations that the zeros do not determine, as those of a bifactor model."""
-    parameters = analysis.parameters
+    parameters = state.parameters
     support = parameters.slopes != 0
     pure = support[support.sum(axis=1) == 1].sum(axis=0)
-    if not analysis.settings.correlated or parameters.nfactors < 2 or pure.min() >= _PURE_ITEMS:
+    if not state.settings.correlated or parameters.nfactors < 2 or pure.min() >= _PURE_ITEMS:
         return ()
+    from sparsemirt.results.flat_directions import flat_directions
     from sparsemirt.results.free_parameters import FreeParameters
-    from sparsemirt.results.indeterminacy import indeterminacy
 
-    free = FreeParameters.of(analysis)
-    loose = indeterminacy(free).loose[len(free.slopes[0]) :]
+    free = FreeParameters.of(state)
+    loose = flat_directions(free).loose[len(free.slopes[0]) :]
     if not loose.any():
         return ()
     involved = np.unique(np.array(free.correlations)[:, loose])
     return (
-        f"The correlations among {listing(analysis.factor_names[k] for k in involved)} are not "
+        f"The correlations among {listing(state.factor_names[k] for k in involved)} are not "
         "identified: other values, with other slopes, fit equally well. That happens when a "
-        "factor has no items of its own, as in a bifactor pattern. Fit without `correlated=`, or "
-        "hold more slopes at zero in `pattern=`.",
+        "factor has no items of its own, as in a bifactor pattern. Fit without "
+        f"{arg('correlated')}, or hold more slopes at zero in {arg('pattern')}.",
     )

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -26,12 +27,22 @@ def available_threads() -> int:
     return os.cpu_count() or 1
 
 
-def _interactive() -> bool:
-    return hasattr(sys, "ps1") or "ipykernel" in sys.modules or sys.stderr.isatty()
+class Host:
+    """The program that a call runs in: where progress goes, and how the call can be stopped."""
+
+    @property
+    def interactive(self) -> bool:
+        return hasattr(sys, "ps1") or "ipykernel" in sys.modules or sys.stderr.isatty()
+
+    def write(self, line: str) -> None:
+        print(line, file=sys.stderr, flush=True)
+
+    def poll(self) -> None:
+        """Called between steps. It may raise."""
 
 
-def _to_stderr(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
+# R sets its own for the thread of each job.
+HOST: ContextVar[Host | None] = ContextVar("host", default=None)
 
 
 @cache
@@ -48,14 +59,11 @@ class Runner:
     a process can be forked after a fit. Each call into a kernel is short, which lets Ctrl-C in.
     """
 
-    # Where lines go, and what is called between steps. R replaces both.
-    write: Callable[[str], None] = staticmethod(_to_stderr)
-    poll: Callable[[], None] = staticmethod(lambda: None)
-
     def __init__(self, threads: int | None = None, verbose: bool | None = None) -> None:
         self.threads = threads or available_threads()
         self._verbose = verbose
-        self._shown = _interactive() if verbose is None else verbose
+        self.host = HOST.get() or Host()
+        self._shown = self.host.interactive if verbose is None else verbose
         self._pool: ThreadPoolExecutor | None = None
         self._owner = threading.get_ident()
         self._last_line = self._last_poll = time.monotonic()
@@ -98,7 +106,8 @@ class Runner:
         helpers = min(self.threads, len(tasks)) - 1
         if helpers > 0 and self._pool is None:
             self._pool = ThreadPoolExecutor(self.threads - 1, "sparsemirt")
-        futures = [self._pool.submit(drain) for _ in range(helpers)] if self._pool else []
+        pool = self._pool
+        futures = [pool.submit(copy_context().run, drain) for _ in range(helpers)] if pool else []
         drain()
         for future in futures:
             # One that has not started is queued behind the task that called us.
@@ -118,10 +127,10 @@ class Runner:
         now = time.monotonic()
         if now - self._last_poll > 0.1:
             self._last_poll = now
-            Runner.poll()
+            self.host.poll()
         due = self._verbose or now - self._last_line > _QUIET_SECONDS
         if self._status and self._shown and due:
-            Runner.write(self._status)
+            self.host.write(self._status)
             self._status, self._last_line = "", now
 
 
@@ -136,7 +145,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not _CompileNotice.given and threading.get_ident() == self._runner._owner:
             _CompileNotice.given = True
-            Runner.write(_COMPILING)
+            self._runner.host.write(_COMPILING)
 
     def on_end(self, _: event.Event) -> None:
         pass

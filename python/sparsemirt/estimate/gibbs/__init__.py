@@ -8,17 +8,17 @@ from sparsemirt.arrays import Array
 from sparsemirt.estimate.gibbs import notes
 from sparsemirt.estimate.gibbs.chains import run_chains
 from sparsemirt.estimate.gibbs.draws import (
-    Draws,
+    RawChains,
     align,
     diagnostics,
     find_reference,
     inclusion_probabilities,
 )
-from sparsemirt.estimate.gibbs.prior import Prior
+from sparsemirt.estimate.gibbs.prior import GibbsPrior
 from sparsemirt.estimate.gibbs.start import centre, logit_model, towards_triangle
 from sparsemirt.estimate.gibbs.state import centred, state_bytes
-from sparsemirt.estimate.outcome import Chains, Model, Outcome, Settings
-from sparsemirt.estimate.rotation import rotate
+from sparsemirt.estimate.outcome import Chains, Outcome, PathPoint, Settings
+from sparsemirt.estimate.search.rotation import rotate
 from sparsemirt.limits import check_memory
 from sparsemirt.model.responses import Responses
 from sparsemirt.runtime.runner import Runner
@@ -50,7 +50,7 @@ def estimate(responses: Responses, settings: Settings, runner: Runner) -> Outcom
     runner.report("Gibbs: comparing the chains")
     chains = Chains(draws.slopes, draws.coefficients[..., -1], *diagnostics(draws, runner))
     disagreement = notes.disagreement(chains, control.triangular)
-    model = Model(
+    model = PathPoint(
         parameters=parameters.keep(order, signs),
         inclusion=inclusion[:, order],
         lambda0=np.nan,
@@ -63,7 +63,7 @@ def estimate(responses: Responses, settings: Settings, runner: Runner) -> Outcom
     return Outcome(path=(model,), chosen=0, notes=warned, chains=chains)
 
 
-def _shed_columns(sampler: "_Sampler", starts: Array) -> tuple[Draws, Array]:
+def _shed_columns(sampler: "_Sampler", starts: Array) -> tuple[RawChains, Array]:
     """Drop empty columns and carry the chains on, until a full run leaves none.
 
     The draws always come from a run with just the columns that are reported: slopes on the others
@@ -89,7 +89,7 @@ class _Sampler:
     ) -> None:
         control, npersons, nitems = settings.control, responses.npersons, responses.nitems
         length = control.draws or _DRAWS
-        self.prior = Prior(sparse=control.prior == "spike-slab")
+        self.prior = GibbsPrior(sparse=control.prior == "spike-slab")
         self.lengths = (_BURN_IN if control.burn_in is None else control.burn_in, length)
         self._chains = control.chains or _CHAINS
         draw_bytes = 4 * max(length, _PILOT[1]) * nitems * (nfactors + 1)
@@ -105,7 +105,7 @@ class _Sampler:
         """(chains, J, K + 1) a start near `point` for each chain."""
         return point + _JITTER * self._rng.standard_normal((self._chains, *point.shape))
 
-    def run(self, starts: Array, lengths: tuple[int, int]) -> tuple[Draws, Array]:
+    def run(self, starts: Array, lengths: tuple[int, int]) -> tuple[RawChains, Array]:
         """Aligned draws, and the (J, K) inclusion probabilities."""
         free, runner, sparse = np.ones(starts.shape[1:]), self._runner, self.prior.sparse
         if self._triangular:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.gibbs.draws import Draws
-from sparsemirt.estimate.gibbs.prior import Prior
+from sparsemirt.estimate.gibbs.draws import RawChains
+from sparsemirt.estimate.gibbs.prior import GibbsPrior
 from sparsemirt.estimate.gibbs.state import State, new_state
 from sparsemirt.estimate.gibbs.sweep import advance
 from sparsemirt.runtime.runner import Runner
@@ -19,16 +19,18 @@ def run_chains(
     kappa: Array,
     starts: Array,
     free: Array,
-    prior: Prior,
+    prior: GibbsPrior,
     lengths: tuple[int, int],
     rng: np.random.Generator,
     runner: Runner,
-) -> Draws:
+) -> RawChains:
     """A chain from each of `starts` (chains, J, K + 1). `lengths` are the burn-in and the draws."""
     burn_in, length = lengths
     chains, nitems, width = starts.shape
     states = [new_state(len(kappa), start, free, rng) for start in starts]
-    draws = Draws(np.empty((chains, length, nitems, width), np.float32), np.empty((chains, length)))
+    draws = RawChains(
+        np.empty((chains, length, nitems, width), np.float32), np.empty((chains, length))
+    )
     step = int(np.clip(_CELLS_PER_CALL // kappa.size, 1, min(length, 500)))
 
     def work(task: tuple[State, Array, Array, bool]) -> None:

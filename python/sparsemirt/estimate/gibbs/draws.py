@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.gibbs.convergence import rhat_and_ess
-from sparsemirt.estimate.gibbs.prior import Prior, inclusion
+from sparsemirt.estimate.gibbs.prior import GibbsPrior, inclusion
 from sparsemirt.model.alignment import match_columns
 from sparsemirt.runtime.runner import Runner
 
@@ -18,7 +18,7 @@ _TASK = 500_000
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
+class RawChains:
     """coefficients: (chains, draws, J, K + 1) float32, intercept last. shares: (chains, draws)."""
 
     coefficients: Array
@@ -39,7 +39,7 @@ class Draws:
         return [(c, slice(i, i + step)) for c in range(chains) for i in range(0, length, step)]
 
 
-def find_reference(draws: Draws, freedom: str) -> Array:
+def find_reference(draws: RawChains, freedom: str) -> Array:
     """(J, K) slopes to align to: a fixed point of aligning some draws and taking their mean.
 
     `freedom` is what leaves the posterior unchanged: "signs", "order" (and signs) or "rotation".
@@ -52,7 +52,7 @@ def find_reference(draws: Draws, freedom: str) -> Array:
     return reference
 
 
-def align(draws: Draws, reference: Array, freedom: str, runner: Runner) -> None:
+def align(draws: RawChains, reference: Array, freedom: str, runner: Runner) -> None:
     """Bring every draw as near to the reference as its freedom allows, in place."""
 
     def work(task: tuple[int, slice]) -> None:
@@ -61,7 +61,7 @@ def align(draws: Draws, reference: Array, freedom: str, runner: Runner) -> None:
     runner.map(work, draws.tasks())
 
 
-def inclusion_probabilities(draws: Draws, prior: Prior, runner: Runner) -> Array:
+def inclusion_probabilities(draws: RawChains, prior: GibbsPrior, runner: Runner) -> Array:
     """(J, K), averaging each draw's exact probability, which is steadier than counting."""
 
     def work(task: tuple[int, slice]) -> Array:
@@ -71,7 +71,7 @@ def inclusion_probabilities(draws: Draws, prior: Prior, runner: Runner) -> Array
     return np.minimum(np.sum(runner.map(work, draws.tasks()), axis=0) / draws.shares.size, 1.0)
 
 
-def diagnostics(draws: Draws, runner: Runner) -> tuple[Array, Array]:
+def diagnostics(draws: RawChains, runner: Runner) -> tuple[Array, Array]:
     """(J, K + 1) R-hat and effective sample size."""
     chains, length, nitems, width = draws.coefficients.shape
     flat, step = draws.coefficients.reshape(chains, length, -1), max(1, _TASK // (chains * length))

@@ -9,7 +9,7 @@ or a change of scale lets the sample's correlations, means and variances of the 
 import math
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.gibbs.prior import Prior, log_density
+from sparsemirt.estimate.gibbs.prior import GibbsPrior, log_density
 from sparsemirt.estimate.gibbs.state import State
 from sparsemirt.estimate.gibbs.variates import one_uniform
 from sparsemirt.runtime.jit import inlined, inner
@@ -20,7 +20,7 @@ Map = tuple[float, float, float, float]
 
 
 @inner
-def move_axes(state: State, prior: Prior) -> None:
+def move_axes(state: State, prior: GibbsPrior) -> None:
     """One proposal of each kind, for each factor or pair of factors."""
     stream, nfactors = state.stream, state.factors.shape[1] - 1
     step = 3.0 / math.sqrt(len(state.factors) * WIDTH)
@@ -52,7 +52,7 @@ def _count_free(free: Array, k: int) -> float:
 
 
 @inner
-def _propose(state: State, prior: Prior, k: int, m: int, forward: Map) -> None:
+def _propose(state: State, prior: GibbsPrior, k: int, m: int, forward: Map) -> None:
     """Accept or reject one map, which must be as likely to be proposed as its inverse."""
     a, b, c, d = forward
     determinant = a * d - b * c

@@ -21,7 +21,7 @@ from sparsemirt.runtime.vector_math import log, uniform
 SHAPE = 5
 
 
-class Prior(NamedTuple):
+class GibbsPrior(NamedTuple):
     """variance: of the normal prior, and of the slab. spike: the spike's share of that."""
 
     sparse: bool
@@ -29,7 +29,7 @@ class Prior(NamedTuple):
     spike: float = 0.005
 
 
-def inclusion(prior: Prior, slopes: Array, share: Array) -> Array:
+def inclusion(prior: GibbsPrior, slopes: Array, share: Array) -> Array:
     """P(slab | b, w), whose mean over the draws is the inclusion probability."""
     ratio = slopes * slopes / (2 * (SHAPE - 1) * prior.variance)
     against = ((1 + ratio) / (1 + ratio / prior.spike)) ** (SHAPE + 0.5) / math.sqrt(prior.spike)
@@ -37,7 +37,7 @@ def inclusion(prior: Prior, slopes: Array, share: Array) -> Array:
 
 
 @inlined
-def _student(prior: Prior, slope: Lanes, factor: float) -> Lanes:
+def _student(prior: GibbsPrior, slope: Lanes, factor: float) -> Lanes:
     """The density of b given that its variance is `factor` τ², up to a constant."""
     base = 1.0 / (1.0 + slope * slope * (0.5 / ((SHAPE - 1) * prior.variance * factor)))
     density = sqrt(base * (1.0 / factor))
@@ -47,7 +47,7 @@ def _student(prior: Prior, slope: Lanes, factor: float) -> Lanes:
 
 
 @inner
-def log_density(prior: Prior, slope: Lanes, share: float) -> Lanes:
+def log_density(prior: GibbsPrior, slope: Lanes, share: float) -> Lanes:
     """log p(b | w), up to a constant."""
     if not prior.sparse:
         return slope * slope * (-0.5 / prior.variance)
@@ -56,7 +56,9 @@ def log_density(prior: Prior, slope: Lanes, share: float) -> Lanes:
 
 
 @inner
-def draw_precision(prior: Prior, slope: Lanes, share: float, stream: Array) -> tuple[Lanes, Lanes]:
+def draw_precision(
+    prior: GibbsPrior, slope: Lanes, share: float, stream: Array
+) -> tuple[Lanes, Lanes]:
     """Given b and w: 1 for the slab and 0 for the spike, and then the prior precision of b."""
     if not prior.sparse:
         return splat(1.0), splat(1.0 / prior.variance)

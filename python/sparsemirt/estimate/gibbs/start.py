@@ -4,11 +4,13 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.rotation import rotate
+from sparsemirt.estimate.search.rotation import rotate
 from sparsemirt.estimate.start import Starts
-from sparsemirt.model.families import LOGIT
+from sparsemirt.model.families import (
+    families_for,
+)
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.model.responses import Responses
+from sparsemirt.model.responses import Kind, Responses
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
 
@@ -17,7 +19,7 @@ def logit_model(coefficients: Array) -> Parameters:
     """From (J, K + 1) slopes and intercept."""
     nitems, width = coefficients.shape
     return Parameters(
-        families=np.full(nitems, LOGIT, dtype=np.int8),
+        families=families_for(np.full(nitems, Kind.ORDINAL), "logit"),
         slopes=coefficients[:, :-1].astype(float),
         intercepts=coefficients[:, -1:].astype(float),
         sigma=np.full(nitems, np.nan),
@@ -27,7 +29,7 @@ def logit_model(coefficients: Array) -> Parameters:
 
 def centre(responses: Responses, nfactors: int, start: str | Array, runner: Runner) -> Array:
     """(J, K + 1) the point around which the chains are scattered."""
-    starts = Starts(Sample.patterns(responses), np.full(responses.nitems, LOGIT, dtype=np.int8))
+    starts = Starts(Sample.patterns(responses), families_for(responses.kinds, "logit"))
     slopes = np.zeros((responses.nitems, nfactors))
     if not isinstance(start, str):
         slopes[:, : start.shape[1]] = start[:, :nfactors]

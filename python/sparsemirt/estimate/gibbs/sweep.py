@@ -1,10 +1,14 @@
-"""The Gibbs sweep. Given ω ~ PG(1, η), a cell's likelihood is exp(κη - ωη²/2), a Gaussian in η."""
+"""The Gibbs sweep. Given ω ~ PG(1, η), a cell's likelihood is exp(κη - ωη²/2), a Gaussian in η.
+
+The augmentation is that of Polson, Scott and Windle (2013), and the steps those of the paper's
+appendix A.
+"""
 
 import math
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.gibbs.moves import move_axes
-from sparsemirt.estimate.gibbs.prior import Prior, draw_precision
+from sparsemirt.estimate.gibbs.prior import GibbsPrior, draw_precision
 from sparsemirt.estimate.gibbs.state import BLOCK, State
 from sparsemirt.estimate.gibbs.variates import one_uniform, packed, polya_gamma, redraw_normal
 from sparsemirt.runtime.jit import inner, kernel
@@ -14,7 +18,7 @@ from sparsemirt.runtime.vector_math import log, uniform
 
 @kernel
 def advance(
-    state: State, prior: Prior, kappa: Array, draws: Array, shares: Array, hold_items: bool
+    state: State, prior: GibbsPrior, kappa: Array, draws: Array, shares: Array, hold_items: bool
 ) -> None:
     """One sweep for each row of `draws` (sweeps, J, K + 1) and `shares` (sweeps,), filling them."""
     for draw in range(len(draws)):
@@ -94,7 +98,7 @@ def _add_persons(state: State, kappa: Array, first: int, count: int) -> None:
 
 
 @inner
-def _draw_items(state: State, prior: Prior) -> None:
+def _draw_items(state: State, prior: GibbsPrior) -> None:
     """Each slope's prior precision, each item's slopes and intercept together, and then w."""
     stream, width = state.stream, state.coefficients.shape[1]
     # w is Beta(1 + slabs, 1 + spikes): a ratio of sums of that many exponentials.

@@ -7,7 +7,7 @@ not nest one factor inside another to gain a few zeros.
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.rotation import varimax
+from sparsemirt.estimate.search.rotation import varimax
 
 # Browne's (2001) constant, which keeps a zero loading from making its item's term flat.
 _EPSILON = 0.01

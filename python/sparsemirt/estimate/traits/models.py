@@ -6,15 +6,15 @@ from itertools import permutations
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.em import Solution
-from sparsemirt.estimate.esteps import Propagation
-from sparsemirt.estimate.main_slopes import main_slopes
-from sparsemirt.estimate.outcome import Level, Model
-from sparsemirt.estimate.problem import Problem
-from sparsemirt.estimate.search import Search
+from sparsemirt.estimate.em.esteps import EPStep
+from sparsemirt.estimate.em.loop import Solution
+from sparsemirt.estimate.outcome import Level, PathPoint
+from sparsemirt.estimate.problem import RUNGS, Problem
+from sparsemirt.estimate.search.ladder import Search
+from sparsemirt.estimate.search.main_slopes import main_slopes
 from sparsemirt.model import traits
-from sparsemirt.model.identifiability import can_turn
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.rank_conditions import can_turn
 from sparsemirt.model.traits import NO_TRAIT, SALIENT
 
 _MOST_REASSIGNMENTS = 3
@@ -27,43 +27,41 @@ _HIGHEST_SATURATION = 0.92
 
 
 class LevelModels:
-    def __init__(self, problem: Problem, estep: Propagation) -> None:
+    def __init__(self, problem: Problem, estep: EPStep) -> None:
         self._problem, self._estep = problem, estep
 
     def disperse(self, dispersion: float) -> None:
         self._problem = self._problem.varied(dispersion)
 
-    def single(self, start: Parameters) -> Model:
+    def single(self, start: Parameters) -> PathPoint:
         """One factor, on the items that measure it."""
         search = self._search(1, False)
         model = search.refit(start)
         # An adaptive test's items say too little, one by one, for any to be dropped.
         return model if self._problem.settings.adaptive else self._with_main_slopes(search, model)
 
-    def simple(self, level: Level, like: Parameters) -> Model:
+    def simple(self, level: Level, like: Parameters) -> PathPoint:
         """The level's own zeros, with correlated factors."""
         search = self._search(level.ntraits, True)
         start = like.with_loadings(level.loadings, level.factor_cor)
-        self._estep.unsettle()
         return self._with_main_slopes(search, search.refit(start))
 
-    def sketch(self, level: Level, like: Parameters, least: float) -> Model:
+    def rough(self, level: Level, like: Parameters, least: float) -> PathPoint:
         """A quick fit of each item's strongest loading, and of any other of `least` or more."""
         correlated = self._problem.settings.correlated
         loadings, cor = (level.loadings, level.factor_cor) if correlated else level.uncorrelated
         kept = (np.abs(loadings) >= least) | _members(loadings)
-        self._estep.unsettle()
         search = self._search(level.ntraits, correlated)
-        return search.sketch(like.with_loadings(loadings * kept, cor))
+        return search.refit(like.with_loadings(loadings * kept, cor), rough=True)
 
-    def unguided(self, free: Solution) -> Model:
+    def unguided(self, free: Solution) -> PathPoint:
         """The sparsest model of that size, whatever its factors are."""
         search = self._search(free.parameters.nfactors, self._problem.settings.correlated)
         return self._with_main_slopes(search, search.sparsify(free))
 
     def traits(
         self, level: Level, free: Solution, most: int, acquiescence: bool
-    ) -> tuple[Model, Model]:
+    ) -> tuple[PathPoint, PathPoint]:
         """The level's correlated model, and the one that the settings ask for.
 
         free: the fit of as many factors with every slope free. most: the most factors to use.
@@ -78,9 +76,8 @@ class LevelModels:
         sizes = np.abs(level.loadings)
         large = sizes >= np.maximum(sizes.max(axis=1, keepdims=True) / 2, SALIENT)
         clusters = level.loadings * (large | _members(level.loadings))
-        self._estep.unsettle()
         start = free.parameters.with_loadings(clusters, level.factor_cor)
-        start = self._search(size, True).sketch(start).parameters
+        start = self._search(size, True).refit(start, rough=True).parameters
         pattern = _pattern(level.loadings)
         if acquiescence:
             pattern[np.isnan(pattern) & (sizes < SALIENT / 2)] = 0.0
@@ -92,7 +89,9 @@ class LevelModels:
             return oblique, oblique
         return oblique, self._uncorrelated(oblique, free, most, acquiescence)
 
-    def _uncorrelated(self, oblique: Model, free: Solution, most: int, acquiescence: bool) -> Model:
+    def _uncorrelated(
+        self, oblique: PathPoint, free: Solution, most: int, acquiescence: bool
+    ) -> PathPoint:
         """The best of the ways to give the same traits on uncorrelated factors."""
         criterion, level = self._problem.criterion, Level.of(oblique.parameters)
         size, target = level.ntraits, traits.assign(level.loadings, True)
@@ -100,7 +99,7 @@ class LevelModels:
         saturations = _saturations(level.factor_cor)
         expected = level.loadings @ saturations
 
-        def fidelity(model: Model) -> float:
+        def fidelity(model: PathPoint) -> float:
             found = traits.assign(model.parameters.loadings, False)
             if traits.count(found) != size or can_turn(model.parameters.slopes, False).any():
                 return 0.0
@@ -116,7 +115,7 @@ class LevelModels:
             agreed = traits.overlap(found, target).max(axis=1).sum() / np.sum(target != NO_TRAIT)
             return min(agreed, _FAITHFUL)
 
-        def fitted(loadings: Array, pattern: Array) -> Model:
+        def fitted(loadings: Array, pattern: Array) -> PathPoint:
             start = oblique.parameters.with_loadings(loadings, np.eye(loadings.shape[1]))
             return self._guided(start, pattern, free, False)
 
@@ -136,17 +135,17 @@ class LevelModels:
         if max(map(fidelity, models)) < _FAITHFUL and not any(fidelity(m) > _FAIR for m in general):
             # Cross-loadings that stand in for correlations can outgrow a trait's own loadings.
             upright = oblique.parameters.with_loadings(level.loadings, np.eye(size))
-            self._estep.unsettle()
             models.append(self._search(size, False).refit(upright, oblique.lambda0))
         return min(models, key=lambda model: (-fidelity(model), criterion(model)))
 
-    def _guided(self, start: Parameters, pattern: Array, free: Solution, oblique: bool) -> Model:
+    def _guided(
+        self, start: Parameters, pattern: Array, free: Solution, oblique: bool
+    ) -> PathPoint:
         search = self._search(start.nfactors, oblique, pattern)
-        self._estep.unsettle()
-        model = search.climb(start, free.quadratic.information)
-        return self._with_main_slopes(self._search(start.nfactors, oblique), model)
+        search.run_ladder(start, free.quadratic.information, RUNGS[1:])
+        return self._with_main_slopes(self._search(start.nfactors, oblique), search.best)
 
-    def _unnested(self, model: Model) -> Model:
+    def _unnested(self, model: PathPoint) -> PathPoint:
         """Where a factor is on every item of another, a correlation says the same with zeros."""
         loadings, cor = model.parameters.loadings, model.parameters.factor_cor
         for inner, outer in permutations(range(len(cor)), 2):
@@ -163,22 +162,20 @@ class LevelModels:
                 loadings, cor = loadings * scale, cor / np.outer(scale, scale)
         if cor is model.parameters.factor_cor or not loadings.any(axis=0).all():
             return model
-        self._estep.unsettle()
         start = model.parameters.with_loadings(loadings, cor)
         return self._search(len(cor), True).refit(start, model.lambda0)
 
-    def _with_main_slopes(self, search: Search, model: Model) -> Model:
+    def _with_main_slopes(self, search: Search, model: PathPoint) -> PathPoint:
         problem, layout = self._problem, self._estep.layout
         for _ in range(_MOST_REASSIGNMENTS):
             parameters = model.parameters
-            self._estep.unsettle()
             quadratic = self._estep.expect(layout.pack(parameters), parameters.factor_cor)
             price = problem.criterion.slope_price
             slopes = main_slopes(parameters, quadratic, price, problem.sample.size)
             same = np.array_equal(slopes != 0, parameters.slopes != 0)
             if same or np.count_nonzero(slopes, axis=0).min() < 2:
                 break
-            model = search.refit(replace(parameters, slopes=slopes), model.lambda0)
+            model = search.refit(replace(parameters, slopes=slopes), model.lambda0, warm=True)
         return model
 
     def _search(self, size: int, correlated: bool, pattern: Array | None = None) -> Search:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.rotation import sparsest_orthogonal
+from sparsemirt.estimate.search.rotation import sparsest_orthogonal
 from sparsemirt.estimate.traits.geomin import geomin
 from sparsemirt.estimate.traits.latent import Confirmed, LatentCorrelations
 from sparsemirt.model.traits import LEAST_ITEMS, SALIENT, own_items, strongest

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsemirt.estimate.em import Solution
-from sparsemirt.estimate.outcome import Hierarchy, Level, Model, SetAside
+from sparsemirt.estimate.em.loop import Solution
+from sparsemirt.estimate.outcome import Hierarchy, Level, PathPoint, SetAside
 from sparsemirt.estimate.problem import Problem
-from sparsemirt.estimate.rotation import varimax
-from sparsemirt.estimate.search import FEW_FACTORS, Search
+from sparsemirt.estimate.search.ladder import FEW_FACTORS, Search
+from sparsemirt.estimate.search.rotation import varimax
 from sparsemirt.estimate.traits import levels as rules
 from sparsemirt.estimate.traits.latent import LatentCorrelations
 from sparsemirt.estimate.traits.models import LevelModels
@@ -25,8 +25,8 @@ _DOUBTFUL = (0.5, 5.0)
 _FEW_ITEMS = 0.25
 # However large the misfit, a cross-loading of about this size is not priced out.
 _ALWAYS_KEPT = 0.15
-# Smaller loadings are left out of the models that are only sketched for the path.
-_SKETCHED_LOADING = 0.15
+# Smaller loadings are left out of the models that are only fitted roughly, for the path.
+_LEAST_ROUGH_LOADING = 0.15
 
 
 class TraitSearch:
@@ -55,7 +55,7 @@ class TraitSearch:
             self._fit_size(size, level)
         self.path = [self.model] if size is not None else [*dict.fromkeys([*self.path, self.model])]
 
-    def sketch_other_sizes(self) -> None:
+    def fit_other_sizes_roughly(self) -> None:
         """Add a quick model of each size that a reader would compare with the answer."""
         problem, size = self.problem, self.model.parameters.nfactors
         if problem.settings.nfactors is not None or not size:
@@ -63,15 +63,15 @@ class TraitSearch:
         levels = {len(level.factor_cor): level for level in self.hierarchy.levels}
         nearby = {*range(1, min(size, FEW_FACTORS + 1)), size - 1, size + 1}
         seen = range(1, min(len(self._scan.axes), problem.cap + 1))
-        least = max(_SKETCHED_LOADING, self._precision.least_loading)
+        least = max(_LEAST_ROUGH_LOADING, self._precision.least_loading)
         for other in sorted((nearby.intersection(seen) | set(levels)) - {size}):
-            problem.runner.report(f"Sketching {other} factor{'s' * (other > 1)}")
+            problem.runner.report(f"Comparing with {other} factor{'s' * (other > 1)}")
             if other in levels:
                 level = levels[other]
             else:
                 axes = self._scan.axes[other]
                 level = Level(axes @ varimax(axes), np.eye(other))
-            self.path.append(self._models.sketch(level, self._dense.parameters, least))
+            self.path.append(self._models.rough(level, self._dense.parameters, least))
         self.path.sort(key=lambda model: model.parameters.nfactors)
 
     def recommended_by(self, rule: rules.Rule) -> int:
@@ -142,7 +142,7 @@ class TraitSearch:
         last = size if first == 1 else min(size, first + 1)
         self._scan: Scan = scan(latent, self._precision, range(first, last + 1), problem.cap)
         self._frees: dict[int, Solution] = {}
-        self._simple: dict[Candidate | None, Model] = {None: self._independent}
+        self._simple: dict[Candidate | None, PathPoint] = {None: self._independent}
 
     def supports(self, candidate: Candidate, previous: Candidate | None) -> bool:
         criterion = replace(self.problem.criterion, correlated=True)
@@ -174,7 +174,7 @@ class TraitSearch:
         price = criterion.price(larger.parameters.loadings)
         return bool(gain > price - criterion.price(smaller.parameters.loadings) + sought)
 
-    def _simple_model(self, candidate: Candidate | None) -> Model:
+    def _simple_model(self, candidate: Candidate | None) -> PathPoint:
         if candidate is not None and candidate not in self._simple:
             level = Level(candidate.simple.loadings, candidate.simple.factor_cor)
             self._simple[candidate] = self._models.simple(level, self._dense.parameters)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsemirt.arrays import Array
+from sparsemirt.model.responses import Kind
 
 
 class Derivatives(NamedTuple):
@@ -24,7 +25,18 @@ class Derivatives(NamedTuple):
 
 
 class Family(ABC):
-    """`intercepts` are one item's, without padding, unless a method says otherwise."""
+    """`intercepts` are one item's, without padding, unless a method says otherwise.
+
+    kind, link: the items that it serves, and under which link. None is any link.
+    has_sigma: its second offset is log σ. gaussian: θ's posterior stays normal, so EP is exact.
+    has_residual: a residual can stand in for a factor of the item's own. A count has none.
+    has_exact_draws: θ's posterior stays unified skew-normal.
+    """
+
+    kind: Kind
+    link: str | None = None
+    has_sigma = gaussian = has_exact_draws = False
+    has_residual = True
 
     @abstractmethod
     def residual_variance(self, intercept: Array, sigma: Array) -> Array | float:
@@ -75,6 +87,8 @@ class Family(ABC):
 
 class Ordinal(Family):
     """P(Y ≥ c) = F(η + d_c) for a symmetric distribution F."""
+
+    kind = Kind.ORDINAL
 
     @abstractmethod
     def cumulative(self, x: Array, variance: Array | float = 0.0) -> Array:

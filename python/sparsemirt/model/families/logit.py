@@ -16,6 +16,8 @@ _VARIANCES = (11.796272, 5.818361, 2.756237, 1.222082)
 
 
 class Logit(Ordinal):
+    link = "logit"
+
     def residual_variance(self, intercept: Array, sigma: Array) -> float:
         # As mirt standardises its loadings, in place of π²/3.
         return 1.702**2

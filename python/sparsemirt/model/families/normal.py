@@ -1,9 +1,10 @@
-"""Continuous items with normal errors."""
+"""Continuous items with normal errors: the paper's equation 5."""
 
 import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.families.family import Derivatives, Family
+from sparsemirt.model.responses import Kind
 from sparsemirt.model.tails import LOG_ROOT_2PI
 from sparsemirt.runtime.jit import inlined
 from sparsemirt.runtime.lanes import Lanes, splat
@@ -11,6 +12,9 @@ from sparsemirt.runtime.vector_math import log
 
 
 class Normal(Family):
+    kind = Kind.CONTINUOUS
+    has_sigma = gaussian = has_exact_draws = True
+
     def residual_variance(self, intercept: Array, sigma: Array) -> Array:
         return sigma**2
 
@@ -49,7 +53,9 @@ class Normal(Family):
 
 
 @inlined
-def averaged(value: Lanes, sigma: Lanes, mean: Lanes, variance: Lanes) -> tuple[Lanes, ...]:
+def averaged(
+    value: Lanes, sigma: Lanes, mean: Lanes, variance: Lanes, graded: bool
+) -> tuple[Lanes, ...]:
     own = sigma * sigma
     curvature = 1.0 / (own + variance)
     slope = (value - mean) * curvature
@@ -60,5 +66,5 @@ def averaged(value: Lanes, sigma: Lanes, mean: Lanes, variance: Lanes) -> tuple[
 
 
 @inlined
-def exact(value: Lanes, sigma: Lanes, x: Lanes) -> tuple[Lanes, ...]:
-    return averaged(value, sigma, x, splat(0.0))
+def exact(value: Lanes, sigma: Lanes, x: Lanes, graded: bool) -> tuple[Lanes, ...]:
+    return averaged(value, sigma, x, splat(0.0), graded)

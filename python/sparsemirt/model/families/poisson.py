@@ -4,6 +4,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.families.family import Derivatives, Family
+from sparsemirt.model.responses import Kind
 from sparsemirt.model.tails import LOG_ROOT_2PI
 from sparsemirt.runtime.jit import inlined
 from sparsemirt.runtime.lanes import Lanes, maximum, minimum, splat, sqrt, where
@@ -15,6 +16,8 @@ _HIGHEST_LOG_RATE = 20.0
 
 
 class Poisson(Family):
+    kind, has_residual = Kind.COUNT, False
+
     def residual_variance(self, intercept: Array, sigma: Array) -> Array:
         # The variance of a log-normal as dispersed as a Poisson count at the median rate.
         return np.log1p(np.exp(-intercept))
@@ -68,14 +71,16 @@ def _fall(count: Lanes, pivot: Lanes, excess: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def exact(count: Lanes, x: Lanes) -> tuple[Lanes, ...]:
+def exact(count: Lanes, width: Lanes, x: Lanes, graded: bool) -> tuple[Lanes, ...]:
     pivot = maximum(count, 1.0)
     fall, rate = _fall(count, pivot, x - log(pivot))
     return fall + _log_peak(count), count - rate, rate, splat(0.0), splat(0.0)
 
 
 @inlined
-def averaged(count: Lanes, mean: Lanes, variance: Lanes) -> tuple[Lanes, ...]:
+def averaged(
+    count: Lanes, width: Lanes, mean: Lanes, variance: Lanes, graded: bool
+) -> tuple[Lanes, ...]:
     """By Gauss-Hermite quadrature about the mode of the integrand."""
     pivot = maximum(count, 1.0)
     variance = maximum(variance, 1e-5)

@@ -1,4 +1,4 @@
-"""Binary and graded items under the probit link."""
+"""Binary and graded items under the probit link: the paper's equations 1 and 6."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from sparsemirt.runtime.lanes import Lanes, sqrt
 
 
 class Probit(Ordinal):
+    link, has_exact_draws = "probit", True
+
     def residual_variance(self, intercept: Array, sigma: Array) -> float:
         return 1.0
 

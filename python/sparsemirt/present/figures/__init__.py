@@ -4,15 +4,16 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from sparsemirt.arguments.values import choice
 from sparsemirt.errors import DataError
-from sparsemirt.options import choice
+from sparsemirt.messages import arg
 from sparsemirt.present.figures.canvas import Canvas, on_screen, styled
 from sparsemirt.present.figures.items import information, item_curves
 from sparsemirt.present.figures.levels import level_tree
 from sparsemirt.present.figures.loadings import loading_map
 from sparsemirt.present.figures.path import path_figure
 from sparsemirt.present.figures.scores import score_figure
-from sparsemirt.results.fit import Fit
+from sparsemirt.results.state import FitState
 
 _OF_THE_FIT = {
     "loadings": loading_map,
@@ -24,15 +25,17 @@ _OF_ITEMS = {"curves": item_curves, "information": information}
 KINDS = ("loadings", "levels", "path", "curves", "information", "scores")
 
 
-def plot(fit: Fit, kind: str, items: Any = None, canvas: Canvas = on_screen) -> Figure:
+def plot(state: FitState, kind: str, items: Any = None, canvas: Canvas = on_screen) -> Figure:
     kind = choice(kind, "kind", KINDS)
     if items is not None and kind not in _OF_ITEMS:
-        raise DataError(f"`items=` goes with 'curves' and 'information', but `kind=` is {kind!r}.")
+        raise DataError(
+            f"{arg('items')} goes with 'curves' and 'information', but {arg('kind')} is {kind!r}."
+        )
     with styled():
         if kind in _OF_ITEMS:
-            figure = _OF_ITEMS[kind](fit, canvas, items)
+            figure = _OF_ITEMS[kind](state, canvas, items)
         else:
-            figure = _OF_THE_FIT[kind](fit, canvas)
+            figure = _OF_THE_FIT[kind](state, canvas)
         # Ticks are made when first needed, which would be after the style has lapsed.
         for axes in figure.axes:
             axes.xaxis.get_major_ticks()

@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sparsemirt.errors import DataError
+from sparsemirt.messages import arg
+from sparsemirt.present import drawing
 from sparsemirt.present.factors import ordered_factors
 from sparsemirt.present.figures.canvas import (
     BLUE,
@@ -21,21 +23,19 @@ from sparsemirt.present.figures.canvas import (
     panels,
     share_scale,
 )
-from sparsemirt.results import curves, structure
-from sparsemirt.results.fit import Fit
+from sparsemirt.results import curves
+from sparsemirt.results.state import FitState
 
-# Unless items are named, a longer test than this shows `_SOME` of them.
-MOST_DRAWN_WHOLE = 35
-_SOME, _MOST = 20, 100
+_MOST = 100
 _MOST_LABELLED, _MOST_LINES = 11, 12
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 _LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 
 
-def item_curves(fit: Fit, canvas: Canvas, items: Any = None) -> Figure:
-    names = _chosen(fit, items)
-    table = curves.item_curves(fit._analysis, names)
-    codes = {item.name: item.codes for item in fit._analysis.codebook.fitted}
+def item_curves(state: FitState, canvas: Canvas, items: Any = None) -> Figure:
+    names = _chosen(state, items)
+    table = curves.item_curves(state, names)
+    codes = {item.name: item.codes for item in state.codebook.fitted}
     ordinal = [bool(codes[name]) for name in names]
     scale, *others = {tuple(label(code, 30) for code in codes[name]) for name in names}
     # One key serves for all panels if they share their categories.
@@ -46,10 +46,10 @@ def item_curves(fit: Fit, canvas: Canvas, items: Any = None) -> Figure:
         ylabel = "Probability" if all(ordinal) else "Probability, or expected response"
     else:
         ylabel = "Expected response"
-    figure, axes = panels(canvas, len(names), _along(fit), ylabel)
+    figure, axes = panels(canvas, len(names), _along(state), ylabel)
 
     for panel, (name, own) in zip(axes, table.groupby("item", sort=False), strict=True):
-        _name(panel, fit, name, own)
+        _name(panel, state, name, own)
         values = own.value.to_numpy().reshape(-1, len(curves.THETA))
         if codes[name]:
             _categories(panel, values, [label(code, 12) for code in codes[name]], not keyed)
@@ -63,17 +63,17 @@ def item_curves(fit: Fit, canvas: Canvas, items: Any = None) -> Figure:
     return figure
 
 
-def information(fit: Fit, canvas: Canvas, items: Any = None) -> Figure:
+def information(state: FitState, canvas: Canvas, items: Any = None) -> Figure:
     if items is not None:
-        table = curves.item_information(fit._analysis, _chosen(fit, items))
-        return _information_panels(fit, canvas, table, "item", _along(fit))
-    factors = ordered_factors(fit)
+        table = curves.item_information(state, _chosen(state, items))
+        return _information_panels(state, canvas, table, "item", _along(state))
+    factors = ordered_factors(state)
     if factors.empty:
         return message(canvas, "There are no factors for the items to inform about.")
-    table = curves.information(fit._analysis).set_index("factor").loc[factors.index].reset_index()
+    table = curves.information(state).set_index("factor").loc[factors.index].reset_index()
     xlabel = "Factor, with the others at zero" if len(factors) > 1 else "Factor"
     if len(factors) > _MOST_LINES:
-        return _information_panels(fit, canvas, table, "factor", xlabel)
+        return _information_panels(state, canvas, table, "factor", xlabel)
 
     figure = canvas(WIDTH, 2.8)
     left, right = figure.subplots(1, 2)
@@ -91,29 +91,24 @@ def information(fit: Fit, canvas: Canvas, items: Any = None) -> Figure:
     return figure
 
 
-def _chosen(fit: Fit, items: Any) -> list[str]:
+def _chosen(state: FitState, items: Any) -> list[str]:
     if items is not None:
-        names = curves.item_names(fit._analysis, items)
+        names = curves.item_names(state, items)
         if len(names) > _MOST:
             raise DataError(
-                f"A figure holds at most {_MOST} `items=`, but {len(names):,} are named."
+                f"A figure holds at most {_MOST} {arg('items')}, but {len(names):,} are named."
             )
         return names
-    groups = structure.groups(fit._analysis)
-    if len(groups) <= MOST_DRAWN_WHOLE:
-        return list(groups.index)
-    # Each factor's strongest item, then each one's second, and so on.
-    ranks = groups.groupby("factor").cumcount().fillna(len(groups)).to_numpy()
-    return list(groups.index[np.sort(np.argsort(ranks, kind="stable")[:_SOME])])
+    return drawing.strongest_items(state)
 
 
-def _along(fit: Fit) -> str:
-    return "The item's factor, with the others at zero" if fit.nfactors > 1 else "Factor"
+def _along(state: FitState) -> str:
+    return "The item's factor, with the others at zero" if state.nfactors > 1 else "Factor"
 
 
-def _name(panel: Axes, fit: Fit, name: str, own: pd.DataFrame) -> None:
+def _name(panel: Axes, state: FitState, name: str, own: pd.DataFrame) -> None:
     factor = own.factor.iloc[0]
-    name_panel(panel, name, "" if fit.nfactors < 2 or pd.isna(factor) else factor)
+    name_panel(panel, name, "" if state.nfactors < 2 or pd.isna(factor) else factor)
 
 
 def _categories(panel: Axes, values: np.ndarray, codes: list[str], labelled: bool) -> None:
@@ -135,14 +130,14 @@ def _categories(panel: Axes, values: np.ndarray, codes: list[str], labelled: boo
 
 
 def _information_panels(
-    fit: Fit, canvas: Canvas, table: pd.DataFrame, by: str, xlabel: str
+    state: FitState, canvas: Canvas, table: pd.DataFrame, by: str, xlabel: str
 ) -> Figure:
     figure, axes = panels(canvas, table[by].nunique(), xlabel, "Information")
     for panel, (name, own) in zip(axes, table.groupby(by, sort=False), strict=True):
         panel.fill_between(own.theta, own.information, color=BLUE, alpha=0.15, linewidth=0)
         panel.plot(own.theta, own.information, color=BLUE)
         if by == "item":
-            _name(panel, fit, name, own)
+            _name(panel, state, name, own)
         else:
             name_panel(panel, name)
     share_scale(axes, 1.05 * table.information.max() or 1.0)

@@ -4,14 +4,14 @@ from matplotlib.figure import Figure
 
 from sparsemirt.present import drawing
 from sparsemirt.present.figures.canvas import BLUE, GREY, INK, PALE, PLAIN, Canvas, message
-from sparsemirt.results.fit import Fit
+from sparsemirt.results.state import FitState
 
 # In inches.
 _COLUMN, _EXAMPLES, _LINE, _TALLEST = 1.15, 2.2, 0.27, 10.0
 
 
-def level_tree(fit: Fit, canvas: Canvas) -> Figure:
-    nodes = drawing.level_tree(fit._analysis)
+def level_tree(state: FitState, canvas: Canvas) -> Figure:
+    nodes = drawing.level_tree(state)
     if nodes.empty:
         return message(canvas, "There are no factors, so there are no levels.")
     nlevels, nlines = nodes.x.max() + 1, nodes.y.max() + 1

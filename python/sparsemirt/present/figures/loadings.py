@@ -13,13 +13,14 @@ from sparsemirt.present import drawing
 from sparsemirt.present.blocks import number
 from sparsemirt.present.factors import ordered_factors
 from sparsemirt.present.figures.canvas import GREY, INK, PALE, PLAIN, Canvas, label, message
-from sparsemirt.results.fit import Fit
+from sparsemirt.results import tables
+from sparsemirt.results.state import FitState
 
 _TALLEST = 8.5
 
 
-def loading_map(fit: Fit, canvas: Canvas) -> Figure:
-    factors, plan = ordered_factors(fit), drawing.loading_map(fit._analysis)
+def loading_map(state: FitState, canvas: Canvas) -> Figure:
+    factors, plan = ordered_factors(state), drawing.loading_map(state)
     if factors.empty:
         return message(canvas, "There are no factors, so there are no loadings.")
     panels = [rows for _, rows in plan.rows.groupby("panel")]
@@ -32,7 +33,7 @@ def loading_map(fit: Fit, canvas: Canvas) -> Figure:
 
     for position, rows in enumerate(panels, start=1):
         axes = figure.add_subplot(1, len(panels), position)
-        loadings = fit.loadings.loc[rows["item"], plan.factors].to_numpy()
+        loadings = tables.loadings(state).loc[rows["item"], plan.factors].to_numpy()
         mesh = _cells(axes, loadings, rows, plan.named)
         axes.set(xlim=(0, nfactors), ylim=(nrows, 0))
         _name_factors(axes, factors, width)

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from sparsemirt.present.figures.canvas import BLUE, GREY, INK, RED, WIDTH, Canvas, message
-from sparsemirt.results import structure
-from sparsemirt.results.fit import Fit
+from sparsemirt.results import structure, tables
+from sparsemirt.results.state import FitState
 
 
-def path_figure(fit: Fit, canvas: Canvas) -> Figure:
-    path, best = fit.path, structure.sizes(fit._analysis)
+def path_figure(state: FitState, canvas: Canvas) -> Figure:
+    path, best = tables.path(state), structure.sizes(state)
     if len(path) < 2:
         return message(canvas, "Only one model was fitted, so there is no path.")
     path["excess"] = path.criterion - path.criterion.min()

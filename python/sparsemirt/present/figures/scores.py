@@ -20,19 +20,18 @@ from sparsemirt.present.figures.canvas import (
     share_scale,
 )
 from sparsemirt.results import scoring
-from sparsemirt.results.fit import Fit
-from sparsemirt.results.subsample import subsample
+from sparsemirt.results.state import FitState
 
 # With more factors there are too many pairs, and only the histograms are drawn.
 _MOST_PAIRED = 6
 _MOST_PERSONS = 5_000
 
 
-def score_figure(fit: Fit, canvas: Canvas) -> Figure:
-    responses, names = fit._analysis.fitted_responses("Plotting scores"), ordered_factors(fit).index
+def score_figure(state: FitState, canvas: Canvas) -> Figure:
+    responses, names = state.fitted_responses("Plotting scores"), ordered_factors(state).index
     if names.empty:
         return message(canvas, "There are no factors, so there are no scores.")
-    part = subsample(fit._analysis, _MOST_PERSONS)
+    part = state.subsample(_MOST_PERSONS)
     scores = scoring.scores(part, None, se=False)[names]
     weights = part.fitted_responses("Plotting scores").weights
     counted = (weights > 0) & scores.notna().all(axis=1).to_numpy()
@@ -48,7 +47,7 @@ def score_figure(fit: Fit, canvas: Canvas) -> Figure:
             tops.append(_histogram(panel, scores[name], weights, reach))
             name_panel(panel, name)
         share_scale(axes, 1.05 * max(tops))
-    if part is not fit._analysis:
+    if part is not state:
         remark = f"A random {len(scores):,} of {responses.npersons:,} persons"
         figure.suptitle(remark, x=0.99, ha="right", color=GREY, fontsize=8)
     return figure

@@ -1,0 +1,1 @@
+"""What looks wrong in the responses, for the user to hear about."""

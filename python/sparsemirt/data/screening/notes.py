@@ -1,0 +1,171 @@
+"""What the user should hear about their items and rows, in a few notes however many there are."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.data.codebook import Item
+from sparsemirt.data.items import CONSTANT, MOST_INFERRED_CATEGORIES, NO_ANSWERS, Reading
+from sparsemirt.data.words import as_number, is_number, key
+from sparsemirt.errors import listing
+from sparsemirt.messages import arg, row_name
+from sparsemirt.model.responses import Responses
+
+# An item with fewer answers than this is flagged.
+THIN = 20
+
+_USUAL_MISSING_CODE = re.compile(r"-?(9+[0-9]?|88+|77+|66+)|-[1-9]|[789]")
+_MOST_NOTES_OF_A_KIND = 4
+
+
+def item_notes(readings: list[Reading]) -> list[str]:
+    items = [reading.item for reading in readings]
+    fitted = [item for item in items if item.left_out is None]
+    groups = {
+        "Left out, because nobody answered: {}.": [i for i in items if i.left_out == NO_ANSWERS],
+        "Left out, because every answer is the same (constant): {}.": [
+            i for i in items if i.left_out == CONSTANT
+        ],
+        f"Treated as continuous, being whole numbers with over {MOST_INFERRED_CATEGORIES} distinct "
+        f"values: {{}}. Set {arg('itemtype')} to 'graded' or 'count' if that is what they are.": [
+            r.item for r in readings if r.guess == "many"
+        ],
+        "Treated as graded, having few distinct values although not all are whole numbers: {}. "
+        f"Set {arg('itemtype')} to 'continuous' if they are measurements.": [
+            r.item for r in readings if r.guess == "fractions"
+        ],
+        f"Treated as continuous, though named like a weight: {{}}. Name it in {arg('weights')} if "
+        "it weighs "
+        f"the persons, or in {arg('itemtype')} to confirm that it is an item.": [
+            r.item for r in readings if r.guess == "weight"
+        ],
+        f"Thinly answered, with fewer than {THIN} answers, so the estimates are rough: {{}}.": [
+            i for i in fitted if i.count < THIN
+        ],
+    }
+    notes = [text.format(_named(group)) for text, group in groups.items() if group]
+    notes += _order_notes([r.item for r in readings if r.guess in ("scale", "pair")])
+    if gaps := [f"{listing(i.unused)} of {i.name!r}" for i in fitted if i.unused]:
+        notes.append(f"Categories that nobody chose have no threshold: {some(gaps)}.")
+    if len(fitted) == 2:
+        notes.append(
+            "Two items are too few to identify a factor, which takes three: the data fix only "
+            "the product of their slopes."
+        )
+    return notes
+
+
+def row_notes(responses: Responses) -> list[str]:
+    empty = np.flatnonzero(responses.lengths == 0)
+    if len(empty) == 0:
+        return []
+    rows = f"{len(empty):,} rows have no answers, the first being"
+    return [
+        f"{rows if len(empty) > 1 else 'There are no answers in'} {row_name(empty[0])}. "
+        "Such a row keeps its place, does not count in the sample size, and scores as missing."
+    ]
+
+
+def weight_notes(responses: Responses) -> list[str]:
+    """Whole weights count persons. Others are survey weights, whose scale is often arbitrary."""
+    weights = responses.weights[(responses.lengths > 0) & (responses.weights > 0)]
+    effective = weights.sum() ** 2 / np.sum(weights**2)
+    if np.all(weights == np.rint(weights)) or effective / 2 <= weights.sum() <= 2 * len(weights):
+        return []
+    return [
+        f"{arg('weights')} sum to {weights.sum():,.4g} over {len(weights):,} persons. That sum "
+        "counts as the sample size, and so decides how many factors are found. Rescale survey "
+        f"weights to sum to their effective sample size, here {effective:,.0f}."
+    ]
+
+
+def blank_notes(blanks: dict[str, tuple[str, ...]]) -> list[str]:
+    """`blanks` holds, by item, the text that was taken as no answer."""
+    words = dict.fromkeys(word for found in blanks.values() for word in found)
+    names = [name for name, found in blanks.items() if found]
+    return [f"The text {listing(words)} was read as no answer in {listing(names)}."] * bool(words)
+
+
+def stray_codes(values: Array, *, counts: bool) -> list[int]:
+    """Those of an item's values that lie apart from the rest, as codes for missing do."""
+    if len(values) > 20:  # Only the ends matter, and the first values show where those begin.
+        head = np.unique(values[:5000])
+        if len(head) > 20:
+            values = values[(values <= head[9]) | (values >= head[-10])]
+        values = np.unique(values)
+        values = np.delete(values, slice(10, -10))
+    return list(_strays(tuple(sorted(values.tolist())), counts))
+
+
+def stray_notes(strays: dict[str, list[int]], items: list[Item]) -> list[str]:
+    # A 9 after a gap is no stray if other items run through 8 to it.
+    regular = {
+        code
+        for item in items
+        for code in item.codes
+        if is_number(code) and code not in strays.get(item.name, ())
+    }
+    by_code: dict[int, list[str]] = {}
+    for name, codes in strays.items():
+        for code in codes:
+            if not (code in regular and {code - 1, code + 1} & regular and abs(code) < 10):
+                by_code.setdefault(code, []).append(name)
+    if not by_code:
+        return []
+    found = some(f"{code} in {listing(names)}" for code, names in by_code.items())
+    return [
+        f"Some codes lie far from their item's other values, yet were fitted as answers: {found}. "
+        f"If they mean no answer, list them in {arg('missing')}."
+    ]
+
+
+def some(parts: Iterable[str], most: int = 8) -> str:
+    """Phrases for a note, cut short after `most`."""
+    parts = list(parts)
+    return "; ".join(parts[:most]) + (f"; and {len(parts) - most} more" if parts[most:] else "")
+
+
+@lru_cache(maxsize=256)  # Most items of a test have the same codes.
+def _strays(values: tuple[float, ...], counts: bool) -> list[int]:
+    ranked = [as_number(value) for value in values]
+    usual = [bool(_USUAL_MISSING_CODE.fullmatch(str(value))) for value in ranked]
+    n = len(ranked)
+    lows = [k for k in range(min(n, 5)) if all(usual[:k])]
+    highs = [k for k in range(min(n, 5)) if all(usual[n - k :])]
+    # A single slip of the finger, such as 55 for 5, need not be a usual code.
+    ends = {(low, high) for low in lows for high in highs} | {(0, 1)}
+    for low, high in sorted(ends, key=lambda end: (-sum(end), end)):
+        rest, outer = np.array(ranked[low : n - high], float), ranked[:low] + ranked[n - high :]
+        if len(rest) == 0 or not outer or not all(isinstance(value, int) for value in outer):
+            continue
+        gap = min(max(rest[0] - int(value), int(value) - rest[-1]) for value in outer)
+        width, run = rest[-1] - rest[0], bool((np.diff(rest) == 1).all())
+        if len(rest) == 1:
+            apart = gap > 50 and n == 2 and all(usual[:low] + usual[n - high :])
+        elif counts:  # These thin out upwards, so small gaps are natural.
+            apart = usual[-1] and gap > 2 * width + 20
+        elif high and not usual[-1]:
+            apart = run and len(rest) > 2 and gap > 3 * width
+        else:
+            apart = gap > 2 * width or (run and gap > 1) or (n == 20 and gap > width)
+        if apart:
+            return [int(value) for value in outer]
+    return []
+
+
+def _named(items: list[Item]) -> str:
+    return ("item " if len(items) == 1 else "items ") + listing(item.name for item in items)
+
+
+def _order_notes(items: list[Item]) -> list[str]:
+    groups: dict[tuple[object, ...], list[Item]] = {}
+    for item in items:
+        groups.setdefault(tuple(map(key, item.order or item.codes)), []).append(item)
+    orders = [
+        " < ".join(map(repr, group[0].order or group[0].codes)) + f" for {_named(group)}"
+        for group in groups.values()
+    ]
+    return [f"Text was put in the order {some(orders, _MOST_NOTES_OF_A_KIND)}."] * bool(orders)

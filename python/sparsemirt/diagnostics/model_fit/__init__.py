@@ -1,0 +1,1 @@
+"""How well a model reproduces the margins of the responses."""

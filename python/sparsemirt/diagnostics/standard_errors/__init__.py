@@ -1,0 +1,1 @@
+"""Standard errors, given the pattern of zeros."""

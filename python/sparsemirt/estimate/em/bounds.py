@@ -1,0 +1,117 @@
+"""What keeps parameters finite, ordered and identified while EM moves them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.estimate.outcome import PathPoint
+from sparsemirt.model.cells import Layout
+from sparsemirt.model.families import (
+    HAS_RESIDUAL,
+    HAS_SIGMA,
+    ORDINAL,
+)
+from sparsemirt.model.parameters import Parameters
+
+# A duplicated item would send its slopes to infinity, or its σ to zero.
+HIGHEST_COMMUNALITY = 0.99
+_LONGEST_STEP = 1.0
+
+
+class Bounds:
+    """For the coefficients of one model. If `balance`, two-item factors stay balanced."""
+
+    def __init__(self, layout: Layout, start: Parameters, balance: bool) -> None:
+        self._layout, self._nfactors = layout, start.nfactors
+        self.intercepts = layout.intercept_mask
+        self._ordered = self.intercepts[:, 1:]
+        self._graded = bool(self._ordered.any())
+        self._normal = np.flatnonzero(HAS_SIGMA[layout.family])
+        odds = HIGHEST_COMMUNALITY / (1 - HIGHEST_COMMUNALITY)
+        self._residual = start.residual_variance
+        self._ceiling = np.where(ORDINAL[layout.family], odds * self._residual, np.inf)
+        self._balancing = balance
+
+    def shorten(self, point: Array, target: Array) -> Array:
+        """Each item's step, cut so that it is not long and closes no category by more than half."""
+        step = target - point
+        excess = np.abs(step).max(axis=1) / _LONGEST_STEP
+        if self._graded:
+            first = self._nfactors
+            closing = step[:, first + 1 :] - step[:, first:-1]
+            room = np.where(
+                self._ordered, point[:, first:-1] - point[:, first + 1 :] - 1e-4, np.inf
+            )
+            excess = np.maximum(excess, 2 * (closing / np.maximum(room, 1e-12)).max(axis=1))
+        if excess.max() <= 1:
+            return target
+        return np.where(excess[:, None] > 1, point + step / np.maximum(excess, 1)[:, None], target)
+
+    def project(self, point: Array, factor_cor: Array) -> Array:
+        """`point`, changed in place to lie within the bounds."""
+        slopes = point[:, : self._nfactors]
+        excess = ((slopes @ factor_cor) * slopes).sum(axis=1) / self._ceiling
+        if excess.max() > 1:
+            point /= np.sqrt(np.maximum(excess, 1))[:, None]
+        if len(self._normal):
+            log_sigma = self._normal, self._nfactors + 1
+            point[log_sigma] = np.maximum(point[log_sigma], np.log(1 - HIGHEST_COMMUNALITY) / 2)
+        if self._balancing:
+            for factor, items in loose_pairs(slopes != 0, self._layout.family):
+                self._balance(point, factor, items)
+        return point
+
+    def _balance(self, point: Array, factor: int, items: Array) -> None:
+        """Give both items the same share of what the other factors leave, keeping the product."""
+        first, normal = self._nfactors, HAS_SIGMA[self._layout.family[items]]
+        residual = self._residual[items]
+        if normal.any():
+            residual[normal] = np.exp(2 * point[items[normal], first + 1])
+        squares = point[items, factor] ** 2
+        left = squares + residual
+        balanced = np.sqrt(np.prod(squares / left)) * left
+        for i, j in enumerate(items):
+            point[j, factor] = np.copysign(np.sqrt(balanced[i]), point[j, factor])
+            ratio = 1 + (squares[i] - balanced[i]) / residual[i]
+            if normal[i]:
+                point[j, first + 1] += np.log(ratio) / 2
+            else:
+                point[j] /= np.sqrt(ratio)
+
+
+def loose_pairs(support: Array, families: Array) -> list[tuple[int, Array]]:
+    """The factors with two items, and those items. Only the product of their slopes is identified.
+
+    A count has no residual variance to trade with its slope, and so ties the pair down.
+    """
+    columns = [(k, np.flatnonzero(support[:, k])) for k in np.flatnonzero(support.sum(axis=0) == 2)]
+    return [(int(k), items) for k, items in columns if not np.any(~HAS_RESIDUAL[families[items]])]
+
+
+def at_bound(parameters: Parameters) -> Array:
+    """(J,) the items that `Bounds.project` holds back."""
+    residual = np.where(
+        HAS_SIGMA[parameters.families],
+        parameters.residual_variance,
+        parameters.residual_variance / parameters.scale**2,
+    )
+    return HAS_RESIDUAL[parameters.families] & (residual < 1.02 * (1 - HIGHEST_COMMUNALITY))
+
+
+def identified(model: PathPoint) -> PathPoint:
+    """Without its empty factors, and with each one-item factor folded into its item's scale."""
+    parameters = model.parameters
+    support = parameters.slopes != 0
+    alone = support.sum(axis=0) == 1
+    alone &= ~support[~HAS_RESIDUAL[parameters.families]].any(axis=0)
+    kept, folded = np.flatnonzero(support.any(axis=0) & ~alone), np.flatnonzero(alone)
+    if len(kept) == parameters.nfactors:
+        return model
+    reduced, cor = parameters.keep(kept), parameters.factor_cor
+    # What a folded factor shares with the kept ones goes to the item's slopes on those.
+    shared = np.linalg.solve(reduced.factor_cor, cor[np.ix_(kept, folded)])
+    reduced = replace(reduced, slopes=reduced.slopes + parameters.slopes[:, folded] @ shared.T)
+    spare = parameters.common_variance - reduced.common_variance
+    reduced = reduced.absorb(spare * support[:, folded].any(axis=1))
+    return replace(model, parameters=reduced, inclusion=model.inclusion[:, kept])

@@ -1,0 +1,1 @@
+"""The search over the zeros and the number of factors."""

@@ -1,0 +1,319 @@
+"""The result of `sparse_mirt`."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sparsemirt.arguments.values import flag, whole
+from sparsemirt.arrays import Array
+from sparsemirt.io import saved
+from sparsemirt.results import scoring, selection, tables, traits
+from sparsemirt.results.notes import all_notes, model_notes, warn
+from sparsemirt.results.state import FitState
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sparsemirt.diagnostics.identification import Identification
+    from sparsemirt.diagnostics.stability import Stability
+    from sparsemirt.diagnostics.standard_errors.errors import StandardErrors
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The Gibbs sampler's draws after burn-in, with signs and columns aligned to the estimate.
+
+    `slopes` is chains × draws × items × factors and `intercepts` chains × draws × items. `rhat`
+    and `ess` have a column for each factor and one for the intercept.
+    """
+
+    slopes: Array
+    intercepts: Array
+    rhat: pd.DataFrame
+    ess: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model. It is immutable: every table is a fresh copy.
+
+    Tables carry the user's item names and row index. Factors are `F1`, `F2`, … in falling order of
+    the variance that they explain, each signed so that its loadings sum to at least zero.
+    """
+
+    _state: FitState
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The saved format has no place for the last three, and only for the usual kinds of label.
+        state = self._state
+        index = None if state.index is None else pd.RangeIndex(len(state.index))
+        data = saved.to_bytes(replace(state, index=index), state.responses is not None)
+        return _unpickle, (data, state.index, state.threads, state.verbose)
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """Only release 0.1.0 pickled a fit's own fields."""
+        state = fields["_analysis"]
+        object.__setattr__(self, "_state", state.with_outcome(state.outcome))
+
+    def __repr__(self) -> str:
+        nitems, nfactors = self._state.parameters.slopes.shape
+        return (
+            f"<sparsemirt.Fit: {nfactors} factor{'s' * (nfactors != 1)}, {nitems} items, "
+            f"{self.nobs:,.0f} persons{'' if self.converged else ', not converged'}>"
+        )
+
+    @property
+    def nfactors(self) -> int:
+        return self._state.parameters.nfactors
+
+    @property
+    def ntraits(self) -> int:
+        """How many distinct values `traits` has. A general factor may make `nfactors` one more."""
+        return traits.ntraits(self._state)
+
+    @property
+    def traits(self) -> pd.Series:
+        """The factor that each item measures, or missing if it loads on none.
+
+        Under a general factor it is the item's specific one, if it has one.
+        """
+        return traits.item_traits(self._state)
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        """Items by levels, from few traits to many, each column filled like `traits`.
+
+        A column is named by its number of traits, and `select(nfactors=)` gives its model.
+        """
+        return traits.levels(self._state)
+
+    @property
+    def nobs(self) -> float:
+        """The number of persons who answered anything, or their total weight."""
+        return self._state.size.npersons
+
+    @property
+    def link(self) -> str:
+        """The scale of `slopes` and `intercepts`: "probit" or "logit"."""
+        return self._state.settings.link
+
+    @property
+    def converged(self) -> bool:
+        return self._state.model.converged
+
+    @property
+    def loglik(self) -> float:
+        """The marginal log-likelihood, estimated from exact draws."""
+        return self._state.model.loglik + self._state.size.log_jacobian
+
+    @property
+    def loglik_se(self) -> float:
+        """The Monte Carlo standard error of `loglik`."""
+        return self._state.model.loglik_se
+
+    @property
+    def bic(self) -> float:
+        return self._state.bic(self._state.model)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Everything that was warned of."""
+        return all_notes(self._state)
+
+    @property
+    def slopes(self) -> pd.DataFrame:
+        """Items by factors on the link's own scale, with exact zeros."""
+        return tables.slopes(self._state)
+
+    @property
+    def intercepts(self) -> pd.DataFrame:
+        """`d`, or `d1`, `d2`, … padded with NaN: P(Y ≥ c) = F(slopes · θ + d_c)."""
+        return tables.intercepts(self._state, tables.in_user_units(self._state).intercepts)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """The slopes of the items' latent responses, standardised to unit variance."""
+        return tables.loadings(self._state)
+
+    @property
+    def communalities(self) -> pd.Series:
+        """The share of each latent response's variance that the factors explain."""
+        parameters = self._state.parameters
+        shares = parameters.common_variance / parameters.scale**2
+        return pd.Series(shares, self._state.item_names, name="h2")
+
+    @property
+    def factor_cor(self) -> pd.DataFrame:
+        return tables.factor_cor(self._state)
+
+    @property
+    def inclusion(self) -> pd.DataFrame:
+        """The probability that each slope comes from the slab and not the spike."""
+        return tables.by_factor(self._state, self._state.model.inclusion)
+
+    @property
+    def items(self) -> pd.DataFrame:
+        """Each item's type, codes and number of answers, and why it was left out if it was."""
+        return tables.items(self._state)
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """A row for each model that was visited, from step 1.
+
+        `retain="all"` chooses the lowest `criterion`. Under the default method the likelihoods
+        here are the search's approximate ones.
+        """
+        return tables.path(self._state)
+
+    @property
+    def chains(self) -> Draws | None:
+        """The draws of `method="gibbs"`, and None for the other methods."""
+        chains, state = self._state.outcome.chains, self._state
+        if chains is None:
+            return None
+        labels = state.item_names, [*state.factor_names, "d"]
+        rhat, ess = (pd.DataFrame(table.copy(), *labels) for table in (chains.rhat, chains.ess))
+        return Draws(chains.slopes.copy(), chains.intercepts.copy(), rhat, ess)
+
+    def select(self, nfactors: int | None = None, *, step: int | None = None) -> "Fit":
+        """The model with `nfactors` factors, such as one of `levels`, or at a `step` of `path`."""
+        state = selection.select(self._state, nfactors, step)
+        if state is not self._state:
+            warn(model_notes(state))
+        return Fit(state)
+
+    def syntax(self, dialect: str = "lavaan") -> str:
+        """The non-zero loadings as a confirmatory model for "lavaan" or "mirt"."""
+        from sparsemirt.results.syntax import syntax
+
+        return syntax(self._state, dialect)
+
+    def coef(self, metric: str = "logit") -> pd.DataFrame:
+        """mirt's table of `a1`, `a2`, … and `d`, in the "logit" or the "probit" metric.
+
+        Binary and graded items go from one metric to the other by the factor 1.702.
+        """
+        return tables.coefficients(self._state, metric)
+
+    def scores(self, data: Any = None, se: bool = False) -> pd.DataFrame:
+        """Posterior means of the factors and, if `se`, their posterior standard deviations.
+
+        New `data` are matched to the items by name. A row with no answers scores as missing.
+        """
+        return scoring.scores(self._state, data, flag(se, "se"))
+
+    def sample_scores(self, data: Any = None, draws: int = 100, seed: int = 0) -> Array:
+        """Independent posterior draws of the factors: persons × draws × factors."""
+        checked = whole(draws, "draws", 1), whole(seed, "seed", 0)
+        return scoring.sample_scores(self._state, data, *checked)
+
+    def predict(self, data: Any = None) -> pd.DataFrame:
+        """The posterior expected response of every cell, missing ones too, in the user's codes."""
+        return scoring.predict(self._state, data)
+
+    def log_likelihood(self, data: Any = None) -> pd.Series:
+        """Each person's marginal log-likelihood, as for held-out `data`."""
+        return scoring.log_likelihood(self._state, data)
+
+    def identification(self) -> "Identification":
+        """Whether the estimate meets sufficient conditions for identification, and why not."""
+        from sparsemirt.diagnostics.identification import identify
+
+        return identify(self._state)
+
+    def standard_errors(self) -> "StandardErrors":
+        """Standard errors of the free parameters, conditional on the selected pattern of zeros."""
+        from sparsemirt.diagnostics.standard_errors.errors import standard_errors
+
+        return standard_errors(self._state)
+
+    def stability(
+        self, replicates: int = 100, executor: Executor | None = None, seed: int = 0
+    ) -> "Stability":
+        """How often each loading and factor is selected when the search is run on resamples.
+
+        `executor` is any `concurrent.futures` executor, and does not change the numbers.
+        """
+        from sparsemirt.diagnostics.stability import resample
+
+        checked = whole(replicates, "replicates", 2), executor, whole(seed, "seed", 0)
+        return resample(self._state, *checked)
+
+    def fit_indices(self) -> pd.Series:
+        """A limited-information χ² with its degrees of freedom, RMSEA, SRMSR, TLI and CFI."""
+        from sparsemirt.diagnostics.model_fit.fit_indices import fit_indices
+
+        return fit_indices(self._state)
+
+    def residuals(self) -> pd.DataFrame:
+        """Observed less implied correlations of pairs of items, to find local dependence."""
+        from sparsemirt.diagnostics.model_fit.residuals import residuals
+
+        return residuals(self._state)
+
+    def reliability(self) -> pd.DataFrame:
+        """Each factor's reliability, with omega and explained common variance."""
+        from sparsemirt.diagnostics.reliability import reliability
+
+        return reliability(self._state)
+
+    def summary(
+        self,
+        *,
+        full: bool = False,
+        se: "bool | StandardErrors" = False,
+        stability: "int | Stability | None" = None,
+    ) -> str:
+        """The traits, their items, the other levels and the quick diagnostics, as text.
+
+        `full` lists every item of a long test, and waits for diagnostics that are slow at its size.
+        `se` adds standard errors, and `stability` that many resamples. Either also takes what
+        `standard_errors()` or `stability()` returned. A notebook shows the text as tables.
+        """
+        from sparsemirt.present.summary import summary
+
+        return summary(self._state, full=full, se=se, stability=stability)
+
+    def plot(self, kind: str = "loadings", *, items: Any = None) -> "Figure":
+        """A Matplotlib figure: "loadings", "levels", "path", "curves", "information" or "scores".
+
+        `items` names the items whose "curves" or "information" to draw.
+        """
+        from sparsemirt.present.figures import plot
+
+        return plot(self._state, kind, items)
+
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        full: bool = False,
+        se: "bool | StandardErrors" = False,
+        stability: "int | Stability | None" = None,
+    ) -> None:
+        """Write one HTML file that works offline, with the figures and tables of every item.
+
+        The other arguments add diagnostics, as for `summary`.
+        """
+        from sparsemirt.present.report import report
+
+        report(self._state, path, full=full, se=se, stability=stability)
+
+    def save(self, path: str | PathLike[str], responses: bool = False) -> None:
+        """Write a file of plain data for `load`. Respondents' answers go in only if `responses`."""
+        saved.write(self._state, path, flag(responses, "responses"))
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a fit that was saved from Python, R or the command line. No code in it is ever run."""
+    return Fit(saved.read(path))
+
+
+def _unpickle(
+    data: bytes, index: pd.Index | None, threads: int | None, verbose: bool | None
+) -> Fit:
+    """Pickles name this function, so it keeps its name, place and arguments."""
+    return Fit(replace(saved.from_bytes(data), index=index, threads=threads, verbose=verbose))

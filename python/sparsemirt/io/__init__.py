@@ -1,0 +1,1 @@
+"""Files: reading responses, and saving and opening fits."""

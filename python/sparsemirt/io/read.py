@@ -1,0 +1,112 @@
+"""Reading responses from a file, whose kind is told by its content."""
+
+import os
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from sparsemirt.errors import DataError, SparseMirtWarning
+from sparsemirt.io import formats
+from sparsemirt.io.decoding import as_utf8
+from sparsemirt.io.delimited import read_delimited
+from sparsemirt.limits import check_memory
+from sparsemirt.messages import arg, shown
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_responses(
+    path: str | os.PathLike[str],
+    *,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+) -> pd.DataFrame:
+    """Read a file of responses into a table for `sparse_mirt` or for scoring.
+
+    Takes CSV and TSV (also gzipped), Excel, SPSS, Stata and Parquet, in wide or long format. The
+    options are for files that are ambiguous, and the error then names the one to set. Whatever is
+    skipped or assumed, such as a title above the header, gives a `SparseMirtWarning`.
+
+    Parameters
+    ----------
+    path
+        The file.
+    sep
+        The character between cells in a text file.
+    decimal
+        The decimal mark, "." or ",".
+    encoding
+        The encoding of a text or SPSS file, such as "cp1251".
+    header
+        The line that holds the column names, counting from 1, or 0 if none does.
+    sheet
+        A workbook's sheet, by name or by number from 1.
+    """
+    _check_options(path, sep, decimal, header)
+    file, notes = Path(path).expanduser(), list[str]()
+    try:
+        frame = _read(file, notes, sep, decimal, encoding, header, sheet)
+    except OSError as error:
+        raise DataError(f"Cannot read {str(file)!r}: {error.strerror or error}.") from error
+    except DataError as error:
+        raise DataError(f"Cannot read {file.name!r}. {error.message.marked}") from error.__cause__
+    for note in notes:
+        warnings.warn(SparseMirtWarning(f"In {file.name!r}: {note}"), stacklevel=2)
+    return frame
+
+
+def _read(
+    file: Path,
+    notes: list[str],
+    sep: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    header: int | None,
+    sheet: str | int | None,
+) -> pd.DataFrame:
+    check_memory(3 * file.stat().st_size, "Reading it")
+    data = file.read_bytes()
+    if data.startswith(_WORKBOOKS):
+        _refuse_unused("a workbook", sep=sep, encoding=encoding)
+        text = formats.sheet_as_csv(data, sheet, notes)
+        return read_delimited(text, ",", decimal, header, notes)
+    _refuse_unused("this file, which is not a workbook", sheet=sheet)
+    if data.startswith((b"$FL2", b"$FL3")):
+        _refuse_unused("an SPSS file", sep=sep, decimal=decimal, header=header)
+        return formats.read_spss(file, encoding)
+    parquet = data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096])
+    if parquet or data.startswith(b"<stata_dta>") or file.suffix.lower() == ".dta":
+        kind = "a Parquet file" if parquet else "a Stata file"
+        _refuse_unused(kind, sep=sep, decimal=decimal, header=header, encoding=encoding)
+        return formats.read_parquet(data) if parquet else formats.read_stata(data)
+    if data.startswith(b"\x1f\x8b"):
+        data = formats.gunzip(data)
+    data = as_utf8(data, encoding, notes)
+    return read_delimited(data, "\t" if sep == r"\t" else sep, decimal, header, notes)
+
+
+def _check_options(path: object, sep: object, decimal: object, header: object) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"The file must be given by its path, but this is a {type(path).__name__}.")
+    single = isinstance(sep, str) and len(sep) == 1 and sep.isascii() and sep not in '"\r\n\0'
+    if not (single or sep in (None, r"\t")):
+        raise DataError(
+            f"{arg('sep')} must be one character, such as ',' or ';', but it is {shown(sep)}."
+        )
+    if decimal not in (None, ".", ","):
+        raise DataError(f"{arg('decimal')} must be '.' or ',', but it is {shown(decimal)}.")
+    if header is not None and not (isinstance(header, int) and header >= 0):
+        raise DataError(
+            f"{arg('header')} must be a line number from 1, or 0 for no header, but it is "
+            f"{shown(header)}."
+        )
+
+
+def _refuse_unused(kind: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise DataError(f"{arg(name)} does not apply to {kind}.")

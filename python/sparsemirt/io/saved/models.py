@@ -1,0 +1,131 @@
+"""The path, the final model and the Gibbs sampler's draws in a saved fit."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sparsemirt.data.codebook import KINDS, Codebook
+from sparsemirt.estimate.outcome import Chains, Outcome, PathPoint, Settings
+from sparsemirt.io.saved.archive import FLOATS, Record, dump_notes, load_notes
+from sparsemirt.io.saved.hierarchy import dump_hierarchy, load_hierarchy
+from sparsemirt.limits import MAX_FACTORS
+from sparsemirt.model.families import (
+    HAS_SIGMA,
+    families_for,
+)
+from sparsemirt.model.parameters import Parameters
+
+_DOUBLE = ["float64"]
+# Far beyond any estimate, and far short of an overflow.
+_LARGEST = 1e6
+
+
+def dump_outcome(outcome: Outcome) -> dict[str, Any]:
+    return {
+        "path": [_dump_model(model) for model in outcome.path],
+        "chosen": outcome.chosen,
+        "final": outcome.final and _dump_model(outcome.final),
+        "chains": outcome.chains and _dump_chains(outcome.chains),
+        **dump_notes("search_notes", outcome.notes),
+        "hierarchy": outcome.hierarchy and dump_hierarchy(outcome.hierarchy),
+    }
+
+
+def load_outcome(document: Record, codebook: Codebook, settings: Settings) -> Outcome:
+    path = tuple(_load_model(entry, codebook, settings) for entry in document.records("path"))
+    document.require(path, "path", "hold a model")
+    chosen, final, chains = document.whole("chosen", 0, len(path) - 1), None, None
+    if document.has("final"):
+        final = _load_model(document.record("final"), codebook, settings)
+    if document.has("chains"):
+        shape = (final or path[chosen]).parameters.slopes.shape
+        chains = _load_chains(document.record("chains"), *shape)
+    notes = load_notes(document, "search_notes")
+    hierarchy = None
+    if document.offers("hierarchy"):
+        hierarchy = load_hierarchy(document.record("hierarchy"), len(codebook.fitted))
+    return Outcome(path, chosen, notes, chains, final, hierarchy)
+
+
+def _dump_model(model: PathPoint) -> dict[str, Any]:
+    parameters = model.parameters
+    return {
+        "slopes": parameters.slopes,
+        "intercepts": parameters.intercepts,
+        "sigma": parameters.sigma,
+        "factor_cor": parameters.factor_cor,
+        "inclusion": model.inclusion,
+        "lambda0": _nan_as_null(model.lambda0),
+        "loglik": _nan_as_null(model.loglik),
+        "loglik_se": _nan_as_null(model.loglik_se),
+        "converged": model.converged,
+        "iterations": model.iterations,
+    }
+
+
+def _load_model(record: Record, codebook: Codebook, settings: Settings) -> PathPoint:
+    parameters = _load_parameters(record, codebook, settings.link)
+    named = settings.factor_names is None or len(settings.factor_names) == parameters.nfactors
+    record.require(named, "slopes", "have a column for each factor of the pattern")
+    inclusion = record.array("inclusion", FLOATS, *parameters.slopes.shape)
+    record.require(not np.any(np.abs(inclusion - 0.5) > 0.5001), "inclusion", "be probabilities")
+    return PathPoint(
+        parameters=parameters,
+        inclusion=inclusion,
+        lambda0=record.positive("lambda0") if record.has("lambda0") else math.nan,
+        loglik=record.number("loglik") if record.has("loglik") else math.nan,
+        loglik_se=record.number("loglik_se") if record.has("loglik_se") else math.nan,
+        converged=record.get("converged", bool),
+        iterations=record.whole("iterations", 0, 2**62),
+    )
+
+
+def _load_parameters(record: Record, codebook: Codebook, link: str) -> Parameters:
+    items = codebook.fitted
+    families = families_for(np.array([KINDS[str(item.type)] for item in items]), link)
+    slopes = record.array("slopes", _DOUBLE, len(items), None)
+    nfactors = slopes.shape[1]
+    record.require(nfactors <= MAX_FACTORS, "slopes", f"have at most {MAX_FACTORS} factors")
+    record.require((np.abs(slopes) < _LARGEST).all(), "slopes", "be finite")
+
+    counts = np.array([max(len(item.codes) - 1, 1) for item in items])
+    intercepts = record.array("intercepts", _DOUBLE, len(items), int(counts.max()))
+    own = np.arange(counts.max()) < counts[:, None]
+    padded = np.where(own, np.abs(intercepts) < _LARGEST, np.isnan(intercepts)).all()
+    record.require(padded, "intercepts", "be finite for each threshold, and NaN after the last")
+    record.require(not (np.diff(intercepts) >= 0).any(), "intercepts", "fall along each row")
+
+    sigma = record.array("sigma", _DOUBLE, len(items))
+    usable = (sigma > 1 / _LARGEST) & (sigma < _LARGEST)
+    placed = np.where(HAS_SIGMA[families], usable, np.isnan(sigma)).all()
+    record.require(placed, "sigma", "be positive for continuous items, and NaN for the others")
+
+    cor = record.correlations("factor_cor", nfactors)
+    return Parameters(
+        families=families, slopes=slopes, intercepts=intercepts, sigma=sigma, factor_cor=cor
+    )
+
+
+def _dump_chains(chains: Chains) -> dict[str, Any]:
+    return {
+        "slopes": chains.slopes,
+        "intercepts": chains.intercepts,
+        "rhat": chains.rhat,
+        "ess": chains.ess,
+    }
+
+
+def _load_chains(record: Record, nitems: int, nfactors: int) -> Chains:
+    intercepts = record.array("intercepts", FLOATS, None, None, nitems)
+    record.require(intercepts.size, "intercepts", "hold a draw")
+    return Chains(
+        slopes=record.array("slopes", FLOATS, *intercepts.shape, nfactors),
+        intercepts=intercepts,
+        rhat=record.array("rhat", FLOATS, nitems, nfactors + 1),
+        ess=record.array("ess", FLOATS, nitems, nfactors + 1),
+    )
+
+
+def _nan_as_null(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

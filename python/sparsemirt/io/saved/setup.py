@@ -1,0 +1,155 @@
+"""The codebook and the settings in a saved fit."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.data.codebook import Codebook, Item
+from sparsemirt.estimate.outcome import Control, Settings
+from sparsemirt.io.saved.archive import Record
+from sparsemirt.limits import MAX_FACTORS
+
+_CODE = (str, int, float, bool)
+_TEXT_OR_NULL = (str, type(None))
+
+
+def dump_codebook(codebook: Codebook) -> dict[str, Any]:
+    items = [
+        {
+            "name": item.name,
+            "type": item.type,
+            "codes": item.codes,
+            "unused": item.unused,
+            "order": item.order,
+            "center": item.center,
+            "scale": item.scale,
+            "count": item.count,
+            "left_out": item.left_out,
+        }
+        for item in codebook.items
+    ]
+    return {
+        "items": items,
+        "missing": codebook.missing,
+        "identifier": codebook.identifier,
+        "columns": codebook.columns,
+    }
+
+
+def load_codebook(record: Record) -> Codebook:
+    items = tuple(
+        Item(
+            name=item.get("name", str),
+            type=item.get("type", *_TEXT_OR_NULL),
+            codes=item.values("codes", *_CODE),
+            unused=item.values("unused", *_CODE),
+            order=item.values("order", *_CODE),
+            center=item.number("center"),
+            scale=item.positive("scale"),
+            count=item.whole("count", 0, sys.maxsize),
+            left_out=item.get("left_out", *_TEXT_OR_NULL),
+        )
+        for item in record.records("items")
+    )
+    unchecked = Codebook(
+        items=items,
+        missing=record.values("missing", *_CODE),
+        identifier=record.get("identifier", *_TEXT_OR_NULL),
+        columns=record.values("columns", str),
+    )
+    return Codebook.from_dict(unchecked.to_dict())
+
+
+def dump_settings(settings: Settings) -> dict[str, Any]:
+    control = settings.control
+    return {
+        "nfactors": settings.nfactors,
+        "max_factors": settings.max_factors,
+        "pattern": settings.pattern,
+        "factor_names": settings.factor_names,
+        "correlated": settings.correlated,
+        "link": settings.link,
+        "method": settings.method,
+        "lambda0": settings.lambda0,
+        "lambda1": settings.lambda1,
+        "alpha": settings.alpha,
+        "seed": settings.seed,
+        "retain": settings.retain,
+        "bounded": settings.bounded,
+        "adaptive": settings.adaptive,
+        "control": {
+            "draws": control.draws,
+            "tol": control.tol,
+            "max_iter": control.max_iter,
+            "start": control.start,
+            "reset_negative": control.reset_negative,
+            "expand": control.expand,
+            "burn_in": control.burn_in,
+            "chains": control.chains,
+            "prior": control.prior,
+            "triangular": control.triangular,
+        },
+    }
+
+
+def load_settings(record: Record, nitems: int) -> Settings:
+    pattern = names = ladder = None
+    if record.has("pattern"):
+        pattern, names = _by_factor(record, "pattern", nitems), record.values("factor_names", str)
+        record.require(np.isin(pattern[~np.isnan(pattern)], (0, 1)).all(), "pattern", "be 0 or 1")
+        distinct = len(set(names)) == len(names) == pattern.shape[1]
+        record.require(distinct, "factor_names", "name each column of the pattern once")
+    if record.has("lambda0"):
+        ladder = record.values("lambda0", float, int)
+        rungs = ladder and all(0 < rung <= sys.float_info.max for rung in ladder)
+        record.require(rungs, "lambda0", "list positive numbers")
+    return Settings(
+        nfactors=_whole_or_null(record, "nfactors", 0, MAX_FACTORS),
+        max_factors=_whole_or_null(record, "max_factors", 1, MAX_FACTORS),
+        pattern=pattern,
+        factor_names=names,
+        correlated=record.get("correlated", bool),
+        link=record.choice("link", ("probit", "logit")),
+        method=record.choice("method", ("auto", "sun", "gibbs")),
+        lambda0=ladder,
+        lambda1=record.positive("lambda1"),
+        alpha=record.positive("alpha"),
+        control=_load_control(record.record("control"), nitems),
+        seed=record.whole("seed", 0),
+        retain=record.choice("retain", ("traits", "all")) if record.offers("retain") else "all",
+        bounded=record.offers("bounded") and record.get("bounded", bool),
+        adaptive=record.offers("adaptive") and record.get("adaptive", bool),
+    )
+
+
+def _load_control(record: Record, nitems: int) -> Control:
+    start: str | Array
+    if isinstance(record.get("start", str, dict), str):
+        start = record.choice("start", ("spectral", "random"))
+    else:
+        start = _by_factor(record, "start", nitems)
+        record.require(np.isfinite(start).all(), "start", "be finite")
+    return Control(
+        draws=_whole_or_null(record, "draws", 1, 10**6),
+        tol=record.positive("tol") if record.has("tol") else None,
+        max_iter=_whole_or_null(record, "max_iter", 1),
+        start=start,
+        reset_negative=record.get("reset_negative", bool),
+        expand=record.get("expand", bool),
+        burn_in=_whole_or_null(record, "burn_in", 0),
+        chains=_whole_or_null(record, "chains", 1, 1000),
+        prior=record.choice("prior", ("spike-slab", "normal")),
+        triangular=record.get("triangular", bool),
+    )
+
+
+def _by_factor(record: Record, key: str, nitems: int) -> Array:
+    table = record.array(key, ["float64"], nitems, None)
+    record.require(1 <= table.shape[1] <= MAX_FACTORS, key, f"have 1 to {MAX_FACTORS} factors")
+    return table
+
+
+def _whole_or_null(record: Record, key: str, least: int, most: float = np.inf) -> int | None:
+    return record.whole(key, least, most) if record.has(key) else None

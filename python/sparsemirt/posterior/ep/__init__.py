@@ -1,0 +1,1 @@
+"""The posterior of θ by expectation propagation (Minka, 2001)."""

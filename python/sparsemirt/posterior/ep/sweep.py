@@ -1,0 +1,324 @@
+"""The inner loop: one pass of expectation propagation (EP).
+
+Each cell has a Gaussian site exp(-τx²/2 + νx) in its predictor x = b'θ + centre. A pass makes each
+person's posterior N(m, V) from the sites, takes each site out again to get the cavity, and moves
+the site to where the true likelihood would put it. Symmetric matrices are packed by rows of the
+lower triangle, and every entry is a vector of persons.
+
+These are Minka's (2001) updates, made for all of a person's sites at once and damped.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.model import families
+from sparsemirt.model.cells import Layout, Tables
+from sparsemirt.model.families import (
+    GAUSSIAN,
+    HAS_SIGMA,
+    ORDINAL,
+)
+from sparsemirt.posterior.ep.sums import Pending, Sums, add_by_kind, add_mixed, begin, end
+from sparsemirt.posterior.ep.terms import Terms, gather, scatter
+from sparsemirt.posterior.ep.tiles import MIXED, Tiles
+from sparsemirt.runtime.jit import inlined, inner, kernel
+from sparsemirt.runtime.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    add_to,
+    aligned_zeros,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    total,
+    where,
+)
+from sparsemirt.runtime.vector_math import log
+
+DAMPING = 0.8
+_MOST_PASSES = 200
+# Up to this many, comparing all lanes with each category beats looking each lane up.
+_FEW_CATEGORIES = 10
+# Rows of `Work.cell`.
+_CENTRE, _WIDTH, _SIDE = range(3)
+
+
+class Work(NamedTuple):
+    """Room for one thread."""
+
+    mean: Array
+    covariance: Array
+    column: Array
+    slopes: Array
+    cell: Array
+
+    @classmethod
+    def of(cls, nfactors: int) -> "Work":
+        npairs = nfactors * (nfactors + 1) // 2
+        return cls(
+            aligned_zeros(nfactors, WIDTH),
+            aligned_zeros(npairs, WIDTH),
+            aligned_zeros(nfactors, WIDTH),
+            aligned_zeros(nfactors, WIDTH),
+            aligned_zeros(3, WIDTH),
+        )
+
+
+@kernel
+def sweep(
+    first: int,
+    last: int,
+    tiles: Tiles,
+    sites: Array,
+    layout: Layout,
+    tables: Tables,
+    terms: Terms,
+    damping: float,
+    tolerance: float,
+    draws: Array,
+    work: Work,
+    pending: Pending,
+    sums: Sums,
+    moments: Array,
+) -> float:
+    """Pass over the groups first:last, add to `sums`, and return the log-likelihood.
+
+    sites: (slots, 2, WIDTH). With a `tolerance` they are first brought to rest.
+    draws: (groups, draws, K, WIDTH). If there are any, they stand in for the posterior and the
+        result is their summed complete-data log-likelihood.
+    moments: (groups, K + pairs, WIDTH) or empty. If given, it gets m and V, and `sums` nothing.
+    """
+    nfactors, ndraws, loglik = len(work.mean), draws.shape[1], 0.0
+    for group in range(first, last):
+        step = splat(damping)
+        resting = tolerance == 0.0
+        for turn in range(ndraws if ndraws else _MOST_PASSES):
+            if ndraws:
+                for k in range(nfactors):
+                    store(work.mean, k, load(draws[group, turn], k))
+                evidence = splat(0.0)
+            else:
+                evidence = _posterior(group, tiles, sites, layout, tables, terms, work)
+            resting |= turn == _MOST_PASSES - 1
+            if resting and len(moments):
+                for k in range(nfactors):
+                    store(moments[group], k, load(work.mean, k))
+                for pair in range(len(work.covariance)):
+                    store(moments[group], nfactors + pair, load(work.covariance, pair))
+                break
+            given = group, tiles, sites, layout, tables, terms
+            cells, change = _update(*given, step, ndraws > 0, resting, work, pending, sums)
+            if resting:
+                loglik += total(load(tiles.weights, group) * (evidence + cells))
+                if not ndraws:
+                    break
+            # Each person stops alone, so that no one's result depends on who shares the group.
+            step = where(change < tolerance, 0.0, step * (0.6 if turn % 16 == 15 else 1.0))
+            resting |= total(step) == 0.0
+    return loglik
+
+
+@inlined
+def _pair(k: int, other: int) -> int:
+    high = max(k, other)
+    return (high * (high + 1) >> 1) + min(k, other)
+
+
+@inlined
+def _look_up(slot: int, tiles: Tiles, layout: Layout, tables: Tables, work: Work) -> tuple:
+    """A slot's centre, width and value. If it mixes items, their slopes are put in `work`."""
+    item = tiles.item[slot]
+    if item == MIXED:
+        for lane in range(WIDTH):
+            owner = layout.owner[tiles.kinds[slot, lane]]
+            for k in range(len(work.slopes)):
+                work.slopes[k, lane] = tables.slopes[owner, k]
+
+    if item == MIXED or layout.noffsets[item] >= _FEW_CATEGORIES:
+        for lane in range(WIDTH):
+            kind = np.uint32(tiles.kinds[slot, lane])
+            work.cell[_CENTRE, lane], work.cell[_WIDTH, lane] = (
+                tables.centre[kind],
+                tables.width[kind],
+            )
+            work.cell[_SIDE, lane] = layout.side[kind]
+        centre, width = load(work.cell, _CENTRE), load(work.cell, _WIDTH)
+        value = load(work.cell, _SIDE)
+    else:
+        kinds = load(tiles.kinds, slot)
+        lowest, highest = layout.first[item], layout.first[item + 1] - 1
+        centre, width = splat(tables.centre[lowest]), splat(tables.width[lowest])
+        value = where(kinds > lowest, 1.0, -1.0)
+        if tiles.graded[slot]:
+            for each in range(lowest + 1, highest + 1):
+                centre = where(kinds == each, tables.centre[each], centre)
+                width = where(kinds == each, tables.width[each], width)
+            value = where(kinds < highest, minimum(value, 0.0), value)
+    if not ORDINAL[tiles.family[slot]]:
+        value = load(tiles.values, slot)
+    return centre, width, value
+
+
+@inner
+def _posterior(
+    group: int, tiles: Tiles, sites: Array, layout: Layout, tables: Tables, terms: Terms, work: Work
+) -> Lanes:
+    """V = (Φ⁻¹ + Σ τ bb')⁻¹ and m = V Σ (ν - τ centre) b. Returns log N(m; 0, Φ) / N(m; m, V)."""
+    nfactors, matrix, shift = len(work.mean), work.covariance, work.mean
+    for k in range(nfactors):
+        store(shift, k, 0.0)
+    for pair in range(len(matrix)):
+        store(matrix, pair, 0.0)
+    for slot in range(tiles.start[group], tiles.start[group + 1]):
+        centre, width, value = _look_up(slot, tiles, layout, tables, work)
+        if GAUSSIAN[tiles.family[slot]]:
+            # These sites are the likelihood itself, and must not lag behind σ.
+            exact = where(load(tiles.kinds, slot) > 0.0, 1.0 / (width * width), 0.0)
+            store(sites, 2 * slot, exact)
+            store(sites, 2 * slot + 1, exact * value)
+        precision = load(sites, 2 * slot)
+        linear = load(sites, 2 * slot + 1) - precision * centre
+        item = tiles.item[slot]
+        if item != MIXED:
+            scatter(terms, 2 * item, shift, linear)
+            scatter(terms, 2 * item + 1, matrix, precision)
+            continue
+        for k in range(nfactors):
+            add_to(shift, k, linear * load(work.slopes, k))
+            row, scaled = _pair(k, 0), precision * load(work.slopes, k)
+            add_to(matrix, row + k, scaled * load(work.slopes, k))
+            for other in range(k):
+                add_to(matrix, row + other, (scaled + scaled) * load(work.slopes, other))
+    for k in range(nfactors):
+        for other in range(k + 1):
+            summed = load(matrix, _pair(k, other)) * (1.0 if other == k else 0.5)
+            store(matrix, _pair(k, other), summed + tables.prior_precision[k, other])
+
+    penalty = _invert(matrix, work.column) + tables.prior_log_det
+    for k in range(nfactors):
+        store(work.column, k, load(shift, k))
+    for k in range(nfactors):
+        mean = splat(0.0)
+        for other in range(nfactors):
+            mean += load(matrix, _pair(k, other)) * load(work.column, other)
+        store(work.mean, k, mean)
+        for other in range(k + 1):
+            entry = tables.prior_precision[k, other] * (1 if other == k else 2)
+            penalty += entry * mean * load(work.mean, other)
+    return -0.5 * penalty
+
+
+@inlined
+def _invert(matrix: Array, column: Array) -> Lanes:
+    """Invert in place by the sweep operator, and return the log-determinant that it had."""
+    size, log_det = len(column), splat(0.0)
+    for k in range(size):
+        for a in range(size):
+            store(column, a, load(matrix, _pair(k, a)))
+        log_det += log(load(column, k))
+        reciprocal = 1.0 / load(column, k)
+        for a in range(size):
+            row, scaled = _pair(a, 0), load(column, a) * reciprocal
+            for b in range(a + 1):
+                add_to(matrix, row + b, -scaled * load(column, b))
+        for a in range(size):
+            store(matrix, _pair(k, a), load(column, a) * reciprocal)
+        store(matrix, _pair(k, k), -reciprocal)
+    for pair in range(len(matrix)):
+        store(matrix, pair, -load(matrix, pair))
+    return log_det
+
+
+@inner
+def _update(
+    group: int,
+    tiles: Tiles,
+    sites: Array,
+    layout: Layout,
+    tables: Tables,
+    terms: Terms,
+    step: Lanes,
+    drawn: bool,
+    summing: bool,
+    work: Work,
+    pending: Pending,
+    sums: Sums,
+) -> tuple[Lanes, Lanes]:
+    """Move a group's sites. Returns their part of the log-likelihood, and their largest change."""
+    evidence, change, weight = splat(0.0), splat(0.0), load(tiles.weights, group)
+    npending, all_kept = 0, splat(1.0)
+    if summing:
+        begin(work.mean, work.covariance, drawn, pending)
+    for slot in range(tiles.start[group], tiles.start[group + 1]):
+        centre, width, value = _look_up(slot, tiles, layout, tables, work)
+        family, graded = np.int64(tiles.family[slot]), tiles.graded[slot]
+        observed = load(tiles.kinds, slot) > 0.0
+        eta, variance = _predictor(tiles.item[slot], terms, work, drawn)
+
+        if drawn:
+            log_p, slope, precision, widening, stiffness = families.exact(
+                family, value, width, eta + centre, graded
+            )
+        else:
+            old_precision, old_linear = load(sites, 2 * slot), load(sites, 2 * slot + 1)
+            kept = maximum(1.0 - old_precision * variance, 1e-5)
+            variance /= kept
+            residual = old_linear - old_precision * (eta + centre)
+            cavity = eta + centre - variance * residual
+            log_p, slope, precision, widening, stiffness = families.averaged(
+                family, value, width, cavity, variance, graded
+            )
+            log_p += 0.5 * variance * residual * residual
+            # One logarithm serves as many cells as float32 has room for.
+            all_kept *= kept
+            if slot & 3 == 3:
+                evidence, all_kept = evidence - 0.5 * log(all_kept), splat(1.0)
+            linear = slope + precision * (cavity + variance * slope)
+            precision_move = where(observed, step * (precision - old_precision), 0.0)
+            linear_move = where(observed, step * (linear - old_linear), 0.0)
+            store(sites, 2 * slot, old_precision + precision_move)
+            store(sites, 2 * slot + 1, old_linear + linear_move)
+            if not summing:
+                moved = absolute(precision_move) + absolute(linear_move)
+                change = maximum(change, moved / (1.0 + old_precision))
+
+        evidence += where(observed, log_p, 0.0)
+        if not summing:
+            continue
+        mixed, linear = tiles.item[slot] == MIXED, slope + precision * eta
+        pending.rows[npending] = tiles.item[slot]
+        store(pending.precisions, npending, where(observed, weight * precision, 0.0))
+        store(pending.linears, npending, where(observed, weight * linear, 0.0))
+        if graded or HAS_SIGMA[family]:
+            slopes = weight * slope, weight * widening, weight * stiffness
+            add_by_kind(tiles.kinds[slot], npending, slopes, pending, sums)
+        if mixed:
+            add_mixed(tiles.kinds[slot], layout, pending, sums)
+        else:
+            npending += 1
+    if summing:
+        end(npending, weight, pending, sums)
+    return evidence - 0.5 * log(all_kept), change
+
+
+@inlined
+def _predictor(item: int, terms: Terms, work: Work, drawn: bool) -> tuple[Lanes, Lanes]:
+    """b'm and b'Vb; the latter is 0 for a draw."""
+    mean, half = splat(0.0), splat(0.0)
+    if item != MIXED:
+        mean = gather(terms, 2 * item, work.mean)
+        return mean, half if drawn else gather(terms, 2 * item + 1, work.covariance)
+    for k in range(len(work.mean)):
+        row, slope = _pair(k, 0), load(work.slopes, k)
+        mean += slope * load(work.mean, k)
+        if not drawn:
+            part = 0.5 * load(work.covariance, row + k) * slope
+            for other in range(k):
+                part += load(work.covariance, row + other) * load(work.slopes, other)
+            half += slope * part
+    return mean, 2.0 * half

@@ -1,0 +1,1 @@
+"""Exact draws from the posterior of θ, and the marginal likelihood."""

@@ -1,0 +1,108 @@
+"""Everything that a `Fit` knows, as plain parts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt.data.codebook import Codebook
+from sparsemirt.errors import DataError
+from sparsemirt.estimate.outcome import Outcome, PathPoint, Settings
+from sparsemirt.messages import arg
+from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.responses import Responses
+from sparsemirt.results.gaps import NO_GAPS, Gaps, find_gaps
+from sparsemirt.runtime.runner import Runner
+
+
+@dataclass(frozen=True)
+class Size:
+    """How much was fitted, each figure weighted.
+
+    log_jacobian: what turns a log-likelihood of standardised items into one in the user's units.
+    """
+
+    npersons: float
+    ncells: float
+    log_jacobian: float
+
+
+@dataclass(frozen=True, eq=False)
+class FitState:
+    """Models are on the internal scale. A fit saved without its responses has no `index` either.
+
+    data_notes: the warnings that reading and coding the data gave.
+    """
+
+    codebook: Codebook
+    settings: Settings
+    outcome: Outcome
+    size: Size
+    data_notes: tuple[str, ...]
+    responses: Responses | None = None
+    index: pd.Index | None = None
+    threads: int | None = None
+    verbose: bool | None = None
+    gaps: Gaps = NO_GAPS
+
+    def with_outcome(self, outcome: Outcome) -> "FitState":
+        """The same data under another model, which has gaps of its own."""
+        loadings = outcome.model.parameters.loadings
+        if self.responses is None:
+            gaps = self.gaps.for_another_model(loadings)
+        else:
+            gaps = find_gaps(self.responses, loadings, self.settings.correlated)
+        return replace(self, outcome=outcome, gaps=gaps)
+
+    @property
+    def model(self) -> PathPoint:
+        return self.outcome.model
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.outcome.model.parameters
+
+    @property
+    def nfactors(self) -> int:
+        return self.parameters.nfactors
+
+    @property
+    def item_names(self) -> pd.Index:
+        return pd.Index(self.codebook.names, name="item")
+
+    @property
+    def factor_names(self) -> list[str]:
+        numbered = (f"F{k + 1}" for k in range(self.parameters.nfactors))
+        return list(self.settings.factor_names or numbered)
+
+    def nparameters(self, model: PathPoint) -> int:
+        """The free parameters of a model, as BIC counts them."""
+        parameters, nfactors = model.parameters, model.parameters.nfactors
+        offsets = np.isfinite(parameters.intercepts).sum() + np.isfinite(parameters.sigma).sum()
+        correlations = self.settings.correlated * nfactors * (nfactors - 1) // 2
+        return int(np.count_nonzero(parameters.slopes) + offsets + correlations)
+
+    def bic(self, model: PathPoint) -> float:
+        loglik = model.loglik + self.size.log_jacobian
+        return float(-2 * loglik + np.log(self.size.npersons) * self.nparameters(model))
+
+    def runner(self) -> Runner:
+        return Runner(self.threads, self.verbose)
+
+    def subsample(self, most: int) -> "FitState":
+        """The same model with at most `most` of the persons who count. `size` stays that of all."""
+        responses = self.fitted_responses("Drawing a subsample")
+        counted = np.flatnonzero((responses.lengths > 0) & (responses.weights > 0))
+        if len(counted) <= most or self.index is None:
+            return self
+        rows = np.sort(np.random.default_rng(self.settings.seed).choice(counted, most, False))
+        return replace(self, responses=responses.take(rows), index=self.index[rows])
+
+    def fitted_responses(self, purpose: str) -> Responses:
+        """The responses, which `purpose` needs."""
+        if self.responses is None:
+            raise DataError(
+                f"{purpose} needs the responses that were fitted, but this fit was saved without "
+                f"them. Save it with {arg('responses')} to keep them."
+            )
+        return self.responses

@@ -1,0 +1,1 @@
+"""Drawing responses from a known truth, and comparing an estimate with it."""
