@@ -147,11 +147,12 @@ item_panels <- function(fit, name, items, call) {
 
 strongest_items <- function(fit, call) {
   items <- drawing(fit, call)$curves
-  if (length(items) < nrow(fit$slopes)) {
-    rlang::inform(sprintf(
-      "Drawing the %d strongest of %d items. Choose others with `which.items`.",
-      length(items), nrow(fit$slopes)
-    ))
+  if (length(items) == nrow(fit$slopes)) {
+    return(rownames(fit$slopes))
   }
+  rlang::inform(sprintf(
+    "Drawing the %d strongest of %d items. Choose others with `which.items`.",
+    length(items), nrow(fit$slopes)
+  ))
   items
 }

@@ -23,7 +23,7 @@
 }}
 
 \item{which.items, items}{The items whose curves or information to draw, by name or by number
-among those fitted. By default up to 25, the strongest of each factor.}
+among those fitted. By default all of up to 35, and otherwise the 20 strongest.}
 }
 \value{
 A ggplot2 figure.

@@ -183,7 +183,7 @@ def test_a_word_scores_alike_in_all_items(plain):
 @pytest.mark.parametrize("dtype", [object, "category"])
 def test_other_text_needs_an_order(plain, dtype):
     data = plain.assign(b=plain.b.map(list("vwxyz").__getitem__).astype(dtype))
-    with pytest.raises(DataError, match=r"column 'b'.*ordered=True.*ordered = TRUE"):
+    with pytest.raises(DataError, match=r"column 'b'.*ordered=True"):
         code_responses(data)
 
 

@@ -73,6 +73,6 @@ def test_a_far_off_cell_in_a_workbook(tmp_path):
 def test_refusals_need_no_heavy_import():
     code = (
         "import sys, sparsemirt.limits; assert 'numpy' not in sys.modules;"
-        "import sparsemirt.data.coding, sparsemirt.data.read; assert 'numba' not in sys.modules"
+        "import sparsemirt.data.coding, sparsemirt.io.read; assert 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -35,7 +35,14 @@ def test_a_quick_run_writes_every_section_and_says_what_it_skipped(tmp_path):
 
     (tmp_path / "keyed").mkdir()
     peers = {"parallel_traits": 3, "parallel_placed": 0.7, "ega_traits": 2, "ega_placed": 0.9}
-    about = {"persons": 400, "items": 12, "scales": 2, "credit": "", "source": "", **peers}
+    about = {
+        "persons": 400,
+        "items": 12,
+        "scales": 2,
+        "credit": "us",
+        "source": "simulated",
+        **peers,
+    }
     for seed, name in enumerate("ab"):
         responses = simulate("scales", n=400, nitems=12, nfactors=2, seed=seed)
         responses.to_csv(tmp_path / "keyed" / f"{name}.csv", index=False)

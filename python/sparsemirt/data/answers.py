@@ -254,5 +254,7 @@ def _plain(value: Any) -> Code | None:
 
 
 def _short(value: Any) -> str:
+    if isinstance(value, float):
+        return shown(value)
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."

@@ -12,7 +12,7 @@ from sparsemirt.estimate.pxl import run_pxl
 from sparsemirt.estimate.search.ladder import Search, best_by_size
 from sparsemirt.estimate.traits.models import held_pattern
 from sparsemirt.estimate.traits.search import TraitSearch
-from sparsemirt.messages import arg, messages
+from sparsemirt.messages import arg
 from sparsemirt.model.responses import Responses
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
@@ -62,7 +62,7 @@ def estimate(
     return Outcome(
         path=tuple(_arranged(model, settings) for model in found.path),
         chosen=found.path.index(found.best),
-        notes=messages(notes),
+        notes=notes,
         final=_arranged(final, settings),
         hierarchy=found.hierarchy,
     )

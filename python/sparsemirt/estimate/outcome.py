@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sparsemirt.arrays import Array
+from sparsemirt.messages import messages
 from sparsemirt.model.parameters import Parameters
 
 
@@ -164,6 +165,9 @@ class Outcome:
     chains: Chains | None = None
     final: PathPoint | None = None
     hierarchy: Hierarchy | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", messages(self.notes))
 
     @property
     def model(self) -> PathPoint:

@@ -234,7 +234,8 @@ class TraitSearch:
         """One trait for all, the clearest broader level, the finest, and the facets."""
         found = self._scan
         broader = rules.domains(found, levels, chosen, rules.RULE)
-        narrower = rules.facets(found, chosen, self._precision)
+        misfits = self.hierarchy.dispersion > 1
+        narrower = rules.facets(found, chosen, self._precision) if misfits else None
         listed = [
             found.candidates[0] if rules.share_one_trait(chosen) else None,
             max(broader, key=found.drop, default=None),
