@@ -7,7 +7,7 @@ CONDA ?= $(if $(shell command -v micromamba),micromamba,conda)
 BIN := $(CURDIR)/.venv/bin
 export RETICULATE_PYTHON := $(BIN)/python
 
-.PHONY: demo test test-current lint check reproduce bench
+.PHONY: demo test test-current lint check docs reproduce bench
 
 demo: .venv/installed
 	"$(BIN)/sparsemirt" simulate questionnaire --out .venv/questionnaire.csv
@@ -32,6 +32,9 @@ lint: .venv/developed
 check: .venv/developed
 	sh tools/check.sh
 
+docs: .venv/documented
+	"$(BIN)/mkdocs" build --strict
+
 reproduce: .venv/installed
 	"$(BIN)/python" reproduce/run.py --data "$(DATA)"
 
@@ -41,6 +44,10 @@ bench: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	"$(BIN)/pip" install --quiet --editable .
+	touch $@
+
+.venv/documented: .venv/installed
+	"$(BIN)/pip" install --quiet --editable ".[docs]"
 	touch $@
 
 # R comes first, because rpy2 is built against it.

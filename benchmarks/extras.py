@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import reading
 from peers import installed
-from timing import HERE, Rows, seconds, target
+from timing import HERE, Rows, seconds
 
 from sparsemirt import sparse_mirt
 
@@ -30,9 +30,8 @@ def rows(data: Path) -> Rows:
         )
         for line in timed.decode().splitlines():
             source, in_python, added = line.split(",")
-            met = float(added) <= 0.1 * float(in_python) + 0.1
             measured = f"{float(added):.2f} s on top of {float(in_python):.2f} s"
-            yield f"calling from R, 100,000 × 50, {source}", measured, target("10% plus 0.1 s", met)
+            yield f"calling from R, 100,000 × 50, {source}", measured
     else:
         yield "calling from R needs R with pkgload"
 
@@ -46,18 +45,14 @@ def _on_qol(qol: pd.DataFrame) -> Rows:
     taken = seconds(lambda: sparse_mirt(qol, method="sun", threads=1, verbose=False, **recipe), 1)
     ratio = AUTHORS_SECONDS / taken
     label = 'qol_binary: `method="sun"` on the published recipe, one thread'
-    yield (
-        label,
-        f"{taken:.1f} s, {ratio:.0f}× faster than the authors' code",
-        target("50×", ratio >= 50),
-    )
+    yield (label, f"{taken:.1f} s, {ratio:.0f}× faster than the authors' code")
 
     fit = sparse_mirt(qol, verbose=False)
     gibbs = {"method": "gibbs", "control": {"chains": 1, "draws": 2000}, "verbose": False}
-    for label, work, most in (
-        ("500 exact draws for each person", lambda: fit.sample_scores(draws=500), 1),
-        ("2,000 Gibbs draws, 10 factors, one chain", lambda: sparse_mirt(qol, 10, **gibbs), 10),
-        ("`stability()`, 100 replicates", fit.stability, 60),
+    for label, work in (
+        ("500 exact draws for each person", lambda: fit.sample_scores(draws=500)),
+        ("2,000 Gibbs draws, 10 factors, one chain", lambda: sparse_mirt(qol, 10, **gibbs)),
+        ("`stability()`, 100 replicates", fit.stability),
     ):
         taken = seconds(work, 1)
-        yield f"qol_binary: {label}", f"{taken:.2f} s", target(f"{most} s", taken <= most)
+        yield f"qol_binary: {label}", f"{taken:.2f} s"

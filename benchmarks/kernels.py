@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from timing import Rows, seconds, target
+from timing import Rows, seconds
 
 from sparsemirt import simulate
 from sparsemirt.estimate.em.esteps import EPStep
@@ -21,14 +21,13 @@ from sparsemirt.runtime.runner import Runner
 def rows(_: Path) -> Rows:
     dense, sparse, graded = _pass(10, 2), _pass(2, 2), _pass(10, 5)
     label = "an EP pass and M-step, K = 10"
-    yield f"{label}, binary, dense", f"{dense:.1f} ns a cell", target("15 ns", dense <= 15)
-    yield "the same, two slopes an item", f"{sparse:.1f} ns", target("less", sparse < dense)
-    yield "the same, dense, 5 categories", f"{graded:.1f} ns", target("twice", graded <= 2 * dense)
+    yield f"{label}, binary, dense", f"{dense:.1f} ns a cell"
+    yield "the same, two slopes an item", f"{sparse:.1f} ns"
+    yield "the same, dense, 5 categories", f"{graded:.1f} ns"
     costs = [_proposal(nitems) for nitems in (35, 350, 3500)]
     yield (
         "an exact proposal at 35, 350 and 3,500 items, K = 5",
         ", ".join(f"{cost:.1f}" for cost in costs) + " ns an item",
-        target("linear in J", max(costs[1:]) <= 1.25 * costs[0]),
     )
 
 

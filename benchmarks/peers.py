@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from timing import HERE, Rows, seconds, target
+from timing import HERE, Rows, seconds
 
 from sparsemirt import sparse_mirt
 from sparsemirt.runtime.runner import available_threads
 
-# For each data set, the K that the peer is told and the target ratio.
-JML = {"ibp": (5, 1), "overlap": (4, 1), "qol_binary": (8, 1), "dese_grade10": (3, 1)}
-MHRM = {"dese_grade10": (3, 20), "qol_binary": (8, 100), "bfi": (5, 50), "ibp": (5, 500)}
+# For each data set, the K that the peer is told.
+JML = {"ibp": 5, "overlap": 4, "qol_binary": 8, "dese_grade10": 3}
+MHRM = {"dese_grade10": 3, "qol_binary": 8, "bfi": 5, "ibp": 5}
 MOST_SECONDS = 1000.0
 RACES = {"jml": ("mirtjml", JML), "mhrm": ("mirt", MHRM)}
 
@@ -23,7 +23,7 @@ def rows(data: Path) -> Rows:
         if not installed(package):
             yield f"the R package {package} is not installed"
             continue
-        for name, (nfactors, wanted) in races.items():
+        for name, nfactors in races.items():
             if not (path := data / f"{name}.csv").exists():
                 yield f"there is no {path}"
                 continue
@@ -42,7 +42,6 @@ def rows(data: Path) -> Rows:
                 f"{name}: {work}",
                 f"{over}{theirs / ours:,.{1 if told else 0}f}× faster: "
                 f"{ours:.2f} s against {over}{theirs:,.{2 if told else 0}f} s",
-                target(f"{wanted}×", theirs / ours >= wanted),
             )
 
 

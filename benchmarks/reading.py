@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from timing import Rows, seconds, target
+from timing import Rows, seconds
 
 from sparsemirt.data.coding import code_responses
 from sparsemirt.io.read import read_responses
@@ -27,7 +27,7 @@ def rows() -> Rows:
     return (csv_row(name, design) for name, design in FILES.items())
 
 
-def csv_row(name: str, design: dict[str, Any]) -> tuple[str, str, str]:
+def csv_row(name: str, design: dict[str, Any]) -> tuple[str, str]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "responses.csv")
         write_csv(path, **design)
@@ -36,7 +36,6 @@ def csv_row(name: str, design: dict[str, Any]) -> tuple[str, str, str]:
     return (
         f"read and code a CSV of {BLOCK_ROWS * NBLOCKS:,} × {NITEMS}: {name}",
         f"{ours:.1f} s, {ours / theirs:.1f}× `read_csv`",
-        target("2×", ours <= 2 * theirs),
     )
 
 

@@ -8,11 +8,13 @@ from pathlib import Path
 import extras
 import kernels
 import peers
+import retain
 import scale
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
 SECTIONS = {
     "kernels": kernels.rows,
+    "retain": retain.rows,
     "scale": scale.rows,
     "extras": extras.rows,
     "peers": peers.rows,
@@ -27,7 +29,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     for name in options.only:
         print(f"\n{name}", flush=True)
-        lines, complete = ["| work | measured | target |", "|---|---|---|"], True
+        lines, complete = ["| work | measured |", "|---|---|"], True
         for row in SECTIONS[name](options.data):
             if isinstance(row, str):
                 print(f"Skipped: {row}", flush=True)

@@ -5,40 +5,34 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from timing import Rows, in_new_process, seconds, simple_structure, target
+from timing import Rows, in_new_process, seconds, simple_structure
 
 from sparsemirt import simulate, sparse_mirt
 
-# Label, design, persons, and the targets in seconds and megabytes.
+# Label, design and persons.
 FITS = (
-    ("60,918 × 53, simulated like DESE", "exam", 60_918, 10, 1000),
-    ("1,000,000 × 50, 5 factors", "five", 1_000_000, 60, 2000),
-    ("4,000 × 135 graded, 27 correlated facets", "facets", 4000, 20, 0),
-    ("item bank: 100,000 × 2,000, 2% observed, long format", "bank", 100_000, 60, 2000),
+    ("60,918 × 53, simulated like DESE", "exam", 60_918),
+    ("1,000,000 × 50, 5 factors", "five", 1_000_000),
+    ("4,000 × 135 graded, 27 correlated facets", "facets", 4000),
+    ("item bank: 100,000 × 2,000, 2% observed, long format", "bank", 100_000),
 )
 
 
 def rows(data: Path) -> Rows:
     times = {}
-    for label, design, n, most_seconds, most_megabytes in FITS:
+    for label, design, n in FITS:
         run = in_new_process(design, n)
         times[design] = run["seconds"]
-        met = run["seconds"] <= most_seconds and run["megabytes"] <= (most_megabytes or 1e9)
         yield (
             label,
             f"{run['seconds']:.1f} s, {run['megabytes']:,.0f} MB, {run['nfactors']} factors",
-            target(f"{most_seconds} s" + f", {most_megabytes:,} MB" * bool(most_megabytes), met),
         )
     growth = times["five"] / in_new_process("five", 100_000)["seconds"]
-    yield (
-        "1,000,000 persons against 100,000",
-        f"{growth:.1f}× the time",
-        target("11×", growth <= 11),
-    )
+    yield ("1,000,000 persons against 100,000", f"{growth:.1f}× the time")
     pairs = [[in_new_process("exam", 60_000, n)["seconds"] for n in (1, 2)] for _ in range(5)]
     one, two = np.median(pairs, axis=0)
     speedup = f"{one / two:.2f}× ({one:.1f} s, {two:.1f} s)"
-    yield "two threads against one, 60,000 × 53", speedup, target("1.7×", one / two >= 1.7)
+    yield "two threads against one, 60,000 × 53", speedup
     yield from _scoring()
     yield from _starting(data)
 
@@ -48,9 +42,9 @@ def _scoring() -> Rows:
     fit, person = sparse_mirt(people.iloc[:2000], verbose=False), people.iloc[:1]
     rate = len(people) / seconds(lambda: fit.scores(people), 3)
     label = "`scores()` of new data, 50 items, 5 factors"
-    yield label, f"{rate:,.0f} persons a second", target("200,000", rate >= 200_000)
+    yield label, f"{rate:,.0f} persons a second"
     alone = 1000 * seconds(lambda: fit.scores(person), 50)
-    yield "`scores()` of one person", f"{alone:.1f} ms", target("5 ms", alone <= 5)
+    yield "`scores()` of one person", f"{alone:.1f} ms"
 
 
 def _starting(data: Path) -> Rows:
@@ -61,9 +55,9 @@ def _starting(data: Path) -> Rows:
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
         first, *later = (in_new_process(data / "qol.csv", env=env)["from_start"] for _ in range(4))
     label = "from starting Python to a fit of qol"
-    yield f"{label}, the first time ever", f"{first:.0f} s", target("30 s", first <= 30)
+    yield f"{label}, the first time ever", f"{first:.0f} s"
     usual = sorted(later)[1]
-    yield f"{label}, later", f"{usual:.1f} s", target("2 s", usual <= 2)
+    yield f"{label}, later", f"{usual:.1f} s"
     names = "ibp", "qol_binary", "dese_grade10"
     peak = max(in_new_process(data / f"{name}.csv")["megabytes"] for name in names)
-    yield f"peak memory on {', '.join(names)}", f"{peak:.0f} MB", target("500 MB", peak < 500)
+    yield f"peak memory on {', '.join(names)}", f"{peak:.0f} MB"

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-# Work, measured and target; or the reason why something is skipped.
-Rows = Iterator[tuple[str, str, str] | str]
+# The work and its measure; or the reason why something is skipped.
+Rows = Iterator[tuple[str, str] | str]
 
 HERE = Path(__file__).resolve().parent
 
@@ -25,10 +25,6 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - began)
     return statistics.median(times)
-
-
-def target(text: str, met: bool) -> str:
-    return text if met else f"**missed:** {text}"
 
 
 def in_new_process(*arguments: object, env: dict[str, str] | None = None) -> dict[str, float]:

@@ -32,8 +32,8 @@ def run(study: Study) -> page.Section:
         found.assign(right=found.error == 0).groupby("correlated")[["right", "placed"]].mean()
     )
     blocks = [
-        "These are the [designs](simulation.md#designs) of `simulate`, with 1 to 6 traits of 5 to "
-        "10 items each. The traits all correlate 0, 0.3 or 0.6, and every other fit has "
+        "These are the [designs](simulation.md#named-designs) of `simulate`, with 1 to 6 traits "
+        "of 5 to 10 items each. The traits all correlate 0, 0.3 or 0.6, and every other fit has "
         "`correlated=True`. A cell counts the questionnaires whose number of traits was right, "
         "and says how many had too few (−) or too many (+).",
         page.table({"": "", **{f"{n:,} persons": "s" for n, _ in sizes}, "placed": ".3f"}, rows),
