@@ -11,7 +11,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.table import Column, holds_numbers, unwrapped
 from sparsemirt.data.words import Code, as_number, is_no_answer, is_number, key
 from sparsemirt.errors import DataError
-from sparsemirt.messages import arg, item_name
+from sparsemirt.messages import arg, item_name, shown
 
 # Below this many cells, the cost of a call matters more than its work.
 _LONG = 5000
