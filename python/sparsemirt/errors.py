@@ -8,7 +8,7 @@ from sparsemirt.messages import Message
 class _WithParts(Exception):
     def __init__(self, message: str = "") -> None:
         self.message = Message(str(message) if not isinstance(message, str) else message)
-        super().__init__(self.message)
+        super().__init__(str(self.message))
         vars(self).update(self.message.subjects())
 
 

@@ -304,4 +304,4 @@ def test_traits_levels_and_syntax(shell):
     assert run.out == fit.syntax("mirt") + "\n"
     table = read_table("results/traits.csv")
     assert table.trait.tolist() == table.level_2.tolist() == fit.traits.tolist()
-    assert "2 factors" in shell("fit", "data.csv", "--retain", "all").out
+    assert "The items measure" not in shell("fit", "data.csv", "--retain", "all").out

@@ -29,12 +29,9 @@ _MOST_LISTED = 20
 
 
 def overview(state: FitState, door: Door, full: bool) -> Section:
-    of_traits = own_level(state) is not None
-    size = counted(ntraits(state), "trait") if of_traits else counted(state.nfactors, "factor")
-    title = ", ".join(
-        [size, counted(len(state.item_names), "item"), counted(state.size.npersons, "person")]
-    )
-    if of_traits:
+    sizes = {"factor": state.nfactors, "item": len(state.item_names), "person": state.size.npersons}
+    title = ", ".join(counted(count, noun) for noun, count in sizes.items())
+    if own_level(state) is not None:
         blocks = [*traits.answer(state, door, full), Paragraph(_fitted(state))]
     else:
         blocks = [Paragraph(_fitted(state)), *_factors(state, door)]
