@@ -53,7 +53,8 @@ bench: .venv/installed
 # R comes first, because rpy2 is built against it.
 .venv/developed: .venv/installed tools/install-r.sh
 	sh tools/install-r.sh
-	"$(BIN)/pip" install --quiet --editable ".[dev,parity]"
+	"$(BIN)/pip" install --quiet --editable ".[dev,parity]" \
+		$$(Rscript -e 'if (getRversion() < "4.4") cat("rpy2<3.6")')
 	touch $@
 
 .venv/current-r/installed: tools/current-r.yml | .venv/installed
