@@ -1,12 +1,9 @@
 """How much the package takes on, and quick refusals beyond that."""
 
-import os
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sparsemirt.errors import DataError
+from sparsemirt.runtime.machine import memory_limit
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
@@ -20,9 +17,6 @@ MAX_UNPACKED_BYTES = 4 * 10**9
 MAX_PACKING_RATIO = 200
 SMALL_ARCHIVE_BYTES = 100 * 10**6
 FIT_BYTES_PER_CELL = 24
-
-_ASSUMED_MEMORY = 64 * 10**9
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def check_items(nitems: int) -> None:
@@ -59,18 +53,6 @@ def check_archive(archive: "ZipFile", what: str) -> None:
     """`check_unpacked` on a zip file's directory, past whose sizes `zipfile` never reads."""
     members = archive.infolist()
     check_unpacked(sum(m.file_size for m in members), sum(m.compress_size for m in members), what)
-
-
-@cache
-def memory_limit() -> int:
-    """The bytes of memory that this machine, or the container on it, has."""
-    limit = _ASSUMED_MEMORY
-    with suppress(AttributeError, OSError, ValueError):  # Windows has no sysconf.
-        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limit = min(limit, int(Path(path).read_text()))
-    return limit
 
 
 def _size(nbytes: float) -> str:

@@ -1,1 +1,1 @@
-"""Compilation, vector arithmetic, threads and progress. No statistics."""
+"""Compiling and its cache, vector arithmetic, threads and progress. No statistics."""

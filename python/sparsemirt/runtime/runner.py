@@ -1,30 +1,28 @@
 """Threads and progress for one call."""
 
-import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from contextvars import ContextVar, copy_context
-from functools import cache
 from typing import Any, TypeVar
 
 from numba.core import event
-from threadpoolctl import ThreadpoolController
+
+from sparsemirt.runtime.blas import one_blas_thread
+from sparsemirt.runtime.cache import KernelCache
+from sparsemirt.runtime.machine import available_threads
 
 T = TypeVar("T")
 
 _QUIET_SECONDS = 0.5
 _COMPILING = "Compiling for this machine. It takes up to half a minute, and only the first time."
-
-
-def available_threads() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+_NOT_KEPT = (
+    "The compiled code could not be kept ({}), so the next session will compile it again. "
+    "The environment variable NUMBA_CACHE_DIR can name another folder for it."
+)
 
 
 class Host:
@@ -32,10 +30,18 @@ class Host:
 
     @property
     def interactive(self) -> bool:
-        return hasattr(sys, "ps1") or "ipykernel" in sys.modules or sys.stderr.isatty()
+        if hasattr(sys, "ps1") or "ipykernel" in sys.modules:
+            return True
+        try:
+            return sys.stderr.isatty()
+        except (AttributeError, ValueError):  # A program with windows may have none, or close it.
+            return False
 
     def write(self, line: str) -> None:
-        print(line, file=sys.stderr, flush=True)
+        # Given None, `print` would write among the results on stdout.
+        if sys.stderr is not None:
+            with suppress(OSError, ValueError):
+                print(line, file=sys.stderr, flush=True)
 
     def poll(self) -> None:
         """Called between steps. It may raise."""
@@ -45,19 +51,14 @@ class Host:
 HOST: ContextVar[Host | None] = ContextVar("host", default=None)
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be loaded to be seen.
-
-    return ThreadpoolController()
-
-
 class Runner:
     """A context that spreads work over threads and reports on it.
 
     Kernels release the GIL and run on an ordinary pool that lives only as long as the context, so
     a process can be forked after a fit. Each call into a kernel is short, which lets Ctrl-C in.
     """
+
+    _told_not_kept = False
 
     def __init__(self, threads: int | None = None, verbose: bool | None = None) -> None:
         self.threads = threads or available_threads()
@@ -71,8 +72,7 @@ class Runner:
         self._exit = ExitStack()
 
     def __enter__(self) -> "Runner":
-        # Our matrices are small: BLAS threads would only spin against ours.
-        self._exit.enter_context(_blas().limit(limits=1, user_api="blas"))
+        self._exit.enter_context(one_blas_thread())
         if self._verbose is not False:
             self._exit.enter_context(event.install_listener("numba:compile", _CompileNotice(self)))
         return self
@@ -82,6 +82,9 @@ class Runner:
             self._pool.shutdown(cancel_futures=True)
             self._pool = None
         self._exit.close()
+        if KernelCache.trouble and self._verbose is not False and not Runner._told_not_kept:
+            Runner._told_not_kept = True
+            self.host.write(_NOT_KEPT.format(KernelCache.trouble))
 
     def map(self, function: Callable[[Any], T], tasks: Sequence[Any], doing: str = "") -> list[T]:
         """`function` of each task, in order. The calling thread takes its share.
