@@ -10,6 +10,7 @@ from sparsemirt.errors import DataError
 from sparsemirt.estimate.estimators import estimate
 from sparsemirt.estimate.search.adaptive import for_design
 from sparsemirt.fit import Fit
+from sparsemirt.io.read import as_table
 from sparsemirt.messages import arg, messages
 from sparsemirt.results.notes import model_notes, warn
 from sparsemirt.results.scoring import log_jacobians
@@ -22,6 +23,9 @@ def sparse_mirt(
     responses: Any,
     nfactors: int | None = None,
     *,
+    items: str | Sequence[str] | None = None,
+    key: Any = None,
+    order: Sequence[Any] | None = None,
     retain: str = "traits",
     max_factors: int | None = None,
     itemtype: str | Sequence[str] | Mapping[str, str] | None = None,
@@ -45,9 +49,18 @@ def sparse_mirt(
     ----------
     responses
         A DataFrame or 2-d array, persons by items, with NaN for no answer; or a long table with
-        the columns person, item and response.
+        the columns person, item and response; or the path of a file for `read_responses`.
     nfactors
         None learns it. A number gives the best sparse model with that many factors.
+    items
+        The columns that are items: names, or patterns with `*` and `?`. The identifier and the
+        weights are still found among the others. In long data it chooses among the items.
+    key
+        The right answer to each multiple-choice item, as a list or by name. It is kept for
+        scoring new answers.
+    order
+        Text answers from low to high, or such a list for each scale. It applies to every column
+        that has no other answers.
     retain
         "traits" keeps the factors and loadings to interpret. "all" keeps whatever the data can
         detect, doublets and response styles too, which predicts best. It has no effect with
@@ -103,7 +116,15 @@ def sparse_mirt(
     """
     threads = None if threads is None else whole(threads, "threads", 1, 1024)
     verbose = None if verbose is None else flag(verbose, "verbose")
-    coded = code_responses(responses, itemtype=itemtype, missing=missing, weights=weights)
+    coded = code_responses(
+        as_table(responses),
+        items=items,
+        key=key,
+        order=order,
+        itemtype=itemtype,
+        missing=missing,
+        weights=weights,
+    )
     settings = check_settings(
         coded.codebook,
         nfactors=nfactors,

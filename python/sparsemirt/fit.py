@@ -10,6 +10,7 @@ import pandas as pd
 from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.io import saved
+from sparsemirt.io.read import as_table
 from sparsemirt.results import scoring, selection, tables, traits
 from sparsemirt.results.notes import all_notes, model_notes, warn
 from sparsemirt.results.state import FitState
@@ -156,7 +157,10 @@ class Fit:
 
     @property
     def items(self) -> pd.DataFrame:
-        """Each item's type, codes and number of answers, and why it was left out if it was."""
+        """Each item's type, codes and number of answers, and why it was left out if it was.
+
+        Where any item has a `text` or a `key`, there is a column for that too.
+        """
         return tables.items(self._state)
 
     @property
@@ -201,22 +205,23 @@ class Fit:
     def scores(self, data: Any = None, se: bool = False) -> pd.DataFrame:
         """Posterior means of the factors and, if `se`, their posterior standard deviations.
 
-        New `data` are matched to the items by name. A row with no answers scores as missing.
+        New `data`, a table or a path, are matched to the items by name. A row with no answers
+        scores as missing.
         """
-        return scoring.scores(self._state, data, flag(se, "se"))
+        return scoring.scores(self._state, as_table(data), flag(se, "se"))
 
     def sample_scores(self, data: Any = None, draws: int = 100, seed: int = 0) -> Array:
         """Independent posterior draws of the factors: persons × draws × factors."""
         checked = whole(draws, "draws", 1), whole(seed, "seed", 0)
-        return scoring.sample_scores(self._state, data, *checked)
+        return scoring.sample_scores(self._state, as_table(data), *checked)
 
     def predict(self, data: Any = None) -> pd.DataFrame:
         """The posterior expected response of every cell, missing ones too, in the user's codes."""
-        return scoring.predict(self._state, data)
+        return scoring.predict(self._state, as_table(data))
 
     def log_likelihood(self, data: Any = None) -> pd.Series:
         """Each person's marginal log-likelihood, as for held-out `data`."""
-        return scoring.log_likelihood(self._state, data)
+        return scoring.log_likelihood(self._state, as_table(data))
 
     def identification(self) -> "Identification":
         """Whether the estimate meets sufficient conditions for identification, and why not."""

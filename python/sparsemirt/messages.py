@@ -31,6 +31,11 @@ def arg(name: str, value: object = None) -> str:
     return str(Part("argument", (name, value)))
 
 
+def setting(name: str, value: object) -> str:
+    """An argument with a value of plain lists, mappings, text or numbers, ready to paste."""
+    return str(Part("setting", (name, value)))
+
+
 def control_keys(*names: str) -> str:
     return str(Part("control", names))
 
@@ -82,6 +87,9 @@ class Door:
     def argument(self, name: str, value: object) -> str:
         return f"`{name}=`" + ("" if value is None else f" {json.dumps(value)}")
 
+    def setting(self, name: str, value: object) -> str:
+        return f"`{name}={self.value(value)}`"
+
     def control(self, *names: str) -> str:
         return " and ".join(map(json.dumps, names)) + f" in {self.argument('control', None)}"
 
@@ -103,7 +111,7 @@ class Door:
 
 
 PYTHON = Door()
-_KINDS = ("argument", "control", "value", "items", "row", "phrase")
+_KINDS = ("argument", "setting", "control", "value", "items", "row", "phrase")
 _REMEDIES = ("order", "decimal_comma", "install_files", "unnamed_rows", "stability")
 
 
@@ -131,8 +139,10 @@ class Message(str):
         found: dict[str, Any] = dict.fromkeys(("argument", "item", "row", "remedy"))
         for part in reversed(self.parts):
             match part:
-                case Part("argument" | "row", (subject, *_)):
-                    found[part.kind] = subject
+                case Part("argument" | "setting", (name, *_)):
+                    found["argument"] = name
+                case Part("row", (number,)):
+                    found["row"] = number
                 case Part("control"):
                     found["argument"] = "control"
                 case Part("items", ([name, *_], _)):

@@ -20,6 +20,7 @@ from sparsemirt.data.codebook import KINDS, Codebook, Item
 from sparsemirt.data.coding import Coded, code_new
 from sparsemirt.data.table import as_frame, column_name
 from sparsemirt.errors import DataError, listing
+from sparsemirt.io.read import as_table
 from sparsemirt.limits import MAX_CATEGORIES, MAX_FACTORS, check_items
 from sparsemirt.messages import arg
 from sparsemirt.model.families import (
@@ -196,6 +197,7 @@ def _codebook(items: GivenItems, intercepts: Array, missing: Any) -> Codebook:
 
 
 def _code(responses: Any, codebook: Codebook, by_name: bool) -> Coded:
+    responses = as_table(responses)
     if not by_name:
         frame, _ = as_frame(responses, single=True)
         if frame.shape[1] != len(codebook.items):

@@ -39,7 +39,7 @@ def shell(tmp_path, monkeypatch, capsys):
     def run(*words, report=False):
         with monkeypatch.context() as patch:
             if not report:
-                patch.setattr("sparsemirt.cli.fit._report", lambda *_: None)
+                patch.setattr("sparsemirt.cli.fit._report", lambda *_, **__: None)
             return Run(main([str(word) for word in words]), *capsys.readouterr())
 
     return run

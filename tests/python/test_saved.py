@@ -185,8 +185,8 @@ def test_format_1_opens_and_means_what_it_did():
 
 
 def test_a_newer_format_is_refused_before_anything_else_is_read():
-    with pytest.raises(DataError, match=r"newer format 2\. Upgrade"):
-        from_bytes(packed({"format": "sparsemirt fit", "version": 2}, {}))
+    with pytest.raises(DataError, match=r"newer format 3\. Upgrade"):
+        from_bytes(packed({"format": "sparsemirt fit", "version": 3}, {}))
 
 
 def test_other_files_are_refused_and_no_pickle_is_run(tmp_path):

@@ -134,7 +134,10 @@ def _reading(parser: ArgumentParser, fitting: bool = True) -> None:
     listed: dict[str, Any] = {"type": _cells, "action": "extend"}
     add("--missing", **listed, metavar="CODE,...", help="codes that mean no answer, such as 99,-9")
     if fitting:
-        add("--keep", **listed, metavar="COLUMN,...", help="use only these; * and ? are wildcards")
+        add("--items", **listed, metavar="COLUMN,...", help="the items; * and ? are wildcards")
+        right = "each multiple-choice item's right answer, in order or by name"
+        add("--key", **listed, metavar="[ITEM=]ANSWER,...", help=right)
+        add("--keep", **listed, metavar="COLUMN,...", help="as --items, in the file's order")
         add("--drop", **listed, metavar="COLUMN,...", help="leave these out")
         steps = "text answers from low to high; repeat it for each scale"
         add("--order", type=_cells, action="append", metavar="LOW,...,HIGH", help=steps)

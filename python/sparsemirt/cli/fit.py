@@ -3,6 +3,7 @@
 import os
 from argparse import Namespace
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 from zipfile import is_zipfile
@@ -12,23 +13,22 @@ import pandas as pd
 from sparsemirt.api import sparse_mirt
 from sparsemirt.arguments.item_table import read_item_table
 from sparsemirt.arguments.values import whole
-from sparsemirt.cli import inputs, tables
+from sparsemirt.cli import inputs
 from sparsemirt.cli.arguments import given
-from sparsemirt.cli.diagnostics import FILES, diagnose
-from sparsemirt.cli.interrupts import orderly
+from sparsemirt.cli.diagnostics import diagnose
+from sparsemirt.cli.folder import OUTPUTS, write_folder
 from sparsemirt.cli.messages import SHELL, show
-from sparsemirt.cli.outputs import SAVED_FIT, check_outputs, make_folder, write_csv
-from sparsemirt.data.long import long_roles
-from sparsemirt.data.table import column_name
-from sparsemirt.errors import DataError, listing
+from sparsemirt.cli.outputs import check_outputs
+from sparsemirt.data.choosing import matches
+from sparsemirt.data.long import long_items, long_roles
+from sparsemirt.data.table import as_frame, column_name
+from sparsemirt.data.wide import named_as_identifier
+from sparsemirt.errors import DataError
 from sparsemirt.estimate.outcome import Control
 from sparsemirt.fit import Fit, load
 from sparsemirt.io.files import as_path
 from sparsemirt.present.summary import summary
-from sparsemirt.results.notes import warn
 
-_REPORT = "report.html"
-_OUTPUTS = (SAVED_FIT, _REPORT, *tables.TABLES, *FILES)
 _AS_GIVEN = (
     *("nfactors", "max_factors", "correlated", "link", "method", "lambda0", "lambda1", "alpha"),
     *("retain", "missing", "weights", "seed", "threads", "verbose"),
@@ -40,7 +40,7 @@ def run(args: Namespace) -> None:
     folder = None if args.out is None else as_path(args.out)
     start = None if args.start in _STARTS else inputs.saved_fit(args.start or ".")
     if folder:
-        outputs = [folder / name for name in _OUTPUTS]
+        outputs = [folder / name for name in OUTPUTS]
         check_outputs("--out", outputs, [args.file, args.pattern, start])
     elif args.save_responses:
         raise DataError("--save-responses needs --out, the folder to save the fit in.")
@@ -52,8 +52,8 @@ def run(args: Namespace) -> None:
     wording = {"door": SHELL, "full": bool(args.full), **found.shown}
     # Files come first, since whoever reads the summary may close the pipe.
     if folder:
-        _write(fit, found.tables, folder, bool(args.save_responses))
-        _report(fit, folder / _REPORT, wording)
+        report = partial(_report, fit, wording=wording)
+        write_folder(folder, fit, found.tables, report, bool(args.save_responses))
     shown = fit.syntax(args.syntax) if args.syntax else summary(fit._state, **wording)
     show("\n\n".join([shown, *found.texts]))
     if found.refusals:
@@ -67,11 +67,11 @@ def _fit(args: Namespace, start: str | None) -> Fit:
         control["start"] = _start(start)
     if args.pattern is not None:
         options["pattern"] = inputs.item_table(args.pattern, "--pattern")
-    frame = _columns(inputs.responses(args), args)
-    if args.order:
-        frame = inputs.ordered(frame, args.order, args.missing or [])
-    itemtype = args.itemtype and inputs.itemtypes(args.itemtype, _item_names(frame, args.weights))
-    return sparse_mirt(frame, itemtype=itemtype, control=control, **options)
+    frame, items = _columns(inputs.responses(args), args)
+    names = _item_names(frame, args.weights, items) if args.itemtype or args.key else []
+    options |= {"itemtype": inputs.itemtypes(args.itemtype, names), "order": args.order}
+    options |= {"items": items, "key": inputs.keys(args.key, names)}
+    return sparse_mirt(frame, control=control, **options)
 
 
 def _start(name: str) -> Any:
@@ -83,32 +83,36 @@ def _start(name: str) -> Any:
     return pd.DataFrame(read_item_table(table, "start").slopes, table.index)
 
 
-def _columns(frame: pd.DataFrame, args: Namespace) -> pd.DataFrame:
-    names = [str(name) for name in frame.columns]
-    kept = set(inputs.matching(args.keep, names, "--keep") if args.keep else names)
-    kept = kept.difference(inputs.matching(args.drop or [], names, "--drop")) | {args.weights}
-    return frame if kept.issuperset(names) else frame.loc[:, [name in kept for name in names]]
+def _columns(frame: pd.DataFrame, args: Namespace) -> tuple[pd.DataFrame, list[str] | None]:
+    """The table less `--drop`, and the items that `--items` or `--keep` choose from it."""
+    if args.items and args.keep:
+        raise DataError("--items and --keep both choose the items. Give one of them.")
+    names = [column_name(name) for name in frame.columns]
+    dropped = set(inputs.matching(args.drop or [], names, "--drop")) - {args.weights}
+    if dropped:
+        frame = frame.loc[:, [name not in dropped for name in names]]
+    if not args.keep:
+        return frame, args.items
+    kept = set(inputs.matching(args.keep, names, "--keep")) - dropped
+    items = [name for name in names if name in kept]
+    named = as_frame(frame)[0]
+    if long_roles(named[items], sure=True):
+        return frame, items
+    # Here an identifier is listed so that it stays, and not to make an item of it.
+    return frame, [name for name in items if not named_as_identifier(name, named)] or items
 
 
-def _item_names(frame: pd.DataFrame, weights: str | None) -> list[str]:
-    if roles := long_roles(frame):
-        return [column_name(name) for name in frame[roles[1]].dropna().unique()]
-    return [str(name) for name in frame.columns if name != weights]
-
-
-def _write(fit: Fit, diagnostics: dict[str, pd.DataFrame], folder: Path, responses: bool) -> None:
-    written = {name: table(fit) for name, table in tables.TABLES.items()} | diagnostics
-    make_folder(folder)
-    with orderly():
-        fit.save(folder / SAVED_FIT, responses)
-    for name, table in written.items():
-        write_csv(table, folder / name)
-    if stale := [name for name in FILES if name not in written and (folder / name).exists()]:
-        warn([f"These files in --out are from an earlier fit, not this one: {listing(stale)}."])
+def _item_names(frame: pd.DataFrame, weights: str | None, items: list[str] | None) -> list[str]:
+    frame = as_frame(frame)[0]
+    names = [name for name in frame.columns if name != weights]
+    for candidates in (long_items(frame), names):
+        if wanted := [name for pattern in items or "*" for name in matches(pattern, candidates)]:
+            break
+    columns = list(dict.fromkeys(name for name in wanted if name in names))
+    return long_items(frame[columns]) or wanted or names
 
 
 def _report(fit: Fit, path: Path, wording: dict[str, Any]) -> None:
     from sparsemirt.present.report import report  # Matplotlib is slow to load.
 
-    with orderly():
-        report(fit._state, path, **wording)
+    report(fit._state, path, **wording)

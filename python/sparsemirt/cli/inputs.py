@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sparsemirt.cli.arguments import given
 from sparsemirt.cli.outputs import SAVED_FIT, as_written
-from sparsemirt.data.words import is_no_answer, key
+from sparsemirt.data.choosing import matches
 from sparsemirt.errors import DataError, listing
 from sparsemirt.io.files import as_path
 from sparsemirt.io.read import read_responses
@@ -51,10 +50,11 @@ def item_table(path: str, flag: str) -> pd.DataFrame:
 
 
 def matching(patterns: Sequence[str], names: Sequence[str], flag: str) -> list[str]:
-    """The names that are given exactly, or else by wildcards."""
+    """The names that are given exactly, or else by wildcards, among which brackets may be."""
     found: list[str] = []
     for pattern in patterns:
         hits = [pattern] if pattern in names else [n for n in names if fnmatchcase(n, pattern)]
+        hits = hits or matches(pattern, names)
         if not hits:
             raise DataError(f"{flag} must name some of {listing(names)}, but has {pattern!r}.")
         found += hits
@@ -78,32 +78,14 @@ def itemtypes(entries: list[str] | None, names: Sequence[str]) -> Any:
     }
 
 
-def ordered(frame: pd.DataFrame, orders: list[list[str]], missing: list[str]) -> pd.DataFrame:
-    """Each column whose answers are all in one of the `orders` becomes an ordered categorical."""
-    absent, frame = set(map(key, missing)), frame.copy(deep=False)
-    answers = {
-        position: [a for a in column.dropna().unique().tolist() if not is_no_answer(a)]
-        for position, (_, column) in enumerate(frame.items())
-        if column.dtype.kind in "OU"
-    }
-    for order in orders:
-        ranks = {key(step): rank for rank, step in enumerate(order)}
-        if not 1 < len(order) == len(ranks):
-            raise DataError(
-                f"--order must list two or more distinct answers, but has {listing(order)}."
-            )
-        words = {position: set(map(key, found)) - absent for position, found in answers.items()}
-        suited = [position for position, found in words.items() if found and found <= set(ranks)]
-        for position in suited:
-            codes = {answer: ranks.get(key(answer), -1) for answer in answers.pop(position)}
-            cells = frame.iloc[:, position].astype(object).map(codes).to_numpy(float)
-            steps = np.nan_to_num(cells, nan=-1).astype(int)
-            frame.isetitem(position, pd.Categorical.from_codes(steps, order, ordered=True))
-        if not suited:
-            nearest = max(words, key=lambda p: len(words[p] & set(ranks)), default=None)
-            found = "no column of text is left for it"
-            if nearest is not None:
-                others = [a for a in answers[nearest] if key(a) in words[nearest] - set(ranks)]
-                found = f"{frame.columns[nearest]!r} also has {listing(others)}"
-            raise DataError(f"--order must list all the answers of some column, but {found}.")
-    return frame
+def keys(entries: list[str] | None, names: Sequence[str]) -> Any:
+    """`--key` as answers in turn, or by name. An item that is named twice has two right answers."""
+    if entries is None or not all("=" in entry for entry in entries):
+        return entries
+    by_name: dict[str, list[str]] = {}
+    for entry in entries:
+        # Either side may hold an equals sign of its own.
+        name = next((n for n in names if entry.startswith(f"{n}=")), entry.partition("=")[0])
+        for item in matching([name.strip()], names, "--key"):
+            by_name.setdefault(item, []).append(entry[len(name) + 1 :].strip())
+    return by_name

@@ -1,9 +1,12 @@
 """Messages in the shell's terms, with flags in place of Python's arguments."""
 
+import os
 import re
+import shlex
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 from sparsemirt.messages import Door
 
@@ -38,11 +41,28 @@ class ShellDoor(Door):
         flag = _FLAGS.get(name, "--" + str(name).replace("_", "-"))
         return flag if value is None else f"{flag} {value}"
 
+    def setting(self, name: str, value: object) -> str:
+        if isinstance(value, dict):
+            value = [f"{item}={entry}" for item, entry in value.items()]
+        entries: list[Any] = value if isinstance(value, list) else [value]
+        lists = entries if all(isinstance(entry, list) for entry in entries) else [entries]
+        return " ".join(_flagged(self.argument(name, None), cells) for cells in lists)
+
     def control(self, *names: str) -> str:
         return " and ".join(self.argument(name, None) for name in names)
 
 
 SHELL = ShellDoor()
+
+
+def _flagged(flag: str, cells: list[object]) -> str:
+    """The flag with a line of CSV, quoted so that the shell takes it as one word of plain text."""
+    texts = (str(cell) for cell in cells)
+    line = ",".join('"' + t.replace('"', '""') + '"' if set(t) & set(',"\n') else t for t in texts)
+    # Windows' prompt knows no single quotes. Double ones are safe only around plain text.
+    plain = os.name == "nt" and not re.search(r"""["$`%!\\]""", line)
+    word = f'"{line}"' if plain else shlex.quote(line)
+    return f"{flag}{'=' if line.startswith('-') else ' '}{word}"
 
 
 def tell(kind: str, text: str) -> None:

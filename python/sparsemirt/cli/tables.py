@@ -26,7 +26,7 @@ def _parameters(fit: Fit) -> pd.DataFrame:
 
 def _items(fit: Fit) -> pd.DataFrame:
     items = fit.items.drop(columns="sigma")
-    for column in ("codes", "unused"):
+    for column in items.columns.intersection(["codes", "unused", "key"]):
         items[column] = [" | ".join(map(str, codes)) for codes in items[column]]
     return labelled(items, "item")
 

@@ -127,7 +127,7 @@ def missing_codes(missing: Any) -> tuple[Code, ...]:
     for value in missing if pd.api.types.is_list_like(missing) else [missing]:
         if pd.api.types.is_scalar(value) and pd.isna(value):
             continue
-        code = _plain(value)
+        code = plain_code(value)
         if code is None or as_number(code) in (np.inf, -np.inf):
             raise DataError(f"{rule}, but it has {value!r}.")
         codes.append(as_number(code))
@@ -220,7 +220,7 @@ def _from_objects(
     blanks = []
     level_of = np.full(len(distinct) + 1, -1)
     for position, value in enumerate(distinct.tolist(), 1):
-        code = _plain(value)
+        code = plain_code(value)
         if code is None:
             raise DataError(
                 f"Answers must be numbers, booleans or text, but item {item_name(column.name)} has "
@@ -241,7 +241,8 @@ def _from_objects(
     return Answers(column, array, cells, level_of, counts, blanks=tuple(filter(None, blanks)))
 
 
-def _plain(value: Any) -> Code | None:
+def plain_code(value: Any) -> Code | None:
+    """As one of Python's own types, or None for what cannot be an answer."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, Decimal) or (isinstance(value, int) and abs(value) > 2**63):

@@ -33,6 +33,9 @@ class Item:
     count: how many answers it has.
     left_out: why it was not fitted.
     order: `codes` and `unused` together in their declared order, where some are unused.
+    text: the question, where the data had one beside the name.
+    key: the right answers of an item that was scored by a key. Its codes are then 0 and 1.
+    options: the answers that such an item was seen to have, unless they were many.
     """
 
     name: str
@@ -44,6 +47,9 @@ class Item:
     count: int = 0
     left_out: str | None = None
     order: tuple[Code, ...] = ()
+    text: str | None = None
+    key: tuple[Code, ...] = ()
+    options: tuple[Code, ...] = ()
 
     @property
     def scores(self) -> Array:
@@ -118,11 +124,14 @@ def _checked_item(plain: Any, position: int) -> Item:
         ((item.type is None) != (item.left_out is None), "either a type or a reason for none"),
         (least <= len(item.codes) <= most, "as many codes as its type takes"),
         (set(item.order) == declared, "an order for its codes"),
+        (isinstance(item.text, str | None), "text as its question"),
+        (_are_codes(item.key) and _are_codes(item.options), "distinct answers in its key"),
+        (not item.key or item.left_out or item.codes == (0, 1), "the codes 0 and 1 with a key"),
         (_is_finite(item.center), "a finite center"),
         (_is_finite(item.scale) and item.scale > 0, "a positive scale"),
         (type(item.count) is int and item.count >= 0, "a count of answers"),
     ):
-        _require(holds, rule, where)
+        _require(bool(holds), rule, where)
     return item
 
 

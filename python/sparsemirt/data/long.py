@@ -1,12 +1,14 @@
 """Long format: a row for each answer, with its person and item."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
+from sparsemirt.data.beside import one_row_each
 from sparsemirt.data.table import Column, ResponseTable, check_distinct, column_name
 from sparsemirt.data.weights import person_weights, weight_column
 from sparsemirt.data.wide import PERSON, may_label_rows, squeeze
@@ -40,10 +42,13 @@ def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index() if all(_candidates([*levels, *frame.columns]).values()) else frame
 
 
-def long_roles(frame: pd.DataFrame, *, by_names: bool = False) -> tuple[str, str, str] | None:
+def long_roles(
+    frame: pd.DataFrame, *, by_names: bool = False, sure: bool = False
+) -> tuple[str, str, str] | None:
     """The person, item and response columns, or None for wide data.
 
-    Data that only look long are an error. With `by_names` the columns' names alone decide.
+    Data that only look long are an error, or with `sure` are wide. With `by_names` the columns'
+    names alone decide.
     """
     found = _candidates(frame.columns.tolist())
     if len(found["item"]) > 1 or frame.shape[1] > 4:  # A bare "name" is often the person's.
@@ -60,18 +65,30 @@ def long_roles(frame: pd.DataFrame, *, by_names: bool = False) -> tuple[str, str
                     f"{listing(names)}. {_ADVICE}"
                 )
         return found["person"][0], found["item"][0], found["response"][0]
-    if not by_names and _looks_long(frame, found):
+    if not (by_names or sure) and _looks_long(frame, found):
         absent = " or the ".join(role for role, names in found.items() if not names)
         raise DataError(
             "The data look like long format, with a row for each answer, but none of the columns "
             f"{listing(frame.columns)} is named as the {absent}. {_ADVICE} "
-            f"If each column is an item, say so by naming them all in {arg('itemtype')}."
+            f"If each column is an item, say so by naming them all in {arg('items')}."
         )
     return None
 
 
+def long_items(frame: pd.DataFrame) -> list[str]:
+    """The items' names if the data are plainly long, and otherwise none."""
+    try:
+        roles = long_roles(frame, sure=True)
+    except DataError:  # The user may be choosing among the columns to settle just that.
+        return []
+    return [column_name(name) for name in frame[roles[1]].dropna().unique()] if roles else []
+
+
 def long_table(
-    frame: pd.DataFrame, roles: tuple[str, str, str], weights: Any = None
+    frame: pd.DataFrame,
+    roles: tuple[str, str, str],
+    weights: Any = None,
+    beside: Sequence[str] = (),
 ) -> ResponseTable:
     """Each item's answers with their persons, who come in order of first appearance."""
     person, item, response = roles
@@ -99,7 +116,8 @@ def long_table(
             )
         table.columns.append(Column(name, answers.take(lines), whose, lines))
 
-    used = [*roles]
+    table.beside = one_row_each(frame[list(beside)], persons, table.index)
+    used = [*roles, *beside]
     if isinstance(weights, str):
         table.weights = _one_weight_each(weight_column(frame, weights), persons, labels)
         used.append(weights)

@@ -17,6 +17,8 @@ from sparsemirt.messages import phrase, row_name
 
 _SHAPE = "The responses must be a table with persons in rows and items in columns"
 _SMALL_CELLS = 500_000
+# Keys of a frame's `attrs`, named as pyreadstat and pandas.read_spss name them.
+TEXTS, VALUE_LABELS = "column_names_to_labels", "variable_value_labels"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,25 @@ class ResponseTable:
     identifier: str | None = None
     header: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
+    beside: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+def annotated(
+    frame: pd.DataFrame, texts: Mapping[str, Any], labels: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The frame, with its columns' questions and the labels of their codes in its `attrs`."""
+    texts = {name: text for name, text in texts.items() if text and text != name}
+    for kind, given in ((TEXTS, texts), (VALUE_LABELS, labels)):
+        if kept := {name: v for name, v in given.items() if v and name in frame.columns}:
+            frame.attrs[kind] = kept
+    return frame
+
+
+def attribute(data: Any, name: str, kind: type) -> dict[str, Any]:
+    """By column, what a frame's `attrs` hold under this name, where that is of this kind."""
+    found = data.attrs.get(name) if isinstance(data, pd.DataFrame) else None
+    pairs = found.items() if isinstance(found, Mapping) else ()
+    return {column_name(column): v for column, v in pairs if isinstance(v, kind) and v}
 
 
 def as_frame(data: Any, *, single: bool = False) -> tuple[pd.DataFrame, bool]:
@@ -66,8 +87,9 @@ def as_frame(data: Any, *, single: bool = False) -> tuple[pd.DataFrame, bool]:
         names = [f"item{j + 1}" for j in range(frame.shape[1])]
     check_distinct(names)
     plain = frame.columns.inferred_type == "string" and all(type(name) is str for name in given)
-    if not plain or names != given:
+    if not plain or names != given or frame.attrs:
         frame = frame.copy(deep=False)
+        frame.attrs = {}  # pandas would copy them all with every column that is taken.
         frame.columns = pd.Index(names, dtype=object)
     # pandas can hash neither half floats nor bytes in the other order.
     odd = [n for n, dtype in zip(names, frame.dtypes, strict=True) if _is_unhashable(dtype)]
@@ -194,10 +216,24 @@ def _from_array(data: Any, single: bool) -> tuple[pd.DataFrame, bool]:
         raise DataError(f"{_SHAPE}, but this is of type {type(data).__name__}.")
     array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
     if array.dtype.names:
-        return pd.DataFrame(array), True
+        return _from_records(array), True
     if single and array.ndim == 1:
         array = array[None, :]
     if array.ndim != 2:
         raise DataError(f"{_SHAPE}, but this array has the shape {array.shape}.")
     check_memory(array.size, f"Coding {array.shape[0]:,} × {array.shape[1]:,} responses")
     return pd.DataFrame(array, copy=False), False
+
+
+def _from_records(array: Array) -> pd.DataFrame:
+    """Field by field, since pandas cannot take a masked array of records."""
+    names = array.dtype.names or ()
+    if array.ndim > 1 or any(array.dtype[name].shape or array.dtype[name].names for name in names):
+        raise DataError(f"{_SHAPE}, but these records are nested, or have several dimensions.")
+    fields = {name: np.ma.atleast_1d(array[name]) for name in names}
+    return pd.DataFrame(
+        {
+            name: pd.Series(np.ma.getdata(values)).mask(np.ma.getmaskarray(values))
+            for name, values in fields.items()
+        }
+    )

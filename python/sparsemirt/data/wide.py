@@ -1,7 +1,7 @@
 """Wide format: a row for each person, and columns that are items unless they label or weigh it."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,31 +40,46 @@ def may_label_rows(name: str) -> bool:
     return bool(_SURE.fullmatch(name.strip()) or _LIKELY.fullmatch(squeeze(name)) or name == "...1")
 
 
-def wide_table(frame: pd.DataFrame, weights: Any, items: Collection[str]) -> ResponseTable:
-    """The table to fit. `items` names columns that are items whatever they look like."""
+def few_valued(frame: pd.DataFrame, names: Collection[str]) -> set[str]:
+    """Those of these columns that are named like identifiers, yet repeat a few values."""
+    starts = {name: frame[name].iloc[:5000].astype(str) for name in names if may_label_rows(name)}
+    return {name for name, start in starts.items() if start.nunique() <= len(start) / 5}
+
+
+def wide_table(
+    frame: pd.DataFrame,
+    weights: Any,
+    items: Collection[str],
+    chosen: Sequence[str] | None = None,
+    beside: Sequence[str] = (),
+) -> ResponseTable:
+    """The table to fit, of the `chosen` columns or else of all.
+
+    `items` names columns that are items whatever they look like.
+    """
     by_name = isinstance(weights, str)
     columns = dict(zip(frame.columns.tolist(), column_values(frame), strict=True))
-    if by_name:
-        columns.pop(weights, None)
+    for name in [*beside, *([weights] if by_name else [])]:
+        columns.pop(name, None)
     free = [name for name in columns if name not in items]
-    labels = [name for name in free if _named_as_identifier(name, frame)]
+    labels = [name for name in free if named_as_identifier(name, frame)]
     if not any(_start_distinct(frame[name]) for name in labels):
         possible = [name for name in free if not _starts_like_answers(columns[name])]
         labels += [name for name in possible if _made_of_labels(frame[name], name == free[0])][:1]
     labels = sorted(dict.fromkeys(labels), key=lambda name: _label_rank(name, frame[name]))
 
-    table = ResponseTable(
-        [Column(n, v) for n, v in columns.items() if n not in labels], frame.index
-    )
+    names = [n for n in (columns if chosen is None else chosen) if n in columns and n not in labels]
+    table = ResponseTable([Column(name, columns[name]) for name in names], frame.index)
     if labels:
         table.identifier, table.index = labels[0], _labels(frame[labels[0]], labels[0])
         table.notes.append(
             f"Column {labels[0]!r} identifies the rows: it gives their labels and is not an item."
         )
-    if labels[1:]:
-        table.notes.append(f"Other identifiers are not items either: {listing(labels[1:])}.")
-    if len(table.columns) < frame.shape[1]:
+    if others := [name for name in labels[1:] if chosen is None or name in chosen]:
+        table.notes.append(f"Other identifiers are not items either: {listing(others)}.")
+    if names != frame.columns.tolist():
         table.header = tuple(frame.columns)
+    table.beside = frame[list(beside)].set_axis(table.index)
     if by_name:
         table.weights = weight_column(frame, weights)
     elif weights is not None:
@@ -72,10 +87,12 @@ def wide_table(frame: pd.DataFrame, weights: Any, items: Collection[str]) -> Res
     return table
 
 
-def new_wide_table(frame: pd.DataFrame, named: bool, codebook: Codebook) -> ResponseTable:
+def new_wide_table(
+    frame: pd.DataFrame, named: bool, codebook: Codebook, beside: Sequence[str] = ()
+) -> ResponseTable:
     """The table to score, with its columns named as in the codebook."""
     items = [item.name for item in codebook.items]
-    known = {*items, *codebook.columns}
+    known = {*items, *codebook.columns, *beside}
     given = frame.columns.tolist()
     if named or (given[:1] == ["0"] and "0" in known):
         names = respelled(given, known)
@@ -83,15 +100,18 @@ def new_wide_table(frame: pd.DataFrame, named: bool, codebook: Codebook) -> Resp
         names = _by_position(len(given), items, codebook)
     table = ResponseTable(list(map(Column, names, column_values(frame))), frame.index)
     labels = [name for name in names if name == codebook.identifier]
-    labels += [name for name in names if name not in known and _named_as_identifier(name, frame)]
+    labels += [name for name in names if name not in known and named_as_identifier(name, frame)]
     if labels:
         values = frame.iloc[:, names.index(labels[0])]
         table.identifier, table.index = labels[0], _labels(values, labels[0])
+    present = [name for name in beside if name in names]
+    table.beside = frame.set_axis(names, axis=1)[present].set_axis(table.index)
+    table.columns = [column for column in table.columns if column.name not in present]
     return table
 
 
 def _by_position(width: int, items: list[str], codebook: Codebook) -> list[str]:
-    for names in (items, list(codebook.columns), codebook.names):
+    for names in (list(codebook.columns), items, codebook.names):
         if len(names) == width:
             return names
     raise DataError(
@@ -116,7 +136,7 @@ def _start_distinct(values: pd.Series) -> bool:
     return bool(values.iloc[:5000].is_unique)
 
 
-def _named_as_identifier(name: str, frame: pd.DataFrame) -> bool:
+def named_as_identifier(name: str, frame: pd.DataFrame) -> bool:
     if _SURE.fullmatch(name.strip()):
         return True
     if not may_label_rows(name):

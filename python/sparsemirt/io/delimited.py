@@ -12,6 +12,7 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.long import is_key_name
+from sparsemirt.data.table import annotated
 from sparsemirt.data.words import NO_ANSWER, as_number, is_no_answer, tidy
 from sparsemirt.errors import DataError
 from sparsemirt.io.numerals import convert_text, decimal_mark
@@ -52,7 +53,7 @@ def read_delimited(
     text = [name for name, values in columns.items() if values.dtype.kind == "O"]
     labels = {names[j] for j in verbatim}
     columns |= convert_text({name: columns[name] for name in text}, labels, mark, layout.sep)
-    return _without_spare_rows(pd.DataFrame(columns, copy=False))
+    return annotated(_without_spare_rows(pd.DataFrame(columns, copy=False)), layout.texts, {})
 
 
 def _spare_name(j: int, taken: list[str]) -> str:

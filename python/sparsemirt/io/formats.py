@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from sparsemirt.data.table import annotated
 from sparsemirt.errors import DataError, listing
 from sparsemirt.io.formulas import column_number, restore_errors
 from sparsemirt.limits import check_archive, check_memory, check_unpacked
@@ -51,13 +52,17 @@ def read_spss(file: Path, encoding: str | None) -> pd.DataFrame:
     with _damage("SPSS file"):
         about = pyreadstat.read_sav(str(file), metadataonly=True, encoding=encoding)[1]
         _check_cells(about.number_rows or 0, about.number_columns, 16)
-        return pyreadstat.read_sav(str(file), user_missing=False, encoding=encoding)[0]
+        frame = pyreadstat.read_sav(str(file), user_missing=False, encoding=encoding)[0]
+        return annotated(frame, about.column_names_to_labels, about.variable_value_labels)
 
 
 def read_stata(data: bytes) -> pd.DataFrame:
     """Codes rather than their labels, with ., .a, .b and so on as missing."""
-    with _damage("Stata file"):
-        return pd.read_stata(io.BytesIO(data), convert_categoricals=False)
+    with (
+        _damage("Stata file"),
+        pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader,
+    ):
+        return annotated(reader.read(), reader.variable_labels(), {})
 
 
 def read_parquet(data: bytes) -> pd.DataFrame:

@@ -1,17 +1,18 @@
 """Reading responses from a file, whose kind is told by its content."""
 
 import os
-import warnings
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from sparsemirt.errors import DataError, SparseMirtWarning
+from sparsemirt.errors import DataError
 from sparsemirt.io import formats
 from sparsemirt.io.decoding import as_utf8
 from sparsemirt.io.delimited import read_delimited
 from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, shown
+from sparsemirt.results.notes import warn
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -54,9 +55,13 @@ def read_responses(
         raise DataError(f"Cannot read {str(file)!r}: {error.strerror or error}.") from error
     except DataError as error:
         raise DataError(f"Cannot read {file.name!r}. {error.message.marked}") from error.__cause__
-    for note in notes:
-        warnings.warn(SparseMirtWarning(f"In {file.name!r}: {note}"), stacklevel=2)
+    warn(f"In {file.name!r}: {note}" for note in notes)
     return frame
+
+
+def as_table(responses: Any) -> Any:
+    """What the file holds, given a path. Anything else as it is."""
+    return read_responses(responses) if isinstance(responses, str | os.PathLike) else responses
 
 
 def _read(

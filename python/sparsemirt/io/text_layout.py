@@ -38,6 +38,7 @@ class TextLayout:
     sep: str
     names: list[str]
     rows: list[TextRow]
+    texts: dict[str, str]
 
 
 def find_layout(data: bytes, sep: str | None, header: int | None, notes: list[str]) -> TextLayout:
@@ -52,8 +53,9 @@ def find_layout(data: bytes, sep: str | None, header: int | None, notes: list[st
             if header
             else "The file must hold a table, but it is empty."
         )
+    texts: dict[str, str] = {}
     if header is None:
-        names, rows = _split_at_header(head, notes)
+        names, rows = _split_at_header(head, notes, texts)
     else:
         names, rows = (head[0].cells, head[1:]) if header else (None, head)
     if not rows:
@@ -65,7 +67,7 @@ def find_layout(data: bytes, sep: str | None, header: int | None, notes: list[st
     names = _fit_to_rows(names, rows)
     check_width(sum(map(bool, names)))
     check_distinct([name or f"\0{j}" for j, name in enumerate(names)])
-    return TextLayout(sep, names, rows)
+    return TextLayout(sep, names, rows, texts)
 
 
 def records(data: bytes, sep: str, *, strict: bool = False) -> Iterator[TextRow]:
@@ -130,7 +132,7 @@ def _is_answer(cell: str) -> bool:
 
 
 def _split_at_header(
-    head: list[TextRow], notes: list[str]
+    head: list[TextRow], notes: list[str], texts: dict[str, str]
 ) -> tuple[list[str] | None, list[TextRow]]:
     width = _usual_width(head)
     used = len({j for row in head for j, cell in enumerate(row.cells) if cell})
@@ -154,6 +156,7 @@ def _split_at_header(
         return None, head
     if len(rows) > 1 and '"ImportId"' in "".join(rows[1].cells):
         notes.append("the two lines of Qualtrics labels under the header were skipped.")
+        texts.update(zip(first.cells, rows[0].cells, strict=False))
         return first.cells, rows[2:]
     _refuse_second_header(first, rows)
     return first.cells, rows

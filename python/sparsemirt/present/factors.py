@@ -25,6 +25,7 @@ _MOST_ROWS = 60
 _LEAST_OF_A_GROUP = 3
 _MOST_LISTED = 4
 _NAMES_WIDTH = 34
+_TEXT_WIDTH = 60
 
 
 def ordered_factors(state: FitState) -> pd.DataFrame:
@@ -67,6 +68,13 @@ def loading_table(state: FitState, door: Door, full: bool) -> Section:
     cut = not full and len(loadings) > _MOST_ROWS
     most = max(_MOST_ROWS // len(groups), _LEAST_OF_A_GROUP) if cut else len(loadings)
 
+    texts = {
+        item.name: printable(item.text, None if full else _TEXT_WIDTH)
+        for item in state.codebook.fitted
+        if item.text
+    }
+    last = ("Text",) * bool(texts)
+
     body, hidden = [], 0
     for factor, items in groups:
         shown = items if len(items) <= most + 1 else items.iloc[:most]
@@ -77,6 +85,8 @@ def loading_table(state: FitState, door: Door, full: bool) -> Section:
             else _in_columns(name, h2, row)
             for name, h2, row in zip(shown.index, shown.h2, values, strict=True)
         ]
+        if texts:
+            rows = [Row((*row.cells, texts.get(row.cells[0], "")), row.strong) for row in rows]
         if rest := len(items) - len(shown):
             rows.append(Row((f"... and {rest:,} more",)))
         hidden += rest
@@ -87,13 +97,14 @@ def loading_table(state: FitState, door: Door, full: bool) -> Section:
     if hidden:
         caption += f" Only the strongest items are listed: `{door.full}` lists them all."
     if listed:
-        heads = ("Item", "Loading", "h2", "Other loadings")
-        return Section("Loadings", [Table(heads, body, frozenset({0, 3}), caption=caption)])
+        heads = ("Item", "Loading", "h2", "Other loadings", *last)
+        return Section("Loadings", [Table(heads, body, frozenset({0, 3, 4}), caption=caption)])
     nmajor = int((~factors.minor).sum())
     rule = 1 + nmajor if 0 < nmajor < len(factors) else None
     caption += " Minor factors are right of the line." * bool(rule)
-    header = ("Item", *factors.index, "h2")
-    return Section("Loadings", [Table(header, body, rule=rule, caption=caption)])
+    header = ("Item", *factors.index, "h2", *last)
+    left = frozenset({0, len(factors) + 2})
+    return Section("Loadings", [Table(header, body, left, rule, caption)])
 
 
 def correlation_table(state: FitState, door: Door, full: bool) -> Section:

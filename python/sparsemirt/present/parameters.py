@@ -81,5 +81,7 @@ def _responses(item: Item) -> str:
         return str(item.type)
     first, count = item.codes[0], len(item.codes)
     run = isinstance(first, int) and count > 2 and item.codes == tuple(range(first, first + count))
+    if item.key:
+        return f"key: {' or '.join(map(str, item.key))}"
     text = f"{first} to {item.codes[-1]}" if run else " < ".join(map(str, item.codes))
     return text + (f" (unused: {', '.join(map(str, item.unused))})" if item.unused else "")

@@ -78,7 +78,9 @@ def items(state: FitState) -> pd.DataFrame:
     listed, fields = state.codebook.items, ("type", "codes", "unused", "count", "left_out")
     columns = {field: [getattr(item, field) for item in listed] for field in fields}
     table = pd.DataFrame(columns, pd.Index([item.name for item in listed], name="item"))
-    return table.assign(sigma=pd.Series(in_user_units(state).sigma, state.item_names))
+    table = table.assign(sigma=pd.Series(in_user_units(state).sigma, state.item_names))
+    extras = {field: [getattr(item, field) for item in listed] for field in ("key", "text")}
+    return table.assign(**{field: values for field, values in extras.items() if any(values)})
 
 
 def path(state: FitState) -> pd.DataFrame:

@@ -50,6 +50,7 @@ def read(path: str | PathLike[str]) -> FitState:
 def _dump(state: FitState, responses: bool) -> dict[str, Any]:
     size, answers = state.size, state.responses if responses else None
     return {
+        "version": _version(state),
         "written_by": __version__,
         "codebook": setup.dump_codebook(state.codebook),
         "settings": setup.dump_settings(state.settings),
@@ -60,6 +61,11 @@ def _dump(state: FitState, responses: bool) -> dict[str, Any]:
         "responses": None if answers is None else persons.dump_responses(answers),
         "row_labels": None if answers is None else persons.dump_labels(state.index),
     }
+
+
+def _version(state: FitState) -> int:
+    """The oldest format whose readers would not misread this fit."""
+    return 2 if any(item.key for item in state.codebook.items) else 1
 
 
 def _load(stream: BinaryIO, name: str) -> FitState:

@@ -19,7 +19,8 @@ from sparsemirt.limits import check_archive, check_memory, check_unpacked
 from sparsemirt.messages import Message, messages
 
 FORMAT = "sparsemirt fit"
-VERSION = 1
+# The newest that can be read. A document says so if it needs more than 1.
+VERSION = 2
 
 FLOATS = ("float64", "float32")
 INTEGERS = ("uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64")
@@ -41,7 +42,7 @@ def pack(document: dict[str, Any], stream: BinaryIO, *, compress: bool) -> None:
         arrays[member] = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
         return {"member": member, "type": value.dtype.name, "shape": value.shape}
 
-    whole = {"format": FORMAT, "version": VERSION, **document}
+    whole = {"format": FORMAT, "version": 1, **document}
     text = json.dumps(whole, default=plain, allow_nan=False).encode()
     members = {_DOCUMENT: np.frombuffer(text, np.uint8), **arrays}
     size = sum(array.nbytes for array in members.values())

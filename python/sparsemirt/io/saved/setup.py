@@ -27,6 +27,9 @@ def dump_codebook(codebook: Codebook) -> dict[str, Any]:
             "scale": item.scale,
             "count": item.count,
             "left_out": item.left_out,
+            "text": item.text,
+            "key": item.key,
+            "options": item.options,
         }
         for item in codebook.items
     ]
@@ -50,6 +53,9 @@ def load_codebook(record: Record) -> Codebook:
             scale=item.positive("scale"),
             count=item.whole("count", 0, sys.maxsize),
             left_out=item.get("left_out", *_TEXT_OR_NULL),
+            text=item.get("text", str) if item.offers("text") else None,
+            key=item.values("key", *_CODE) if item.offers("key") else (),
+            options=item.values("options", *_CODE) if item.offers("options") else (),
         )
         for item in record.records("items")
     )
