@@ -20,7 +20,7 @@ call_python <- function(operation, arguments, rename = NULL, call = rlang::calle
       warning = rlang::exec(warn_user, !!!event$value),
       interrupt = rlang::interrupt(),
       data_error = rlang::exec(abort_data, !!!event$value, call = call),
-      abort_python(c("Python failed, which is a bug in sparsemirt.", x = event$value), call)
+      abort_failure(event$value, call)
     )
   }
 }

@@ -15,8 +15,9 @@
 #' @return A list with a one-row matrix for each item, and `GroupPars`. Binary items have the
 #'   columns `a1`, `a2`, ..., `d`, `g`, `u`, and graded ones `d1`, `d2`, ... in place of the last
 #'   three. With `simplify`, a list of `items` (padded with `NA`), `means` and `cov`.
-#' @examples
-#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+#' fit <- sparse_mirt(responses)
 #' coef(fit)[1:2]
 #' head(coef(fit, simplify = TRUE)$items)
 #' @export

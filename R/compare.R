@@ -20,8 +20,8 @@
 #'   \item{`correlation_rms`}{The root mean square difference in the items' implied correlations.}
 #'   \item{`models`}{Each side's factors, non-zero slopes and log-likelihood with its error.}
 #' }
-#' @examplesIf requireNamespace("mirt", quietly = TRUE)
-#' responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+#' @examplesIf requireNamespace("mirt", quietly = TRUE) && sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 #' compare_fits(sparse_mirt(responses), mirt::mirt(responses, 2, TOL = 0.01, verbose = FALSE))
 #' @export
 compare_fits <- function(fit, other, rotate = NULL) {
@@ -54,7 +54,7 @@ compare_fits <- function(fit, other, rotate = NULL) {
 #' @return A list that prints as text: `slope_mse`, `intercept_mse`, the false discovery and false
 #'   negative rates `fdr` and `fnr`, `nfactors`, `true_nfactors`, the aligned `slopes`, and the
 #'   match and congruence of the true `factors`.
-#' @examples
+#' @examplesIf sparsemirt:::has_python()
 #' drawn <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, return_truth = TRUE)
 #' compare_truth(sparse_mirt(drawn$responses), drawn$truth)
 #' @export

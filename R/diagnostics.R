@@ -21,8 +21,9 @@
 #' @return A one-row data frame, a matrix, a data frame with a row for each factor, and two lists
 #'   that print as text.
 #' @seealso [standard_errors()]
-#' @examples
-#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+#' fit <- sparse_mirt(responses)
 #' fit_indices(fit)
 #' range(residuals(fit))
 #' factor_reliability(fit)
@@ -84,10 +85,11 @@ stability <- function(fit, replicates = 100, seed = NULL, executor = NULL) {
 #'   `confint()` gives Wald intervals, in rows named like `item1.a1` for a slope, `item1.d` for an
 #'   intercept, `item1.F1` for a standardised loading and `COV_21` for a correlation. The prior
 #'   shrinks the estimates, so intervals are centred on the likelihood's maximum for the same zeros.
-#' @examples
-#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+#' fit <- sparse_mirt(responses)
 #' head(standard_errors(fit)$loadings)
-#' confint(fit, c("item1.d", "item2.d"))
+#' confint(fit, c("mood1.d1", "sleep1.d1"))
 #' @export
 standard_errors <- function(fit) {
   errors <- call_record(fit, "standard_errors")

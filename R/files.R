@@ -11,7 +11,7 @@
 #' @param header The line that holds the column names, or 0 if none does.
 #' @param sheet A workbook's sheet, by name or number.
 #' @return A data frame for [sparse_mirt()] or for scoring.
-#' @examples
+#' @examplesIf sparsemirt:::has_python()
 #' file <- tempfile(fileext = ".csv")
 #' writeLines(c("Spring survey", "q1;q2;q3", "1;2,5;N/A", "0;3,5;2", "1;1,25;4"), file)
 #' read_responses(file)
@@ -38,8 +38,8 @@ read_responses <- function(path, sep = NULL, decimal = NULL, encoding = NULL, he
 #' @param responses Whether to keep the answers, weights and row labels. Scores of the fitted
 #'   persons, standard errors and most diagnostics need them.
 #' @return `save_fit()` gives `path`, invisibly, and `load_fit()` the fit.
-#' @examples
-#' responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 #' file <- save_fit(sparse_mirt(responses), tempfile(fileext = ".sparsemirt"))
 #' predict(load_fit(file), responses[1:3, ])
 #' @export
@@ -62,8 +62,9 @@ load_fit <- function(path) {
 #' @param full Whether to list every item of a long test.
 #' @inheritParams summary.sparse_mirt
 #' @return `path`, invisibly.
-#' @examples
-#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+#' fit <- sparse_mirt(responses)
 #' write_report(fit, tempfile(fileext = ".html"))
 #' @export
 write_report <- function(fit, path, full = FALSE, se = FALSE, stability = NULL) {

@@ -35,8 +35,9 @@ fitted_items <- function(fit) {
 #' @param nfactors A number of factors, such as that of a level.
 #' @param step A step of `fit$path`, in place of `nfactors`.
 #' @return A `sparse_mirt` object.
-#' @examples
-#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+#' fit <- sparse_mirt(responses)
 #' select_model(fit, 1)
 #' @export
 select_model <- function(fit, nfactors = NULL, step = NULL) {

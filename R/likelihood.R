@@ -11,8 +11,9 @@
 #' @param ... For `anova()`, more fits of the same data, from [sparse_mirt()] or from mirt.
 #' @return `anova()` gives a data frame with mirt's columns: `AIC`, `SABIC`, `HQ`, `BIC`, `logLik`
 #'   and, for several models, `X2`, `df` and `p`.
-#' @examples
-#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+#' fit <- sparse_mirt(responses)
 #' BIC(fit)
 #' smaller <- select_model(fit, 1)
 #' anova(smaller, fit)

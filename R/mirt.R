@@ -14,8 +14,8 @@
 #' @param fit A result of [sparse_mirt()], with binary and graded items only.
 #' @param ... Passed to `mirt::mirt()`, such as `quadpts`.
 #' @return A `SingleGroupClass` object.
-#' @examplesIf requireNamespace("mirt", quietly = TRUE)
-#' responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+#' @examplesIf requireNamespace("mirt", quietly = TRUE) && sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 #' theirs <- as_mirt(sparse_mirt(responses, link = "logit"))
 #' mirt::M2(theirs)
 #' @export

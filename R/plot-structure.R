@@ -24,9 +24,10 @@ plot_loadings <- function(fit, call = rlang::caller_env()) {
     ggplot2::scale_x_discrete(limits = plan$factors, position = "top") +
     ggplot2::scale_y_continuous(breaks = labelled$line, labels = labelled$label, expand = c(0, 0)) +
     ggplot2::scale_fill_gradient2(
-      low = red, mid = "grey93", high = blue, limits = c(-1, 1) * max(1, abs(map$estimate))
+      name = "Loading", low = red, mid = "grey93", high = blue,
+      limits = c(-1, 1) * max(1, abs(map$estimate))
     ) +
-    ggplot2::labs(x = NULL, y = NULL, fill = "Loading", caption = "Blanks are exact zeros.") +
+    ggplot2::labs(x = NULL, y = NULL, caption = "Blanks are exact zeros.") +
     map_theme(plan)
 }
 

@@ -16,8 +16,9 @@
 #'   among those fitted. By default all of up to 35, and otherwise the 20 strongest.
 #' @param y,... Must be empty.
 #' @return A ggplot2 figure.
-#' @examples
-#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+#' fit <- sparse_mirt(responses)
 #' plot(fit)
 #' plot(fit, type = "trace", which.items = 1:4) + ggplot2::labs(title = "The first four items")
 #' @export
@@ -63,10 +64,10 @@ plot_path <- function(fit) {
     ggplot2::geom_point(data = path[path$chosen, ], shape = 1, size = 6, colour = red) +
     ggplot2::scale_x_continuous(breaks = unique(round(pretty(path$nfactors, 10)))) +
     ggplot2::scale_y_sqrt() +
-    ggplot2::scale_colour_viridis_c(end = 0.9) +
+    ggplot2::scale_colour_viridis_c(name = expression(lambda[0]), end = 0.9) +
     ggplot2::labs(
       x = "Factors", y = "Criterion above the lowest (square-root scale)",
-      colour = expression(lambda[0]), caption = "The ring marks this fit."
+      caption = "The ring marks this fit."
     )
 }
 
@@ -96,7 +97,7 @@ plot_curves <- function(fit, items, call = rlang::caller_env()) {
     ggplot2::expand_limits(y = if (all(ordinal)) 0:1 else numeric()) +
     list(if (graded) category_scale(curves$category)) +
     ggplot2::labs(
-      x = expression(theta), colour = "Category",
+      x = expression(theta),
       y = if (all(ordinal)) "Probability" else "Probability or expected response"
     )
 }
@@ -110,7 +111,9 @@ category_order <- function(labels, codes) {
 }
 
 category_scale <- function(categories) {
-  ggplot2::scale_colour_viridis_d(end = 0.9, na.value = "black", breaks = levels(categories))
+  ggplot2::scale_colour_viridis_d(
+    name = "Category", end = 0.9, na.value = "black", breaks = levels(categories)
+  )
 }
 
 plot_information <- function(fit, call = rlang::caller_env()) {

@@ -1,44 +1,4 @@
-#' Install the Python packages that sparsemirt needs
-#'
-#' With reticulate 1.41 or later there is nothing to do: the first fit of a session provides Python
-#' and its packages. With an older reticulate, run this once. It makes the virtual environment
-#' `r-sparsemirt`, which later sessions find by themselves.
-#'
-#' A Python chosen by `RETICULATE_PYTHON` or [reticulate::use_python()] always comes first. It must
-#' be version 3.10 or later, and have the packages that an error will name if they are missing.
-#' sparsemirt's own Python code comes with the R package.
-#'
-#' @param python The Python to make the environment from. By default `python3` on the path.
-#' @param files Whether to add the packages with which [read_responses()] reads Excel, SPSS and
-#'   Parquet files.
-#' @return The path of the environment's Python, invisibly.
-#' @examples
-#' \dontrun{
-#' install_sparsemirt()
-#' }
-#' @export
-install_sparsemirt <- function(python = NULL, files = TRUE) {
-  check_flag(files)
-  if (!reticulate::virtualenv_exists(environment_name)) {
-    python <- python %||% first_on_path(c("python3", "python"))
-    check_python_version(python)
-    local_own_library(python)
-    reticulate::virtualenv_create(environment_name, python = python, packages = FALSE)
-  }
-  installed <- reticulate::virtualenv_python(environment_name)
-  local_own_library(installed)
-  status <- system2(installed, c("-m", "pip", "install", shQuote(requirements(files)$packages)))
-  if (status != 0) {
-    abort_python("pip could not install the packages. Its messages above say why.")
-  }
-  if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
-    rlang::inform("Unset RETICULATE_PYTHON to use this environment: that Python comes first.")
-  }
-  if (reticulate::py_available()) {
-    rlang::inform("Restart R to use this environment: another Python is already running.")
-  }
-  invisible(installed)
-}
+# Starting Python, and importing the bridge.
 
 environment_name <- "r-sparsemirt"
 session <- new.env(parent = emptyenv())
@@ -47,110 +7,120 @@ session <- new.env(parent = emptyenv())
 bridge <- function(call = rlang::caller_env()) {
   if (is.null(session$bridge)) {
     start_python(call)
-    session$bridge <- tryCatch(import_bridge(), error = function(e) abort_import(e, call))
+    folder <- source_folder(call)
+    session$bridge <- tryCatch(
+      reticulate::import_from_path("sparsemirt.bridge", folder),
+      error = function(e) abort_failure(conditionMessage(e), call, importing = TRUE)
+    )
   }
   session$bridge
 }
 
-# pyproject.toml is the one list of what Python needs.
-requirements <- function(files = FALSE) {
-  file <- system.file("pyproject.toml", package = "sparsemirt", mustWork = TRUE)
-  project <- RcppTOML::parseTOML(file)$project
-  list(
-    python = project$`requires-python`,
-    packages = c(project$dependencies, if (files) project$`optional-dependencies`$files)
-  )
+# For the examples, the vignette and the tests. A check of the package must download nothing.
+has_python <- function() {
+  if (nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_"))) {
+    withr::local_envvar(RETICULATE_USE_MANAGED_VENV = "false")
+  }
+  tryCatch(!is.null(suppressWarnings(bridge())), sparsemirt_python_error = function(e) FALSE)
 }
 
-# Only a declaration: reticulate acts on it when Python starts, unless the user chose one.
+requirements <- function(files = FALSE) {
+  c(bundle$needs$packages, if (files) bundle$needs$files)
+}
+
+# A file spares the requirements, with their < and >, a trip through the shell.
+local_requirements_file <- function(files = FALSE, frame = rlang::caller_env()) {
+  withr::local_tempfile(lines = requirements(files), fileext = ".txt", .local_envir = frame)
+}
+
+from_reticulate <- function(name) {
+  if (name %in% getNamespaceExports("reticulate")) getExportedValue("reticulate", name)
+}
+
+# Only a declaration: reticulate acts on it when Python starts, unless it finds one first.
 require_python <- function(files = FALSE) {
-  if ("py_require" %in% getNamespaceExports("reticulate")) {
-    needed <- requirements(files)
-    getExportedValue("reticulate", "py_require")(needed$packages, needed$python)
+  declare <- from_reticulate("py_require")
+  if (is.null(declare)) {
+    return(invisible())
+  }
+  wanted <- requirements(files)
+  if (reticulate::py_available()) {
+    # A running Python takes only new packages, and would refuse them all for one that it has.
+    name <- function(packages) sub("[^[:alnum:]_.-].*", "", packages)
+    wanted <- wanted[!name(wanted) %in% name(declare()$packages)]
+  }
+  if (length(wanted)) {
+    declare(wanted, bundle$needs$python)
   }
 }
 
 start_python <- function(call) {
-  if (reticulate::virtualenv_exists(environment_name)) {
-    # This ranks below every way in which users choose a Python.
+  config <- tryCatch(started_config(), error = function(e) abort_start(e, call))
+  if (!suitable_version(config$version)) {
+    fault <- sprintf("is version %s, and sparsemirt needs %s", config$version, bundle$needs$python)
+    abort_python(c(wrong_python(config, fault), own_environment_advice()), call)
+  }
+}
+
+started_config <- function() {
+  if (!reticulate::py_available() && reticulate::virtualenv_exists(environment_name)) {
     installed <- reticulate::virtualenv_python(environment_name)
+    # This ranks below every way in which users choose a Python, and below a project's own.
     withr::local_envvar(RETICULATE_PYTHON_FALLBACK = installed)
+    found <- reticulate::py_discover_config()
+    if (is_projects_python(found) && length(unmet_requirements(found$python))) {
+      rlang::inform(sprintf(
+        "The Python at %s lacks packages that sparsemirt needs, so this session uses %s.",
+        found$python, installed
+      ))
+      withr::local_envvar(RETICULATE_PYTHON = installed)
+    }
   }
-  config <- tryCatch(reticulate::py_config(), error = function(e) {
-    advice <- "Run `sparsemirt::install_sparsemirt()`, or set RETICULATE_PYTHON to a Python"
-    abort_python(c(
-      "sparsemirt needs Python, which could not be started.",
-      x = conditionMessage(e),
-      i = paste0(advice, " ", requirements()$python, ". Then restart R.")
-    ), call)
-  })
-  if (!recent_enough(config$version)) {
-    abort_python(c(
-      sprintf("sparsemirt needs Python %s, but %s is %s.",
-              requirements()$python, config$python, config$version),
-      i = "Run `sparsemirt::install_sparsemirt(python = )` with a newer one, and restart R."
-    ), call)
-  }
+  reticulate::py_config()
 }
 
-import_bridge <- function() {
-  bundled <- system.file("python", package = "sparsemirt", mustWork = TRUE)
-  # An identical copy that Python already has may have compiled its kernels, so it is preferred.
+# Whether reticulate came upon it, and was not told to use it.
+is_projects_python <- function(config) {
+  isTRUE(grepl("^(VIRTUAL_ENV|Poetry|Pipenv|import)|working directory", config$forced))
+}
+
+suitable_version <- function(version) {
+  bounds <- trimws(strsplit(bundle$needs$python, ",", fixed = TRUE)[[1]])
+  holds <- function(bound) {
+    compare <- match.fun(sub("[0-9. ]+$", "", bound))
+    compare(numeric_version(as.character(version)), sub("^[^0-9]+", "", bound))
+  }
+  all(vapply(bounds, holds, NA))
+}
+
+# Where to import the package from.
+source_folder <- function(call) {
   own <- reticulate::import("importlib.util")$find_spec("sparsemirt")$origin
-  same <- !is.null(own) &&
-    identical(checksums(dirname(own)), checksums(file.path(bundled, "sparsemirt")))
-  if (same) {
-    return(reticulate::import("sparsemirt.bridge"))
+  # An identical copy that Python already has may have compiled its kernels, so it is preferred.
+  if (!is.null(own) && length(unlike_bundle(dirname(own))) == 0) {
+    return(dirname(dirname(own)))
   }
-  reticulate::import_from_path("sparsemirt.bridge", bundled)
+  check_not_imported(call)
+  folder <- unpacked_bundle(call)
+  preflight <- reticulate::import("runpy", convert = FALSE)$run_path(preflight_file(folder))
+  preflight["remove_damaged_bytecode"](folder)
+  folder
 }
 
-checksums <- function(folder) {
-  unname(tools::md5sum(list.files(folder, "[.]py$", recursive = TRUE, full.names = TRUE)))
+preflight_file <- function(folder = unpacked_bundle()) {
+  file.path(folder, "sparsemirt", "bridge", "preflight.py")
 }
 
-abort_import <- function(error, call) {
-  python <- reticulate::py_config()$python
-  packages <- paste0('"', requirements()$packages, '"', collapse = " ")
-  abort_python(c(
-    sprintf("The Python at %s lacks something that sparsemirt needs.", python),
-    x = trimws(conditionMessage(error)),
-    i = "Run `sparsemirt::install_sparsemirt()`, unset RETICULATE_PYTHON if set, and restart R.",
-    i = sprintf('Or keep this Python, and run in a shell: "%s" -m pip install %s', python, packages)
-  ), call)
-}
-
-# R puts the system's libraries first, where a Python from pyenv would find another libpython, and
-# then could not load ssl.
-local_own_library <- function(python, frame = rlang::caller_env()) {
-  searched <- Sys.getenv("LD_LIBRARY_PATH")
-  if (nzchar(searched)) {
-    home <- system2(python, c("-c", shQuote("import sys; print(sys.base_prefix)")), stdout = TRUE)
-    withr::local_envvar(LD_LIBRARY_PATH = paste0(home, "/lib:", searched), .local_envir = frame)
-  }
-}
-
-first_on_path <- function(programs) {
-  found <- Sys.which(programs)
-  c(found[nzchar(found)], programs)[[1]]
-}
-
-check_python_version <- function(python, call = rlang::caller_env()) {
-  said <- tryCatch(
-    suppressWarnings(system2(python, "--version", stdout = TRUE, stderr = TRUE))[1],
-    error = function(e) NA
-  )
-  version <- sub("^Python (\\d+[.]\\d+).*", "\\1", said)
-  known <- grepl("^\\d+[.]\\d+$", version)
-  if (!known || !recent_enough(version)) {
+# Python holds one package of a name, and R's half fits only the Python half of its own version.
+check_not_imported <- function(call) {
+  modules <- reticulate::import("sys", convert = FALSE)$modules
+  imported <- reticulate::py_to_r(modules$get("sparsemirt"))
+  ours <- getNamespaceVersion("sparsemirt")[[1]]
+  if (!is.null(imported) && !identical(imported$`__version__`, ours)) {
     abort_python(c(
-      sprintf("sparsemirt needs Python %s, but '%s' %s.", requirements()$python, python,
-              if (known) paste("is", version) else "does not run"),
-      i = "Give another as `python`. `reticulate::install_python(\"3.12:latest\")` makes one."
+      sprintf("Python has already imported sparsemirt %s, but the R package is version %s.",
+              imported$`__version__`, ours),
+      i = "Restart R, and call the R package before importing the Python one."
     ), call)
   }
-}
-
-recent_enough <- function(version) {
-  numeric_version(as.character(version)) >= sub(">=", "", requirements()$python, fixed = TRUE)
 }

@@ -22,8 +22,8 @@
 #' @return `fscores()` gives a matrix with the columns `F1`, `F2`, ... and `SE_F1`, `SE_F2`, ...; or
 #'   for `plausible.draws`, a list with such a matrix for each draw (the matrix itself for one).
 #'   `fitted()` gives each cell's posterior expected response, for missing cells too.
-#' @examples
-#' responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 #' fit <- sparse_mirt(responses[1:350, ])
 #' head(fscores(fit, full.scores.SE = TRUE))
 #' str(fscores(fit, plausible.draws = 3))
@@ -132,7 +132,7 @@ draw_scores <- function(fit, data, argument, draws, seed, call = rlang::caller_e
 #' @inheritParams sparse_mirt
 #' @param missing Codes that mean no answer.
 #' @return An array of persons by draws by factors, or a list of `draws` and `diagnostics`.
-#' @examples
+#' @examplesIf sparsemirt:::has_python()
 #' draws <- sample_posterior(c(1, 0, 1), c(1, 1.5, 0.8), c(0, 0.5, -1), draws = 500)
 #' quantile(draws, c(0.025, 0.5, 0.975))
 #' @export

@@ -24,10 +24,11 @@
 #' @param ... Must be empty.
 #' @return `simulate_responses()` gives a data frame with categories counted from 0, or a list of
 #'   `responses` and `truth`. `simulate()` gives a list of `nsim` data frames.
-#' @examples
+#' @examplesIf sparsemirt:::has_python()
 #' head(simulate_responses(cbind(c(1, 1.5, -0.8)), c(0, 0.5, -1), n = 200))
 #'
-#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+#' fit <- sparse_mirt(responses)
 #' sapply(simulate(fit, 3), function(responses) mean(rowSums(responses)))
 #' @export
 simulate_responses <- function(slopes, intercepts = NULL, n = NULL, ..., itemtype = NULL,

@@ -64,13 +64,13 @@
 #' }
 #' @seealso [summary.sparse_mirt()], [coef.sparse_mirt()], [fscores()], [plot.sparse_mirt()],
 #'   [diagnostics], [syntax()], [as_mirt()], [compare_fits()].
-#' @examples
-#' responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 #' fit <- sparse_mirt(responses)
 #' fit
 #' head(fit$loadings)
 #'
-#' sparse_mirt(responses, "A = 1-15 \n B = 10-24 \n COV = A*B")
+#' sparse_mirt(responses, "Mood = 1-4 \n Sleep = 5-8 \n Social = 9-12 \n COV = Mood*Sleep*Social")
 #' @export
 sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NULL, pattern = NULL,
                         max_factors = NULL, correlated = FALSE, link = NULL, method = "auto",

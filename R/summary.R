@@ -15,8 +15,9 @@
 #' @param ... Must be empty.
 #' @return `summary()` invisibly returns mirt's list: the standardised loadings `rotF`, the
 #'   communalities `h2` and the factor correlations `fcor`.
-#' @examples
-#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+#' fit <- sparse_mirt(responses)
 #' summary(fit)
 #' summary(fit, suppress = 0.3)
 #' @export

@@ -9,7 +9,7 @@
 #' @param fit A result of [sparse_mirt()].
 #' @param dialect `"lavaan"` or `"mirt"`.
 #' @return One string, for the `model` of `lavaan::cfa()` or `mirt::mirt()`.
-#' @examples
+#' @examplesIf sparsemirt:::has_python()
 #' fit <- sparse_mirt(simulate_responses("questionnaire", seed = 1), correlated = TRUE)
 #' writeLines(syntax(fit))
 #' writeLines(syntax(fit, "mirt"))

@@ -16,8 +16,9 @@ generics::glance
 #'   columns are `parameter` (`"slope"`, `"intercept"`, `"sigma"`, `"loading"` or `"correlation"`),
 #'   `item`, `term` and `estimate`, and with `conf.int` also `std.error`, `conf.low`, `conf.high`.
 #'   A correlation has its two factors as `item` and `term`. `glance()` gives one row for the model.
-#' @examples
-#' fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+#' @examplesIf sparsemirt:::has_python()
+#' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+#' fit <- sparse_mirt(responses)
 #' head(tidy(fit))
 #' glance(fit)
 #' @export

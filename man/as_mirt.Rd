@@ -28,8 +28,8 @@ Above three factors the likelihood is mirt's quasi-Monte Carlo one, and mirt's f
 \code{QMC = TRUE}.
 }
 \examples{
-\dontshow{if (requireNamespace("mirt", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+\dontshow{if (requireNamespace("mirt", quietly = TRUE) && sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 theirs <- as_mirt(sparse_mirt(responses, link = "logit"))
 mirt::M2(theirs)
 \dontshow{\}) # examplesIf}

@@ -42,7 +42,10 @@ A continuous item has the mean \code{d} and the residual standard deviation \cod
 log rate \code{d}, in either metric.
 }
 \examples{
-fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+fit <- sparse_mirt(responses)
 coef(fit)[1:2]
 head(coef(fit, simplify = TRUE)$items)
+\dontshow{\}) # examplesIf}
 }

@@ -35,8 +35,8 @@ in order and sign. mirtjml's factors are taken as normal, with the mean and cova
 persons' estimates.
 }
 \examples{
-\dontshow{if (requireNamespace("mirt", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+\dontshow{if (requireNamespace("mirt", quietly = TRUE) && sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 compare_fits(sparse_mirt(responses), mirt::mirt(responses, 2, TOL = 0.01, verbose = FALSE))
 \dontshow{\}) # examplesIf}
 }

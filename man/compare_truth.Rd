@@ -24,6 +24,8 @@ For simulation studies. Factors are matched by optimal assignment, allowing for 
 not rotated.
 }
 \examples{
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 drawn <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, return_truth = TRUE)
 compare_truth(sparse_mirt(drawn$responses), drawn$truth)
+\dontshow{\}) # examplesIf}
 }

@@ -51,12 +51,15 @@ chosen, and the \code{lower} and \code{upper} ends of 95\% intervals for the loa
 }
 }
 \examples{
-fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+fit <- sparse_mirt(responses)
 fit_indices(fit)
 range(residuals(fit))
 factor_reliability(fit)
 identification(fit)
 stability(fit, replicates = 10)$nfactors
+\dontshow{\}) # examplesIf}
 }
 \seealso{
 \code{\link[=standard_errors]{standard_errors()}}

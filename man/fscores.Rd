@@ -78,11 +78,13 @@ place and scores as \code{NA}.
 \code{fscores()} hides this one, while \code{predict()} works in either order.
 }
 \examples{
-responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 fit <- sparse_mirt(responses[1:350, ])
 head(fscores(fit, full.scores.SE = TRUE))
 str(fscores(fit, plausible.draws = 3))
 
 predict(fit, responses[351:353, ])
 sum(predict(fit, responses[351:400, ], type = "loglik"))
+\dontshow{\}) # examplesIf}
 }

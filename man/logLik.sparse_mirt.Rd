@@ -31,8 +31,11 @@ residual variances and any correlations. \code{\link[=AIC]{AIC()}} and \code{\li
 specified in advance: after a search, rely on the information criteria.
 }
 \examples{
-fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+fit <- sparse_mirt(responses)
 BIC(fit)
 smaller <- select_model(fit, 1)
 anova(smaller, fit)
+\dontshow{\}) # examplesIf}
 }

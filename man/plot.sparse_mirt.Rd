@@ -33,7 +33,10 @@ Item curves and information run along one factor at a time, with the others at z
 drawn along the factor with which \code{\link[=summary]{summary()}} groups it.
 }
 \examples{
-fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+fit <- sparse_mirt(responses)
 plot(fit)
 plot(fit, type = "trace", which.items = 1:4) + ggplot2::labs(title = "The first four items")
+\dontshow{\}) # examplesIf}
 }

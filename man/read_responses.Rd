@@ -35,7 +35,9 @@ options are for files that are ambiguous, and the error then names the one to se
 skipped or assumed, such as a title above the header, gives a warning.
 }
 \examples{
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 file <- tempfile(fileext = ".csv")
 writeLines(c("Spring survey", "q1;q2;q3", "1;2,5;N/A", "0;3,5;2", "1;1,25;4"), file)
 read_responses(file)
+\dontshow{\}) # examplesIf}
 }

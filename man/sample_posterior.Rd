@@ -63,6 +63,8 @@ probit and continuous items they are exact. With logit or count items each is th
 Metropolis chain of its own.
 }
 \examples{
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 draws <- sample_posterior(c(1, 0, 1), c(1, 1.5, 0.8), c(0, 0.5, -1), draws = 500)
 quantile(draws, c(0.025, 0.5, 0.975))
+\dontshow{\}) # examplesIf}
 }

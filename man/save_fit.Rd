@@ -26,7 +26,9 @@ out the respondents' answers unless asked, so a calibration can be shared. A loa
 new persons exactly as before.
 }
 \examples{
-responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 file <- save_fit(sparse_mirt(responses), tempfile(fileext = ".sparsemirt"))
 predict(load_fit(file), responses[1:3, ])
+\dontshow{\}) # examplesIf}
 }

@@ -21,6 +21,9 @@ Traits nest, and \code{fit$levels} has the few numbers of them that the data sup
 shows those levels and the best model of each size, and \code{fit$path} every model that was visited.
 }
 \examples{
-fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+fit <- sparse_mirt(responses)
 select_model(fit, 1)
+\dontshow{\}) # examplesIf}
 }

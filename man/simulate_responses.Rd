@@ -70,8 +70,11 @@ by name. By default an item is graded if it has several intercepts, and binary i
 \code{simulate()} draws from a fit, in the codes of its data.
 }
 \examples{
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 head(simulate_responses(cbind(c(1, 1.5, -0.8)), c(0, 0.5, -1), n = 200))
 
-fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+fit <- sparse_mirt(responses)
 sapply(simulate(fit, 3), function(responses) mean(rowSums(responses)))
+\dontshow{\}) # examplesIf}
 }

@@ -113,12 +113,14 @@ factors' correlations, and must cover all pairs. mirt's other keywords (\code{ME
 }
 
 \examples{
-responses <- simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1)
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 fit <- sparse_mirt(responses)
 fit
 head(fit$loadings)
 
-sparse_mirt(responses, "A = 1-15 \n B = 10-24 \n COV = A*B")
+sparse_mirt(responses, "Mood = 1-4 \n Sleep = 5-8 \n Social = 9-12 \n COV = Mood*Sleep*Social")
+\dontshow{\}) # examplesIf}
 }
 \seealso{
 \code{\link[=summary.sparse_mirt]{summary.sparse_mirt()}}, \code{\link[=coef.sparse_mirt]{coef.sparse_mirt()}}, \code{\link[=fscores]{fscores()}}, \code{\link[=plot.sparse_mirt]{plot.sparse_mirt()}},

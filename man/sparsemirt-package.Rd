@@ -9,6 +9,13 @@
 \code{\link[=sparse_mirt]{sparse_mirt()}} learns how many factors lie behind item responses, and which item measures
 which. Start with \code{vignette("from-mirt", package = "sparsemirt")}.
 }
+\section{The example file}{
+
+\code{system.file("extdata", "wellbeing.csv", package = "sparsemirt")} holds simulated answers of 400
+persons to twelve five-point items, four each on mood, sleep and social life. One item of each
+scale is reversed, and a few answers are missing.
+}
+
 \section{Conditions}{
 
 Input that cannot be used gives an error of class \code{sparsemirt_data_error}, which names the

@@ -34,7 +34,10 @@ They come from the observed information, and are conditional on the selected pat
 and \code{Inf} for one that the data do not determine.
 }
 \examples{
-fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+fit <- sparse_mirt(responses)
 head(standard_errors(fit)$loadings)
-confint(fit, c("item1.d", "item2.d"))
+confint(fit, c("mood1.d1", "sleep1.d1"))
+\dontshow{\}) # examplesIf}
 }

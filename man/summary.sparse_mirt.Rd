@@ -47,7 +47,10 @@ loadings with exact zeros left blank, and any notes. Both functions work without
 \code{full}, \code{se} or \code{stability} is given.
 }
 \examples{
-fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+fit <- sparse_mirt(responses)
 summary(fit)
 summary(fit, suppress = 0.3)
+\dontshow{\}) # examplesIf}
 }

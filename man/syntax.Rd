@@ -23,7 +23,9 @@ Neither program can quote a name. For lavaan, names that are not valid in R are 
 \code{\link[=make.names]{make.names()}} would have them, with a warning. For mirt, such items go by their number.
 }
 \examples{
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- sparse_mirt(simulate_responses("questionnaire", seed = 1), correlated = TRUE)
 writeLines(syntax(fit))
 writeLines(syntax(fit, "mirt"))
+\dontshow{\}) # examplesIf}
 }

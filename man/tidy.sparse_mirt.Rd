@@ -30,7 +30,10 @@ A correlation has its two factors as \code{item} and \code{term}. \code{glance()
 A fit as tidy data frames
 }
 \examples{
-fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+fit <- sparse_mirt(responses)
 head(tidy(fit))
 glance(fit)
+\dontshow{\}) # examplesIf}
 }

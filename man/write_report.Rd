@@ -24,6 +24,9 @@ write_report(fit, path, full = FALSE, se = FALSE, stability = NULL)
 One self-contained HTML file with the summary, figures and tables, which works offline.
 }
 \examples{
-fit <- sparse_mirt(simulate_responses("overlap", n = 400, nitems = 24, nfactors = 2, seed = 1))
+\dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
+fit <- sparse_mirt(responses)
 write_report(fit, tempfile(fileext = ".html"))
+\dontshow{\}) # examplesIf}
 }

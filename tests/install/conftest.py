@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from installing import ROOT, lend_kernels, run
+from installing import ROOT, run
 
 
 @pytest.fixture(scope="session")
@@ -57,18 +57,24 @@ def r_library(clone, r_python, tmp_path_factory):
     run("R", "CMD", "build", "--no-build-vignettes", "--no-manual", clone, cwd=clone.parent)
     (tarball,) = clone.parent.glob("sparsemirt_*.tar.gz")
     run("R", "CMD", "INSTALL", f"--library={library}", tarball)
-    lend_kernels(library / "sparsemirt/python/sparsemirt")
     return library
 
 
+@pytest.fixture(scope="session")
+def r_cache(tmp_path_factory):
+    """Where R unpacks the Python code, in place of the user's cache."""
+    return tmp_path_factory.mktemp("cache")
+
+
 @pytest.fixture
-def rscript(r_library, r_python, tmp_path):
+def rscript(r_library, r_python, r_cache, tmp_path):
     """Starts R on some code, in an empty folder, with the installed package attached."""
     started = []
 
     def start(code, library=r_library, wrapper=(), **variables):
         libraries = os.pathsep.join(filter(None, [str(library), os.environ.get("R_LIBS")]))
-        given = {"R_LIBS": libraries, "RETICULATE_PYTHON": r_python, **variables}
+        given = {"R_LIBS": libraries, "RETICULATE_PYTHON": r_python, "R_USER_CACHE_DIR": r_cache}
+        given |= {"PYTHONPATH": None, **variables}
         env = {name: str(v) for name, v in {**os.environ, **given}.items() if v is not None}
         (tmp_path / "script.R").write_text(f"library(sparsemirt)\n{code}")
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}

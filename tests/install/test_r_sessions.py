@@ -5,12 +5,18 @@ import shutil
 import signal
 import sys
 import threading
+from pathlib import Path
 
 import pytest
-from installing import R_FIT, TIMEOUT, finish, lend_kernels, run
-from numba.core.caching import UserWideCacheLocator
+from installing import R_FIT, TIMEOUT, finish, run
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs forks, signals and permissions")
+
+UNCHOSEN = {"RETICULATE_PYTHON": None, "VIRTUAL_ENV": None}
+R_DRAW = """
+stopifnot(nrow(simulate_responses(1, n = 3)) == 3)
+cat(reticulate::py_config()$python)
+"""
 
 
 def test_a_fit_survives_a_restart_and_prints_without_python(rscript):
@@ -38,25 +44,48 @@ def test_a_missing_python_or_module_says_what_to_run(rscript, new_python, tmp_pa
     python = new_python(bare=True)
     output = finish(rscript(code, RETICULATE_PYTHON=python))
     assert "No module named" in output and "install_sparsemirt()" in output
-    assert f'"{python}" -m pip install' in output and '"numba>=' in output
+    assert f"{python} -m pip install" in output and '"numba>=' in output
+    assert "because RETICULATE_PYTHON names it" in output
+
+
+@pytest.mark.parametrize(
+    ("folder", "variable", "reason"),
+    [
+        ("r-reticulate", None, 'it is the environment "r-reticulate"'),
+        ("chosen", "RETICULATE_PYTHON_FALLBACK", "RStudio's settings"),
+    ],
+)
+def test_another_python_is_named_and_the_remedy_works(
+    rscript, new_python, tmp_path, folder, variable, reason
+):
+    other, ours = tmp_path / folder, tmp_path / "r-sparsemirt"
+    run(sys.executable, "-m", "venv", "--without-pip", other)
+    chosen = {**UNCHOSEN, "WORKON_HOME": tmp_path, "PIP_NO_INDEX": 1}
+    chosen |= {variable: other / "bin/python"} if variable else {}
+    code = 'cat(tryCatch(simulate_responses("ibp"), sparsemirt_python_error = conditionMessage))'
+    output = finish(rscript(code, **chosen))
+    assert f"{other}/bin/python lacks" in output and reason in output
+
+    (remedy,) = [line for line in output.splitlines() if "install_sparsemirt()" in line]
+    borrowing(ours, new_python)
+    output = finish(rscript(f"{remedy}\n{R_DRAW}", **chosen))
+    assert output.endswith(str(ours / "bin/python"))
+
+
+def borrowing(home, new_python):
+    """Makes an environment in which pip has nothing to download, and gives its packages' folder."""
+    run(new_python(), "-m", "venv", "--without-pip", home)
+    (borrowed,) = new_python().parents[1].rglob("lib/*/site-packages/borrowed.pth")
+    return Path(shutil.copy(borrowed, next(home.glob("lib/*/site-packages")))).parent
 
 
 def test_the_installers_environment_is_found(rscript, new_python, tmp_path):
-    """pip finds nothing to download, because the environment borrows our own packages."""
-    home = tmp_path / "r-sparsemirt"
-    run(new_python(), "-m", "venv", "--without-pip", home)
-    (borrowed,) = new_python().parents[1].rglob("lib/*/site-packages/borrowed.pth")
-    site, seen = next(home.glob("lib/*/site-packages")), tmp_path / "version"
-    shutil.copy(borrowed, site)
+    home, seen = tmp_path / "r-sparsemirt", tmp_path / "version"
+    site = borrowing(home, new_python)
     witness = f"import sys; 'pip' in sys.orig_argv and open({str(seen)!r}, 'w').write(sys.version)"
     (site / "witness.pth").write_text(witness)
-    chosen = {"RETICULATE_PYTHON": None, "VIRTUAL_ENV": None, "WORKON_HOME": tmp_path}
-    code = """
-    install_sparsemirt(files = FALSE)
-    stopifnot(nrow(simulate_responses(1, n = 3)) == 3)
-    cat(reticulate::py_config()$python)
-    """
-    output = finish(rscript(code, PIP_NO_INDEX=1, **chosen))
+    code = "install_sparsemirt(files = FALSE)" + R_DRAW
+    output = finish(rscript(code, PIP_NO_INDEX=1, WORKON_HOME=tmp_path, **UNCHOSEN))
     assert "already satisfied: numba" in output
     assert output.endswith(str(home / "bin/python"))
     # Under R's library path, pip could have run on the system's libpython.
@@ -64,6 +93,7 @@ def test_the_installers_environment_is_found(rscript, new_python, tmp_path):
 
 
 @posix
+@pytest.mark.skipif(sys.platform == "darwin", reason="Accelerate can crash after a fork")
 def test_forks_and_clusters_work_after_a_fit(rscript):
     code = """
     refit <- function(seed, responses) sparsemirt::sparse_mirt(responses, seed = seed)$loglik
@@ -100,24 +130,19 @@ def test_progress_shows_at_once_and_an_interrupt_leaves_r_usable(rscript):
     assert "interrupted" in output and output.endswith("usable")
 
 
-@posix
-def test_a_read_only_library_works(rscript, r_library, tmp_path):
-    """The kernels are then kept in the user's cache."""
-    # Root writes anywhere, unless it gives up that right.
-    wrapper = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
-    if wrapper and not shutil.which("setpriv"):
-        pytest.skip("needs setpriv, or a user other than root")
-    library, cache = tmp_path / "library", tmp_path / "cache"
-    shutil.copytree(r_library, library, ignore=shutil.ignore_patterns("__pycache__"))
-    subpath = UserWideCacheLocator.get_suitable_cache_subpath
-    lend_kernels(
-        library / "sparsemirt/python/sparsemirt",
-        lambda folder: cache / "numba" / subpath(str(folder / "module.py")),
-    )
-    run("chmod", "-R", "a-w", library)
-    try:
-        process = rscript(R_FIT + 'cat("fitted")', library, wrapper, XDG_CACHE_HOME=cache)
-        assert finish(process).endswith("fitted")
-    finally:
-        run("chmod", "-R", "u+w", library)
-    assert not list(library.rglob("__pycache__"))
+def test_nothing_is_written_to_the_library(rscript, r_library):
+    def contents():
+        return {path: path.stat().st_mtime_ns for path in r_library.rglob("*")}
+
+    before = contents()
+    finish(rscript(R_FIT))
+    assert contents() == before
+
+
+def test_damage_to_the_unpacked_code_is_mended(rscript, tmp_path):
+    cache = {"R_USER_CACHE_DIR": tmp_path / "cache", "PYTHONDONTWRITEBYTECODE": None}
+    finish(rscript(R_DRAW, **cache))
+    for pattern in ("fits.py", "wording.*.pyc"):
+        (path,) = (tmp_path / "cache").rglob(f"bridge/**/{pattern}")
+        path.write_bytes(path.read_bytes()[:100])
+    finish(rscript(R_DRAW, **cache))

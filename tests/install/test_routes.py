@@ -28,18 +28,22 @@ print(fit.summary()._repr_html_())"""
     assert "sparsemirt" in run(python.with_name("sparsemirt"), "--version")
 
 
-def test_r_from_a_tarball(rscript, r_library):
+def test_r_from_a_tarball(rscript, r_cache):
     output = finish(rscript(f"{R_FIT}\nsummary(fit)\n{R_SOURCE}"))
     assert "2 factors, 24 items" in output
-    assert output.endswith(str(r_library / "sparsemirt/python/sparsemirt/__init__.py"))
+    assert Path(output.splitlines()[-1]).is_relative_to(r_cache)
 
 
-def test_r_from_git(rscript, clone, tmp_path):
+def test_r_installs_with_no_shell(clone):
+    """On Windows, R would run these with programs that only Rtools has."""
+    assert not [p.name for name in ("configure*", "cleanup*", "src") for p in clone.glob(name)]
+
+
+def test_r_from_git(rscript, clone, r_cache, tmp_path):
     library = tmp_path / "library"
     library.mkdir()
     install = """given <- commandArgs(TRUE)
 remotes::install_git(given[1], git = "external", lib = given[2], dependencies = FALSE)"""
     run("Rscript", "-e", install.replace("\n", "; "), clone.as_uri(), library)
-    package = library / "sparsemirt/python/sparsemirt"
-    lend_kernels(package)
-    assert finish(rscript(R_FIT + R_SOURCE, library)).endswith(str(package / "__init__.py"))
+    output = finish(rscript(R_FIT + R_SOURCE, library))
+    assert Path(output.splitlines()[-1]).is_relative_to(r_cache)

@@ -1,3 +1,9 @@
+# A developer who has named a Python must see it fail, and not a row of skips.
+skip_without_python <- function() {
+  named <- Sys.getenv("NOT_CRAN") == "true" && file.exists(Sys.getenv("RETICULATE_PYTHON"))
+  testthat::skip_if_not(named || has_python(), "needs Python, with sparsemirt's packages")
+}
+
 # Made once, on first use, and shared by the tests.
 
 true_slopes <- cbind(A = rep(c(1.4, 0), each = 6), B = rep(c(0, 1.1), each = 6))

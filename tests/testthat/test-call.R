@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("progress comes as messages, and only when wanted", {
   expect_silent(fit_one(likert, verbose = FALSE))
   expect_gt(length(capture_messages(sparse_mirt(binary, verbose = TRUE))), 0)

@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("coef has mirt's shapes", {
   estimates <- coef(mixed_fit)
   expect_named(estimates, c(names(mixed), "GroupPars"))

@@ -1,3 +1,5 @@
+skip_without_python()
+
 # A list as mirtjml gives, for the model of `fit` on turned, stretched and shifted factors.
 disguised <- function(fit) {
   items <- coef(fit, simplify = TRUE)$items

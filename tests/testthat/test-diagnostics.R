@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("a true model fits, and a wrong one does not", {
   expect_lt(fit_indices(binary_fit)$RMSEA, 0.04)
   wrong <- warned(select_model(binary_fit, 1), "load on no factor")

@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("a saved fit scores as before, and keeps answers only on request", {
   file <- withr::local_tempfile()
   shared <- load_fit(save_fit(mixed_fit, file))

@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("the log-likelihood is that of coef(), by quadrature", {
   expect_close(c(logLik(mixed_fit)), sum(by_quadrature(mixed_fit, mixed)$loglik), 0.5)
   expect_equal(AIC(mixed_fit), 2 * 31 - 2 * mixed_fit$loglik)

@@ -1,3 +1,4 @@
+skip_without_python()
 skip_if_not_installed("mirt")
 
 theirs <- as_mirt(mixed_fit)
@@ -33,7 +34,11 @@ test_that("a triangular pattern is not taken as exploratory", {
   pattern <- cbind(1, c(0, rep(1, 11)))
   fit <- sparse_mirt(mixed, pattern, link = "logit", seed = 1)
   expect_close(fscores(as_mirt(fit)), fscores(fit), 0.03)
-  expect_equal(mirt::summary(as_mirt(fit), verbose = FALSE), summary(fit, verbose = FALSE))
+  # mirt's versions differ in the further parts of this list, and in the row names of `h2`.
+  shown <- mirt::summary(as_mirt(fit), verbose = FALSE)
+  expect_equal(shown$rotF, fit$loadings)
+  expect_equal(c(shown$h2), unname(fit$communalities))
+  expect_equal(shown$fcor, fit$factor_cor)
 })
 
 test_that("weights, gaps in codes, left-out items and empty rows carry over", {

@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("every figure draws", {
   withr::local_pdf(NULL)
   for (type in c("loadings", "path", "trace", "info", "infotrace", "scores")) {

@@ -1,3 +1,5 @@
+skip_without_python()
+
 released <- test_path("..", "released", "0.1.0")
 skip_if_not(dir.exists(released), "the released files are in the repository, not in the package")
 

@@ -1,3 +1,5 @@
+skip_without_python()
+
 # `data` holds the answers of `likert` in another form.
 expect_as_likert <- function(data, ...) {
   fit <- fit_one(data, ...)

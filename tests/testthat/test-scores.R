@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("scores, their errors and likelihoods agree with quadrature", {
   exact <- by_quadrature(mixed_fit, mixed[1:40, ])
   scores <- fscores(mixed_fit, full.scores.SE = TRUE)

@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("responses follow the given parameters", {
   responses <- simulate_responses(c(x = 1, y = 2), c(y = -1, x = 0.5), n = 20000, seed = 1)
   expect_named(responses, c("x", "y"))

@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("the factors and their zeros are learnt", {
   expect_identical(binary_fit$nfactors, 2L)
   expect_true(binary_fit$converged)

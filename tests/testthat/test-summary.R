@@ -1,3 +1,5 @@
+skip_without_python()
+
 test_that("print gives the size and the fit", {
   expect_output(expect_invisible(print(binary_fit)), "2 factors, 12 items, 500 persons")
   expect_output(print(binary_fit), "12 of 24 slopes are not zero")

@@ -1,3 +1,5 @@
+skip_without_python()
+
 delayedAssign("nested_fit", sparse_mirt(
   simulate_responses(
     "scales",
