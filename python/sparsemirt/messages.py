@@ -36,6 +36,11 @@ def setting(name: str, value: object) -> str:
     return str(Part("setting", (name, value)))
 
 
+def settings(values: Mapping[str, object]) -> str:
+    """Several of those, to paste at once."""
+    return str(Part("settings", (list(values.items()),)))
+
+
 def control_keys(*names: str) -> str:
     return str(Part("control", names))
 
@@ -82,6 +87,8 @@ class Door:
         "install_files": 'pip install "sparsemirt[files]"',
         "unnamed_rows": "an array",
         "stability": "`stability()`",
+        "straight_rows": "use `answers[answers.nunique(axis=1) == 1]` on those items' columns",
+        "tens": "`(x / 10).round()`",
     }
 
     def argument(self, name: str, value: object) -> str:
@@ -89,6 +96,9 @@ class Door:
 
     def setting(self, name: str, value: object) -> str:
         return f"`{name}={self.value(value)}`"
+
+    def settings(self, pairs: list[tuple[str, object]]) -> str:
+        return f"`{', '.join(self.setting(name, value)[1:-1] for name, value in pairs)}`"
 
     def control(self, *names: str) -> str:
         return " and ".join(map(json.dumps, names)) + f" in {self.argument('control', None)}"
@@ -111,7 +121,7 @@ class Door:
 
 
 PYTHON = Door()
-_KINDS = ("argument", "setting", "control", "value", "items", "row", "phrase")
+_KINDS = ("argument", "setting", "settings", "control", "value", "items", "row", "phrase")
 _REMEDIES = ("order", "decimal_comma", "install_files", "unnamed_rows", "stability")
 
 

@@ -225,7 +225,6 @@ REFUSED = {
     "unordered factor": (lambda: categorical(GRADES, False), ["'q1'", "--order"], ["'q1'"]),
     "repeated pair": (pd.concat([long(), long()[:1]]), ["'p0'", "'q1'"], None),
     "infinity": (with_cell("Inf", "m"), ["finite", "'m'", "row 5"], None),
-    "repeated name": (CLEAN.rename(columns={"q2": "q1"}), ["'q1' is repeated"], None),
     "no rows": (CLEAN[:0], ["no rows"], None),
     "empty file": ("", ["empty"], None),
     "one column": (CLEAN[["q1"]].add_prefix("x"), ["one column"], ["some of the fitted items"]),
@@ -233,6 +232,14 @@ REFUSED = {
     "ambiguous numbers": ("q1;m\n1;1.234\n2;2.345\n", ["--decimal"], None),
     "too many items": (pd.DataFrame(np.eye(2, 10_100)).add_prefix("q"), ["10,000 items"], None),
 }
+
+
+def test_a_repeated_name_is_numbered_unless_the_fit_has_it(shell, clean):
+    put(CLEAN.rename(columns={"q2": "q1"}))
+    assert "repeated name" in shell("fit", FILE, "--out", "out").err
+    assert list(read_table("out/items.csv").index[:2]) == ["q1 (1)", "q1 (2)"]
+    assert shell("score", "out", FILE).status == 0
+    shell("score", clean[1], FILE).assert_refused("'q1' is repeated")
 
 
 @pytest.mark.parametrize("case", REFUSED)

@@ -285,7 +285,6 @@ def test_names_stay_as_they_are(plain):
     ("change", "options", "message"),
     [
         (lambda d: d.assign(b=d.b.where(d.index != 6, np.inf)), {}, "finite.*'b'.*row 7 "),
-        (lambda d: d.set_axis(list("abad"), axis=1), {}, "'a' is repeated.*1 and 3"),
         (lambda d: d[:0], {}, "no rows"),
         (lambda d: [], {}, "no rows"),
         (lambda d: d[["a"]], {}, "one column.*'a'"),
@@ -296,7 +295,7 @@ def test_names_stay_as_they_are(plain):
         (lambda d: {"a": [1, 2], "b": [1]}, {}, "'b' has 1"),
         (lambda d: "file.csv", {}, "read_responses"),
         (lambda d: None, {}, "NoneType"),
-        (lambda d: d.assign(b=pd.Timestamp(2020, 1, 1)), {}, "'b' has Timestamp"),
+        (lambda d: d.assign(b=pd.Timestamp(2020, 1, 1)), {"items": [*"abc"]}, "'b' has Timestamp"),
         (lambda d: d.assign(b=[[1]] * 200), {}, "'b' has lists"),
         (lambda d: d.assign(b=1j), {}, "'b' has 1j"),
         (lambda d: d, {"itemtype": ["graded"] * 3}, "4 items, but it has 3"),

@@ -129,8 +129,8 @@ def test_headers(read):
     assert list(read(ROWS, header=0)) == ["item1", "item2", "item3"]
     assert_array_equal(read(ROWS, header=0), VALUES)
     assert list(read("101,102,103\n" + ROWS)) == ["101", "102", "103"]
-    with pytest.raises(DataError, match="lines 1 and 2 both look like"):
-        read("x,y,z\n" + TEXT)
+    with pytest.warns(SparseMirtWarning, match="lines 1 and 2 were read as one header"):
+        assert_array_equal(read("x,y,z\n" + TEXT)[[*"xyz"]], VALUES)
     assert_array_equal(read("x,y,z\n" + TEXT, header=2), VALUES)
     names = ["=1+1", "<script>", "x, y; z"]
     assert list(read('=1+1,<script>,"x, y; z"\n' + ROWS)) == names
@@ -160,7 +160,6 @@ def test_empty_rows_are_persons_unless_others_have_labels(read):
     [
         ("", {}, "empty"),
         ("a,b\n", {}, "no rows"),
-        ("a,b,a\n" + ROWS, {}, "'a' is repeated"),
         (TEXT + "1,2\n" + ROWS, {}, "line 6 has 2"),
         (TEXT + ROWS * 100 + "1,2,3,4\n1,2\n", {}, "line 406 has 4"),
         (TEXT + "1", {}, "line 6 has 1"),

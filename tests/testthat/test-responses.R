@@ -102,7 +102,7 @@ test_that("text without an order is refused, with the way to give one", {
   advice <- "'colour'.*high: factor[(]x, levels = c[(]...[)], ordered = TRUE[)][.]"
   expect_data_error(fit_one(cbind(likert, colour = colours)), advice)
   expect_data_error(fit_one(cbind(likert, colour = factor(colours))), advice)
-  expect_data_error(fit_one(cbind(likert, day = as.Date("2020-01-01") + likert$a)), "'day'")
+  warned(fit_one(cbind(likert, day = as.Date("2020-01-01") + likert$a)), "Left out.*'day'")
 })
 
 test_that("an identifier gives the row names, and is never an item", {
@@ -169,13 +169,13 @@ test_that("malformed data are refused with the cause and the place", {
   nested <- `$<-`(likert, "e", as.matrix(likert))
   for (use in list(fit_one, function(data) predict(likert_fit, data))) {
     expect_data_error(use(infinite), "item 'b' has -Inf in row 7[.]")
-    expect_data_error(use(repeated), "'a' is repeated.*columns 1 and 5[.]")
     expect_data_error(use(likert[0, ]), "no rows")
     expect_data_error(use(list(a = 1:3, b = 1:2)), "'a' has 3 values and 'b' has 2")
     expect_data_error(use(unname(as.list(likert))), "no names")
     expect_data_error(use(nested), "\"e\" holds a table")
     expect_data_error(use(array(1, c(2, 5, 2))), "2 dimensions")
   }
+  expect_data_error(predict(likert_fit, repeated), "'a' is repeated.*columns 1 and 5[.]")
   expect_data_error(fit_one(likert[1]), "only one column")
   expect_data_error(fit_one(likert$a), "but is a vector")
   expect_data_error(fit_one(likert, itemtype = c("graded", "graded")), "each of the 5 items")

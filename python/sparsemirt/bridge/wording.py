@@ -23,6 +23,9 @@ class RDoor(Door):
         "order": "factor(x, levels = c(...), ordered = TRUE)",
         "decimal_comma": "read the file with `decimal` set to ','",
         "install_files": "install_sparsemirt()",
+        "straight_rows": "use `which(apply(answers, 1, \\(x) length(table(x))) == 1)` on those "
+        "items' columns",
+        "tens": "`round(x / 10)`",
         "unnamed_rows": "a matrix without row names",
     }
 

@@ -35,6 +35,8 @@ class ShellDoor(Door):
         "not_an_item": "name the column in --drop",
         "decimal_comma": "add --decimal ,",
         "stability": "--stability",
+        "straight_rows": "see straight_rows.csv in the folder of --out",
+        "tens": "ROUND(A2/10, 0) in a spreadsheet",
     }
 
     def argument(self, name: str, value: object) -> str:
@@ -47,6 +49,9 @@ class ShellDoor(Door):
         entries: list[Any] = value if isinstance(value, list) else [value]
         lists = entries if all(isinstance(entry, list) for entry in entries) else [entries]
         return " ".join(_flagged(self.argument(name, None), cells) for cells in lists)
+
+    def settings(self, pairs: list[tuple[str, object]]) -> str:
+        return " ".join(self.setting(name, value) for name, value in pairs)
 
     def control(self, *names: str) -> str:
         return " and ".join(self.argument(name, None) for name in names)

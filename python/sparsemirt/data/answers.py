@@ -29,6 +29,7 @@ class Answers:
     declared: whether the levels are a categorical's, and so in its order and perhaps unused.
     ordered: whether that categorical is an ordered one.
     blanks: text such as "N/A" that was taken as no answer.
+    labels: text such as "4 - Agree" that was taken as its number.
     """
 
     column: Column
@@ -39,6 +40,7 @@ class Answers:
     declared: bool = False
     ordered: bool = False
     blanks: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
 
     @property
     def numeric(self) -> bool:

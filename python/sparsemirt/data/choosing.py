@@ -56,15 +56,20 @@ def chosen(patterns: Sequence[str], names: Sequence[str], what: str = "columns")
 
 
 def items_setting(wanted: Sequence[str], names: Sequence[str]) -> str:
-    """`items=`, ready to paste, for just the `wanted` among these columns and in their order."""
+    """`items=`, ready to paste."""
+    return setting("items", item_patterns(wanted, names))
+
+
+def item_patterns(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
+    """A short list that chooses just the `wanted` among these columns, in their order."""
     if sum(map(len, wanted)) <= _SHORT_LIST:
-        return setting("items", list(wanted))
+        return list(wanted)
     patterns, position = [], 0
     while position < len(wanted):
         pattern, covered = _widest_pattern(wanted, position, names)
         patterns.append(pattern)
         position += covered
-    return setting("items", patterns)
+    return patterns
 
 
 def _widest_pattern(wanted: Sequence[str], first: int, names: Sequence[str]) -> tuple[str, int]:

@@ -1,36 +1,48 @@
 """From whatever the user has to coded responses and a codebook. Nothing later sees raw input."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sparsemirt.data.answers import missing_codes, read_answers
 from sparsemirt.data.beside import check_present
-from sparsemirt.data.cells import Cells, gather, observed
+from sparsemirt.data.cells import Cells, gather
 from sparsemirt.data.choosing import chosen, matches, requested_items
-from sparsemirt.data.codebook import Codebook, Item
+from sparsemirt.data.codebook import Codebook
+from sparsemirt.data.columns import Request, code_columns
 from sparsemirt.data.items import (
-    Reading,
-    describe,
     encode,
     is_by_name,
     requested_types,
-    share_scales,
 )
-from sparsemirt.data.keys import key_notes, options, requested_keys, scored, unseen_options
+from sparsemirt.data.keys import key_notes, requested_keys, scored, unseen_options
 from sparsemirt.data.long import long_items, long_roles, long_table, with_index_as_columns
+from sparsemirt.data.non_items import set_aside
+from sparsemirt.data.numbered import as_numbers
 from sparsemirt.data.orders import Orders
+from sparsemirt.data.problems import refusal
 from sparsemirt.data.screening import notes
+from sparsemirt.data.screening.checks import screen
+from sparsemirt.data.screening.codes import labelled_refusals, refusal_notes
 from sparsemirt.data.screening.pairs import pair_notes
-from sparsemirt.data.table import TEXTS, ResponseTable, as_frame, attribute, column_name, respelled
+from sparsemirt.data.screening.sample import Sample
+from sparsemirt.data.screening.shapes import refuse_blocks, refuse_matrix
+from sparsemirt.data.table import (
+    TEXTS,
+    VALUE_LABELS,
+    ResponseTable,
+    as_frame,
+    attribute,
+    column_name,
+    respelled,
+)
 from sparsemirt.data.wide import few_valued, new_wide_table, wide_table
-from sparsemirt.data.words import Code
+from sparsemirt.data.words import is_number
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import check_items
-from sparsemirt.messages import arg, item_name, messages
+from sparsemirt.messages import messages
 from sparsemirt.model.responses import Responses
 
 
@@ -63,25 +75,39 @@ def code_responses(
 
     `beside` names columns that describe the persons. They are neither items nor screened.
     """
-    absent, orders = missing_codes(missing), Orders(order)
+    absent, orders, patterns = missing_codes(missing), Orders(order), requested_items(items)
     named = {column_name(n) for given in (itemtype, key) if is_by_name(given) for n in dict(given)}
-    table = _fitting_table(data, requested_items(items), named, weights, _names(beside))
-    names = [column.name for column in table.columns]
-    types, keys = requested_types(itemtype, names), requested_keys(key, names)
-    entries, columns, said = _code_items(table, types, keys, orders, absent)
-    texts = attribute(data, TEXTS, str)
-    entries = [replace(i, text=texts[i.name]) if i.name in texts else i for i in entries]
-    codebook = Codebook(tuple(entries), absent, table.identifier, table.header)
-    if len(columns) < 2:
+    table = _fitting_table(data, patterns, named, weights, _names(beside))
+    if any(_has_one_each(given, len(table.columns)) for given in (itemtype, key)):
+        named.update(column.name for column in table.columns)
+    confirmed = frozenset(named.union(patterns or ()))
+    set_aside(table, confirmed, absent, orders.suit)
+    names = _item_names(table)
+    types = dict(zip(names, requested_types(itemtype, names), strict=True))
+    keys = dict(zip(names, requested_keys(key, names), strict=True))
+    refuse_blocks([column for column in table.columns if not types[column.name]])
+    texts, labels = attribute(data, TEXTS, str), attribute(data, VALUE_LABELS, Mapping)
+    request = Request(types, keys, orders, absent, confirmed, texts, labels)
+
+    coded = code_columns(table, request)
+    if coded.problems:
+        raise refusal(table, request, coded.problems)
+    orders.check_used()
+    codebook = Codebook(tuple(coded.items), absent, table.identifier, table.header)
+    if len(coded.cells) < 2:
         raise DataError(
-            f"A fit needs at least two items whose answers vary, but the data have {len(columns)}. "
-            f"Constant or unanswered: {listing(i.name for i in entries if i.left_out)}."
-            + "".join(f" {note}" for note in key_notes(entries))
+            "A fit needs at least two items whose answers vary, but the data have "
+            f"{len(coded.cells)}. Constant or unanswered: "
+            f"{listing(item.name for item in coded.items if item.left_out)}."
+            + "".join(f" {note}" for note in key_notes(coded.items))
         )
-    responses = gather(columns, codebook.fitted, len(table.index), table.weights)
-    said += notes.row_notes(responses) + notes.weight_notes(responses)
-    said += pair_notes(responses, columns, codebook.names)
-    return Coded(responses, codebook, table.index, messages([*table.notes, *said]), table.beside)
+    responses = gather(coded.cells, codebook.fitted, len(table.index), table.weights)
+    said = table.notes + coded.notes(absent)
+    said += notes.row_notes(responses, table.skipped) + notes.weight_notes(responses)
+    said += pair_notes(responses, coded.cells, codebook.names)
+    sample = Sample(responses, codebook.fitted)
+    said += screen(sample, table.choices, confirmed, coded.doubtful_codes, absent)
+    return Coded(responses, codebook, table.index, messages(said), table.beside)
 
 
 def code_new(
@@ -97,7 +123,8 @@ def code_new(
     """
     table = _scoring_table(data, codebook, _names(beside))
     given = {column.name: column for column in table.columns}
-    columns, blanks, unseen = [], {}, []
+    labels = attribute(data, VALUE_LABELS, Mapping)
+    columns, blanks, numbered, refusals, unseen = [], {}, {}, {}, []
     for position, item in enumerate(codebook.fitted):
         if column := given.get(item.name):
             answers = read_answers(column, codebook.missing, continuous=item.type == "continuous")
@@ -105,8 +132,11 @@ def code_new(
                 if codes := unseen_options(answers, item):
                     unseen.append(f"{listing(codes)} in {item.name!r}")
                 answers = scored(answers, item.key)
+            elif all(map(is_number, item.codes)):
+                answers = as_numbers(answers, codebook.missing, sure=True)
             columns.append(Cells(position, encode(answers, item, rule=rule), column.persons))
-            blanks[item.name] = answers.blanks
+            blanks[item.name], numbered[item.name] = answers.blanks, answers.labels
+            refusals[item.name] = labelled_refusals(item, answers, labels.get(item.name))
     if not columns:
         raise DataError(
             f"New data must have some of the fitted items ({listing(codebook.names)}), "
@@ -114,7 +144,8 @@ def code_new(
         )
     responses = gather(columns, codebook.fitted, len(table.index), None)
 
-    said = table.notes + notes.blank_notes(blanks)
+    said = table.notes + notes.blank_notes(blanks) + notes.label_notes(numbered)
+    said += refusal_notes(refusals, codebook.fitted, codebook.missing)
     known = {table.identifier, *codebook.columns, *(item.name for item in codebook.items)}
     if extra := [name for name in given if name not in known]:
         said.append(f"Not items of the fit, and so ignored: {listing(extra)}.")
@@ -122,7 +153,7 @@ def code_new(
         said.append(f"Items that the new data lack count as unanswered: {listing(lacking)}.")
     if unseen:
         said.append(f"Answers that nobody gave in fitting count as wrong: {notes.some(unseen)}.")
-    said += notes.row_notes(responses)
+    said += notes.row_notes(responses, table.skipped)
     return Coded(responses, codebook, table.index, messages(said), table.beside)
 
 
@@ -134,7 +165,9 @@ def _fitting_table(
     data: Any, patterns: list[str] | None, named: set[str], weights: Any, beside: list[str]
 ) -> ResponseTable:
     """`named` holds the columns that other arguments call items."""
-    frame = with_index_as_columns(as_frame(data)[0])
+    said: list[str] = []
+    frame = with_index_as_columns(as_frame(data, notes=said)[0])
+    refuse_matrix(frame)
     check_present(beside, frame)
     rest = frame.drop(columns=beside) if beside else frame
     header = frame.columns.tolist()
@@ -153,6 +186,17 @@ def _fitting_table(
             table.header = tuple(columns)
     else:
         table = wide_table(frame, weights, named, patterns and chosen(patterns, header), beside)
+    table.notes[:0] = said
+    return table
+
+
+def _has_one_each(given: Any, count: int) -> bool:
+    """Whether an argument lists something for each of so many columns."""
+    listed = pd.api.types.is_list_like(given) and hasattr(given, "__len__")
+    return listed and not is_by_name(given) and len(given) == count > 1
+
+
+def _item_names(table: ResponseTable) -> list[str]:
     names = [column.name for column in table.columns]
     check_items(len(names))
     if len(names) < 2:
@@ -160,7 +204,7 @@ def _fitting_table(
         raise DataError(
             " ".join([f"A fit needs at least two items, but the data have {found}.", *table.notes])
         )
-    return table
+    return names
 
 
 def _all_match(patterns: list[str], names: list[str]) -> bool:
@@ -168,7 +212,9 @@ def _all_match(patterns: list[str], names: list[str]) -> bool:
 
 
 def _scoring_table(data: Any, codebook: Codebook, beside: list[str]) -> ResponseTable:
-    frame, named = as_frame(data, single=True)
+    said: list[str] = []
+    frame, named = as_frame(data, single=True, notes=said)
+    refuse_matrix(frame)
     if named and set(codebook.names).isdisjoint(frame.columns.tolist()):
         frame = with_index_as_columns(frame)
         present = [name for name in beside if name in frame.columns]
@@ -178,62 +224,6 @@ def _scoring_table(data: Any, codebook: Codebook, beside: list[str]) -> Response
             names = respelled([column.name for column in table.columns], known)
             table.columns = [replace(c, name=n) for c, n in zip(table.columns, names, strict=True)]
             return table
-    return new_wide_table(frame, named, codebook, beside)
-
-
-def _code_items(
-    table: ResponseTable,
-    types: list[str | None],
-    keys: list[tuple[Code, ...]],
-    orders: Orders,
-    missing: tuple[Code, ...],
-) -> tuple[list[Item], list[Cells], list[str]]:
-    """Every item, the coded columns of those to fit, and notes. One raw column is held at once."""
-    readings, unweighed = [], []
-    columns: list[Cells] = []
-    blanks, strays = {}, {}
-    for column, itemtype, right in zip(table.columns, types, keys, strict=True):
-        weights = table.weights
-        if weights is not None and column.persons is not None:
-            weights = weights[column.persons]
-        # Rows of weight 0 could hold all the values that make a column look continuous.
-        continuous = itemtype in (None, "continuous") and (weights is None or bool(weights.all()))
-        given = read_answers(column, missing, continuous=continuous and not right)
-        answers = scored(given, right) if right else orders.applied(given)
-        if right and itemtype in ("continuous", "count"):
-            raise DataError(
-                f"An item with a key is right or wrong, but {arg('itemtype')} makes "
-                f"{item_name(column.name)} {itemtype}."
-            )
-        try:
-            reading = describe(answers, itemtype, weights)
-        except DataError:
-            orders.check_near(column.name)
-            raise
-        if right:
-            reading = Reading(replace(reading.item, key=right, options=options(given)))
-        readings.append(reading)
-        item = readings[-1].item
-        blanks[item.name] = answers.blanks
-        if item.left_out:
-            continue
-        values = encode(answers, item, rule=None)
-        columns.append(Cells(len(columns), values, column.persons))
-        if answers.numeric and not answers.declared:
-            used = (
-                answers.levels if weights is None else answers.levels[answers.totals(weights) > 0]
-            )
-            strays[item.name] = notes.stray_codes(used, counts=item.type == "count")
-        if weights is not None and np.count_nonzero(observed(values)) < answers.totals().sum():
-            unweighed.append(item.name)
-
-    orders.check_used()
-    readings = share_scales(readings)
-    items = [reading.item for reading in readings]
-    said = notes.item_notes(readings) + notes.stray_notes(strays, items) + notes.blank_notes(blanks)
-    said += key_notes(items)
-    if unweighed:
-        said.append(
-            f"Categories chosen only by rows of weight 0 count as no answer: {listing(unweighed)}."
-        )
-    return items, columns, said
+    table = new_wide_table(frame, named, codebook, beside)
+    table.notes[:0] = said
+    return table

@@ -33,6 +33,7 @@ class Reading:
     """An item, and what was decided for the user in making it.
 
     guess: "scale" or "pair" for an order given to text; "many", "fractions" or "weight" for a type.
+        "many" is "very many" if they are too many for categories, and "piled" at the two ends.
     """
 
     item: Item
@@ -79,6 +80,8 @@ def describe(answers: Answers, itemtype: str | None, weights: Array | None) -> R
         itemtype, guess = _infer(answers.levels[used], count)
         if itemtype == "continuous" and _WEIGHT.fullmatch(name):
             guess = "weight"
+        elif guess == "many":
+            guess = _spread(answers.levels[used], totals[used])
     if itemtype == "count":
         return Reading(Item(name, itemtype, count=count))
     if itemtype == "continuous":
@@ -168,6 +171,14 @@ def _infer(values: Array, count: int) -> tuple[str | None, str | None]:
     return (None, "fractions") if count >= 3 * len(values) else ("continuous", None)
 
 
+def _spread(values: Array, totals: Array) -> str:
+    """A slider's ends each hold far more than their share of the answers."""
+    ends = [totals[values == end].sum() / totals.sum() for end in (values.min(), values.max())]
+    if values.max() - values.min() == 100 and max(ends) > max(0.05, 4 / len(values)):
+        return "piled"
+    return "many" if len(values) <= MAX_CATEGORIES else "very many"
+
+
 def _moments(values: Array, weights: Array) -> tuple[float, float]:
     """The mean and the standard deviation."""
     size = max(values.max(), -values.min())  # Keeps squares of huge or tiny units in range.
@@ -211,7 +222,8 @@ def _order(answers: Answers, chosen: Array) -> tuple[Array, str | None]:
     raise DataError(
         f"An item's categories need an order, but column {item_name(name)} {what} "
         f"{listing(codes)}. Recode it as numbers, or give the order from low to high: "
-        f"{phrase('order')}. List words that mean no answer in {arg('missing')}, and "
+        f"{phrase('order')}. Give the right answer to a multiple-choice item in {arg('key')}, "
+        f"list words that mean no answer in {arg('missing')}, and "
         f"{phrase('not_an_item')} if it is not an item."
     )
 

@@ -1,7 +1,10 @@
 """Long format: a row for each answer, with its person and item."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,9 +12,11 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.beside import one_row_each
-from sparsemirt.data.table import Column, ResponseTable, check_distinct, column_name
+from sparsemirt.data.screening.notes import some
+from sparsemirt.data.table import Column, ResponseTable, check_distinct, column_name, column_values
 from sparsemirt.data.weights import person_weights, weight_column
 from sparsemirt.data.wide import PERSON, may_label_rows, squeeze
+from sparsemirt.data.words import tidy
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import check_items
 from sparsemirt.messages import arg, item_name, row_name
@@ -24,6 +29,14 @@ _ROLES = {
         r"(item)?(response|resp|answer|score|value|rating|outcome|result|(is)?correct)|y"
     ),
 }
+_OCCASION = re.compile(
+    r".*(wave|time(point)?|session|visit|occasion|round|attempt|phase|day|week|year|date|rater)"
+    r"(id|no|nr|number)?"
+)
+# Up to so many columns the names decide. Beyond the second, nobody's data are long.
+_FEW_COLUMNS, _MOST_COLUMNS = 6, 40
+_SEARCHED_ROWS = 50_000
+_MOST_OCCASIONS = 20
 _ADVICE = "For long format, name exactly one column each 'person', 'item' and 'response'."
 
 
@@ -67,9 +80,11 @@ def long_roles(
         return found["person"][0], found["item"][0], found["response"][0]
     if not (by_names or sure) and _looks_long(frame, found):
         absent = " or the ".join(role for role, names in found.items() if not names)
+        pair = _crossed(frame)
+        hint = f" Each pair of {pair[0]!r} and {pair[1]!r} occurs once." if pair else ""
         raise DataError(
             "The data look like long format, with a row for each answer, but none of the columns "
-            f"{listing(frame.columns)} is named as the {absent}. {_ADVICE} "
+            f"{listing(frame.columns)} is named as the {absent}.{hint} {_ADVICE} "
             f"If each column is an item, say so by naming them all in {arg('items')}."
         )
     return None
@@ -113,6 +128,7 @@ def long_table(
                 f"In long format a person may answer an item once, but the pair of person "
                 f"{str(labels[who])!r} and item {item_name(name)} is repeated, in "
                 f"{row_name(repeated[0])} and {row_name(last_line[who])}."
+                + _occasions(frame, roles)
             )
         table.columns.append(Column(name, answers.take(lines), whose, lines))
 
@@ -131,6 +147,9 @@ def long_table(
         f"{len(names):,} items in {item!r} and their responses in {response!r}."
         + (f" Not used: {listing(spare)}." if spare else "")
     )
+    table.notes += _spelling_notes("items", names)
+    if labels.dtype.kind == "O":
+        table.notes += _spelling_notes("persons", labels[:_SEARCHED_ROWS].tolist())
     return table
 
 
@@ -149,18 +168,73 @@ def _could_be_long(frame: pd.DataFrame, found: dict[str, list[str]]) -> bool:
 
 
 def _looks_long(frame: pd.DataFrame, found: dict[str, list[str]]) -> bool:
-    if all(found.values()) or not 2 <= frame.shape[1] <= 6:
+    if all(found.values()) or not 2 <= frame.shape[1] <= _MOST_COLUMNS:
         return False
-    if found["item"] and (found["person"] or found["response"]):
+    if frame.shape[1] <= _FEW_COLUMNS and found["item"] and (found["person"] or found["response"]):
         return not frame[found["item"][0]].is_unique
-    if frame.shape[1] == 2 or any(values.dtype.kind == "b" for _, values in frame.items()):
-        return False
-    # Two items would share some pair of values many times over. Person and item never do.
-    head = frame.iloc[:5000, :2].dropna().astype(str)
-    first, second = head.nunique()
-    expected_repeats = len(head) ** 2 / max(2 * first * second, 1)
-    few = max(first, second) <= len(head) / 2
-    return bool(few and expected_repeats > 15 and not head.duplicated().any())
+    return frame.shape[1] > 2 and not _has_set_of_items(frame) and _crossed(frame) is not None
+
+
+def _has_set_of_items(frame: pd.DataFrame) -> bool:
+    """Whether several columns are numbered alike, or half of them have the same answers."""
+    stems = Counter(re.sub(r"\d+.*", "", name) for name in frame.columns if re.search(r"\d", name))
+    if max(stems.values(), default=0) >= 3 and frame.shape[1] > _FEW_COLUMNS:
+        return True
+    spread = frame.iloc[:: 1 + len(frame) // 300]
+    scales = Counter(frozenset(map(str, values)) - {"nan"} for values in column_values(spread))
+    return max(scales.values()) >= max(frame.shape[1] / 2 - 1, 4)
+
+
+def _crossed(frame: pd.DataFrame) -> tuple[str, str] | None:
+    """Two columns that could be person and item.
+
+    Two items would share some pair of values many times over. Person and item never do.
+    """
+    head, keys = frame.iloc[:_SEARCHED_ROWS], {}
+    for name, values in zip(frame.columns, column_values(head), strict=True):
+        if values.dtype.kind in "iufO" and not _OCCASION.fullmatch(squeeze(name)):
+            with suppress(TypeError):  # Lists in the cells, which are refused later.
+                codes, distinct = pd.factorize(values)
+                if 1 < len(distinct) <= len(head) / 2 and codes.min() >= 0:
+                    keys[name] = codes, len(distinct)
+    for (one, (first, m)), (other, (second, n)) in combinations(keys.items(), 2):
+        # A table of all the patterns of two items has no repeat either, and is tiny.
+        possible = len(head) <= m * n and len(head) ** 2 / (2 * m * n) > 15
+        if possible and pd.Index(first * n + second).is_unique:
+            return (one, other) if m >= n else (other, one)
+    return None
+
+
+def _occasions(frame: pd.DataFrame, roles: tuple[str, str, str]) -> str:
+    """Advice on the column that tells repeated pairs apart, if one with few values does."""
+    pairs = frame.groupby(list(roles[:2]), observed=True, sort=False).ngroup().to_numpy()
+    repeats = len(pairs) - len(np.unique(pairs))
+    found = []
+    for name in frame.columns.difference(roles, sort=False):
+        codes, distinct = pd.factorize(frame[name].astype(str))
+        left = len(pairs) - len(np.unique(pairs * (len(distinct) + 1) + codes + 1))
+        named = bool(_OCCASION.fullmatch(squeeze(name)))
+        if left <= repeats / 10 and (named or len(distinct) <= _MOST_OCCASIONS):
+            found.append((not named, len(distinct), name, distinct))
+    if not found:
+        return ""
+    *_, name, distinct = min(found, key=lambda entry: entry[:2])
+    return (
+        f" Column {name!r} tells such rows apart, with {listing(distinct, 4)}. Keep the rows of "
+        "one of those, or join it to the person's label to count each occasion as a person."
+    )
+
+
+def _spelling_notes(what: str, labels: Sequence[Any]) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        spellings.setdefault(tidy(str(label)), []).append(label)
+    alike = some(listing(group) for group in spellings.values() if len(group) > 1)
+    note = (
+        f"Some {what}' labels differ only in case or spacing, and were taken as different "
+        f"{what}: {alike}. If they are the same, spell them alike."
+    )
+    return [note] * bool(alike)
 
 
 def _numbered(values: pd.Series, sort: bool) -> tuple[Array, pd.Index]:

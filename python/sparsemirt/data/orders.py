@@ -18,17 +18,18 @@ class Orders:
     def __init__(self, order: Any) -> None:
         given = [] if order is None else _listed(order)
         nested = all(map(pd.api.types.is_list_like, given))
-        self._scales = [_scale(entry) for entry in (given if nested else [given])]
-        self._unused = set(range(len(self._scales)))
+        distinct = dict.fromkeys(tuple(_scale(entry)) for entry in (given if nested else [given]))
+        self.scales = list(map(list, distinct))
+        self._unused = set(range(len(self.scales)))
         self._unsuited: dict[str, list[Code]] = {}
 
     def applied(self, answers: Answers) -> Answers:
         """A column of text, in the first order that has all its answers. Any other as it is."""
-        if not self._scales or answers.numeric or answers.ordered:
+        if not self.scales or answers.numeric or answers.ordered:
             return answers
         codes = answers.codes()
         given = answers.codes(answers.totals() > 0)
-        for number, scale in enumerate(self._scales):
+        for number, scale in enumerate(self.scales):
             ranks = {key(step): rank for rank, step in enumerate(scale)}
             if given and all(key(code) in ranks for code in given):
                 self._unused.discard(number)
@@ -40,21 +41,26 @@ class Orders:
         self._unsuited[answers.column.name] = given[:200]
         return answers
 
-    def check_near(self, name: str) -> None:
-        """Raise if an order was meant for this column, but lacks some of its answers."""
+    def suit(self, codes: list[Any]) -> bool:
+        """Whether some order has all these answers."""
+        return any(set(map(key, codes)) <= set(map(key, scale)) for scale in self.scales)
+
+    def near_miss(self, name: str) -> DataError | None:
+        """The error if an order was meant for this column, but lacks some of its answers."""
         codes = self._unsuited.get(name, [])
-        for scale in self._scales:
+        for scale in self.scales:
             steps = set(map(key, scale))
             others = [code for code in codes if key(code) not in steps]
             if len(others) < len(codes) / 2:
-                raise DataError(
+                return DataError(
                     f"{arg('order')} must list all the answers of a column, but {name!r} also has "
                     f"{listing(others)}."
                 )
+        return None
 
     def check_used(self) -> None:
         for number in sorted(self._unused):
-            steps = set(map(key, self._scales[number]))
+            steps = set(map(key, self.scales[number]))
             found = "no column of text is left for it"
             if self._unsuited:
                 name, codes = max(

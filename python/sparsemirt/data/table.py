@@ -1,7 +1,7 @@
 """Responses as named columns, before their values are looked at."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
@@ -40,7 +40,10 @@ class Column:
 
 @dataclass(eq=False)
 class ResponseTable:
-    """The items' columns, the persons' labels and weights, and what was said on the way."""
+    """The items' columns, the persons' labels and weights, and what was said on the way.
+
+    skipped: the rows that were emptied, since they are no person's.
+    """
 
     columns: list[Column]
     index: pd.Index
@@ -49,6 +52,12 @@ class ResponseTable:
     header: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
     beside: pd.DataFrame = field(default_factory=pd.DataFrame)
+    skipped: tuple[int, ...] = ()
+
+    @property
+    def choices(self) -> Sequence[str]:
+        """The names that `items=` chooses among."""
+        return self.header or [column.name for column in self.columns]
 
 
 def annotated(
@@ -69,11 +78,13 @@ def attribute(data: Any, name: str, kind: type) -> dict[str, Any]:
     return {column_name(column): v for column, v in pairs if isinstance(v, kind) and v}
 
 
-def as_frame(data: Any, *, single: bool = False) -> tuple[pd.DataFrame, bool]:
+def as_frame(
+    data: Any, *, single: bool = False, notes: list[str] | None = None
+) -> tuple[pd.DataFrame, bool]:
     """Any table as a frame with distinct text names, and whether those were the user's own.
 
     With `single`, a vector is taken as one person's row. The frame may be the user's own, and
-    must not be changed.
+    must not be changed. A repeated name is numbered, and `notes` is told.
     """
     frame, named = _convert(data, single)
     check_width(frame.shape[1])
@@ -85,7 +96,9 @@ def as_frame(data: Any, *, single: bool = False) -> tuple[pd.DataFrame, bool]:
         named = not isinstance(frame.columns, pd.RangeIndex)
     else:
         names = [f"item{j + 1}" for j in range(frame.shape[1])]
-    check_distinct(names)
+    names, note = numbered_repeats(names)
+    if note and notes is not None:
+        notes.append(f"Columns {note}")
     plain = frame.columns.inferred_type == "string" and all(type(name) is str for name in given)
     if not plain or names != given or frame.attrs:
         frame = frame.copy(deep=False)
@@ -135,6 +148,24 @@ def check_width(ncolumns: int) -> None:
     """An early refusal. The exact check comes once identifiers are set aside."""
     if ncolumns > MAX_ITEMS + 20:
         check_items(ncolumns)
+
+
+def numbered_repeats(names: list[str]) -> tuple[list[str], str]:
+    """With "a (1)" and "a (2)" for two named "a", and the end of a note if there are any."""
+    repeated = {name: 0 for name, times in Counter(names).items() if times > 1}
+    if not repeated:
+        return names, ""
+    taken, distinct = set(names), []
+    for name in names:
+        new = name
+        while name in repeated and new in taken:
+            repeated[name] += 1
+            new = f"{name} ({repeated[name]})"
+        taken.add(new)
+        distinct.append(new)
+    example = distinct[names.index(next(iter(repeated)))]
+    note = f"with a repeated name were numbered from the left, as in {example!r}"
+    return distinct, f"{note}: {listing(repeated)}."
 
 
 def check_distinct(names: list[str]) -> None:

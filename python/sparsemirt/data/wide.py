@@ -8,8 +8,17 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.data.codebook import Codebook
-from sparsemirt.data.table import Column, ResponseTable, column_values, holds_numbers, respelled
+from sparsemirt.data.summary_rows import blank_summary_rows
+from sparsemirt.data.table import (
+    Column,
+    ResponseTable,
+    check_distinct,
+    column_values,
+    holds_numbers,
+    respelled,
+)
 from sparsemirt.data.weights import person_weights, weight_column
+from sparsemirt.data.wordings import fold, listed
 from sparsemirt.data.words import as_number, standard_scale, tidy
 from sparsemirt.errors import DataError, listing
 
@@ -27,6 +36,7 @@ _LIKELY = re.compile(
 )
 # With more rows than this, distinct values are not chance.
 _MANY_ROWS = 20
+_MOST_STEPS = 11
 _PUNCTUATION = re.compile(r"[\W_]")
 
 
@@ -80,6 +90,7 @@ def wide_table(
     if names != frame.columns.tolist():
         table.header = tuple(frame.columns)
     table.beside = frame[list(beside)].set_axis(table.index)
+    blank_summary_rows(table)
     if by_name:
         table.weights = weight_column(frame, weights)
     elif weights is not None:
@@ -96,6 +107,7 @@ def new_wide_table(
     given = frame.columns.tolist()
     if named or (given[:1] == ["0"] and "0" in known):
         names = respelled(given, known)
+        _refuse_repeated_items(names, known, codebook)
     else:
         names = _by_position(len(given), items, codebook)
     table = ResponseTable(list(map(Column, names, column_values(frame))), frame.index)
@@ -107,7 +119,15 @@ def new_wide_table(
     present = [name for name in beside if name in names]
     table.beside = frame.set_axis(names, axis=1)[present].set_axis(table.index)
     table.columns = [column for column in table.columns if column.name not in present]
+    blank_summary_rows(table)
     return table
+
+
+def _refuse_repeated_items(names: list[str], known: set[str], codebook: Codebook) -> None:
+    """Repeated names have been numbered, but only one of those columns can be the fit's item."""
+    lacking = set(codebook.names).difference(names)
+    bare = [name if name in known else re.sub(r" \(\d+\)$", "", name) for name in names]
+    check_distinct([own if own in lacking else name for own, name in zip(bare, names, strict=True)])
 
 
 def _by_position(width: int, items: list[str], codebook: Codebook) -> list[str]:
@@ -138,7 +158,7 @@ def _start_distinct(values: pd.Series) -> bool:
 
 def named_as_identifier(name: str, frame: pd.DataFrame) -> bool:
     if _SURE.fullmatch(name.strip()):
-        return True
+        return not _is_question(name, frame)
     if not may_label_rows(name):
         return False
     values = frame[name]
@@ -150,6 +170,29 @@ def named_as_identifier(name: str, frame: pd.DataFrame) -> bool:
     if squeeze(name) == "x":  # R's name for row names, and anyone's for a variable.
         return len(given) > 2 and given.is_unique and given.is_monotonic_increasing
     return len(given) > len(values) / 2 and given.is_unique
+
+
+def _is_question(name: str, frame: pd.DataFrame) -> bool:
+    """Whether a column that ends in "ID" is an item, such as "I always carry my ID".
+
+    It has a few answers, and is either worded as a sentence or goes with a column on its scale.
+    """
+    words = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).split()
+    if len(words) < 2 or name not in frame.columns:
+        return False
+    head = frame.iloc[:1000]
+    answers = head[name].dropna().astype(str)
+    if not 1 < answers.nunique() <= min(_MOST_STEPS, len(answers) / 3):
+        return False
+    if len(name.split()) > 3 or standard_scale(answers.unique()):
+        return True
+    if head[name].dtype.kind not in "iuf" or not set(words).isdisjoint(listed("background")):
+        return False
+    numbers = head.select_dtypes("number").astype(float)
+    own = numbers.pop(name)
+    alike = numbers.loc[:, (numbers.min() == own.min()) & (numbers.max() == own.max())]
+    with np.errstate(all="ignore"):
+        return bool((alike.corrwith(own).abs() > 3.5 / np.sqrt(len(answers))).any())
 
 
 def _starts_like_answers(values: Any) -> bool:

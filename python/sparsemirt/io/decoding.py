@@ -89,5 +89,6 @@ def _recode_western(data: bytes, first: int, notes: list[str]) -> bytes:
 
 def _not_text() -> DataError:
     return DataError(
-        "The file must be CSV, TSV, Excel, SPSS, Stata or Parquet, but it holds other binary data."
+        "The file must be CSV, TSV, Excel, OpenDocument, SPSS, SAS, Stata or Parquet, but it holds "
+        "other binary data."
     )

@@ -12,7 +12,8 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.long import is_key_name
-from sparsemirt.data.table import annotated
+from sparsemirt.data.summary_rows import skipped_note, summary_rows
+from sparsemirt.data.table import annotated, unwrapped
 from sparsemirt.data.words import NO_ANSWER, as_number, is_no_answer, tidy
 from sparsemirt.errors import DataError
 from sparsemirt.io.numerals import convert_text, decimal_mark
@@ -53,7 +54,15 @@ def read_delimited(
     text = [name for name, values in columns.items() if values.dtype.kind == "O"]
     labels = {names[j] for j in verbatim}
     columns |= convert_text({name: columns[name] for name in text}, labels, mark, layout.sep)
-    return annotated(_without_spare_rows(pd.DataFrame(columns, copy=False)), layout.texts, {})
+    frame = _without_spare_rows(pd.DataFrame(columns, copy=False))
+    if rows := summary_rows([unwrapped(values.array) for _, values in frame.items()]):
+        notes.append(f"rows of {skipped_note(rows)}")
+        frame = _kept(frame, ~np.isin(np.arange(len(frame)), list(rows)))
+        # Words in those rows may have been all that kept a column from being numbers.
+        rest = {name: frame[name] for name in text if frame[name].dtype.kind == "O"}
+        for name, values in convert_text(rest, labels, mark or ".", layout.sep).items():
+            frame[name] = values
+    return annotated(frame, layout.texts, {})
 
 
 def _spare_name(j: int, taken: list[str]) -> str:
@@ -229,10 +238,12 @@ def _without_spare_rows(frame: pd.DataFrame) -> pd.DataFrame:
     unlabelled = frame[keys or [frame.columns[0]]].isna().any(axis=1).to_numpy()
     if unlabelled.any() and (keys or first.dropna().is_unique):
         keep[unlabelled] &= frame[unlabelled].notna().any(axis=1).to_numpy()
-    if keep.all() or not keep.any():
-        return frame
+    return frame if keep.all() or not keep.any() else _kept(frame, keep)
+
+
+def _kept(frame: pd.DataFrame, keep: Array) -> pd.DataFrame:
     frame = frame[keep].reset_index(drop=True)
-    for name in keys:  # The blank rows alone had made floats of these.
+    for name in filter(is_key_name, frame.columns):  # The other rows alone made floats of these.
         values = frame[name]
         if values.dtype.kind == "f" and (values % 1 == 0).all() and values.abs().max() < 2**53:
             frame[name] = values.astype(np.int64)

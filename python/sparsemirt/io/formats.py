@@ -1,164 +1,82 @@
-"""Workbooks, statistics packages' files, Parquet and gzip. The libraries load when needed."""
+"""The files of SPSS, SAS and Stata, and Parquet. All give codes, and not their labels."""
 
-import csv
-import gzip
 import io
 import re
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from sparsemirt.data.table import annotated
-from sparsemirt.errors import DataError, listing
-from sparsemirt.io.formulas import column_number, restore_errors
-from sparsemirt.limits import check_archive, check_memory, check_unpacked
-from sparsemirt.messages import arg, phrase, shown
+from sparsemirt.data.table import annotated, check_width
+from sparsemirt.errors import DataError
+from sparsemirt.io.libraries import check_cells, damage, optional
+from sparsemirt.limits import check_unpacked
 
-_BLOCK = 1 << 22
-_CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,12})["']""")
-_BYTES_PER_SHEET_CELL = 64
+SPSS, PORTABLE, SAS, TRANSPORT = "SPSS", "SPSS portable", "SAS", "SAS transport"
+STATA, PARQUET = "Stata", "Parquet"
 
-
-def sheet_as_csv(data: bytes, sheet: str | int | None, notes: list[str]) -> bytes:
-    """One sheet as text, so that titles, blank rows and "N/A" are handled as in any CSV."""
-    calamine = _optional("python_calamine", "Excel")
-    with _damage("workbook"):
-        if data.startswith(b"PK"):
-            _check_workbook(data)
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        chosen = _choose_sheet(book, sheet, calamine)
-        rows = chosen.to_python(skip_empty_area=False)
-        if data.startswith(b"PK"):
-            restore_errors(rows, data, chosen.name, notes)
-        elif any("" in row for row in rows):
-            notes.append(
-                "in the old xls format an error such as #DIV/0! cannot be told from an empty "
-                "cell, and is read as no answer. Save it as xlsx to have such cells checked."
-            )
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell_text, row) for row in rows)
-    return text.getvalue().encode()
+_READERS = {SPSS: "read_sav", PORTABLE: "read_por", SAS: "read_sas7bdat", TRANSPORT: "read_xport"}
+_SAS_MARK = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
 
 
-def read_spss(file: Path, encoding: str | None) -> pd.DataFrame:
-    """Codes rather than their labels, with user-missing values as missing."""
-    pyreadstat = _optional("pyreadstat", "SPSS")
-    with _damage("SPSS file"):
-        about = pyreadstat.read_sav(str(file), metadataonly=True, encoding=encoding)[1]
-        _check_cells(about.number_rows or 0, about.number_columns, 16)
-        frame = pyreadstat.read_sav(str(file), user_missing=False, encoding=encoding)[0]
+def kind_of(data: bytes, suffix: str) -> str | None:
+    """Which of these formats a file is in, if any. Old Stata files have only their suffix."""
+    marks = {
+        SPSS: data.startswith((b"$FL2", b"$FL3")),
+        PORTABLE: re.sub(rb"[\r\n]", b"", data[:500]).find(b"SPSSPORT", 200) > 0,
+        SAS: data.startswith(_SAS_MARK),
+        TRANSPORT: data.startswith(b"HEADER RECORD*******LIB"),
+        PARQUET: data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096]),
+        STATA: data.startswith(b"<stata_dta>") or suffix.lower() == ".dta",
+    }
+    return next((kind for kind, found in marks.items() if found), None)
+
+
+def read_spss_or_sas(
+    data: bytes, kind: str, file: Path | None, encoding: str | None
+) -> pd.DataFrame:
+    """User-missing values are missing. `file` holds the data, unless they were zipped."""
+    read = getattr(optional("pyreadstat", kind), _READERS[kind])
+    if file is None:
+        with TemporaryDirectory() as folder:
+            (file := Path(folder, "table")).write_bytes(data)
+            return read_spss_or_sas(data, kind, file, encoding)
+    if kind == TRANSPORT and data.count(b"HEADER RECORD*******MEMB") > 1:
+        raise DataError("A SAS transport file must hold one data set, but this has several.")
+    options = {"encoding": encoding} if encoding else {}
+    with damage(f"{kind} file"):
+        about = read(str(file), metadataonly=True, **options)[1]
+        check_width(ncolumns := about.number_columns)
+        # The portable formats do not count their rows. A cell takes two bytes or more there.
+        nrows = about.number_rows or len(data) // max(2 * ncolumns, 1)
+        check_cells(nrows, ncolumns, 16)
+        check_unpacked(nrows * ncolumns, len(data), "this one")
+        frame, about = read(str(file), **options)
         return annotated(frame, about.column_names_to_labels, about.variable_value_labels)
 
 
 def read_stata(data: bytes) -> pd.DataFrame:
-    """Codes rather than their labels, with ., .a, .b and so on as missing."""
+    """The values ., .a, .b and so on are missing."""
     with (
-        _damage("Stata file"),
+        damage("Stata file"),
         pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader,
     ):
-        return annotated(reader.read(), reader.variable_labels(), {})
+        frame = reader.read()
+        sets = {
+            name: {int(code): text for code, text in labels.items()}
+            for name, labels in reader.value_labels().items()
+        }
+        # pandas does not publish which set of labels a column has. Often it has the column's name.
+        own = zip(frame.columns, getattr(reader, "_lbllist", frame.columns), strict=False)
+        return annotated(frame, reader.variable_labels(), {c: sets.get(name) for c, name in own})
 
 
 def read_parquet(data: bytes) -> pd.DataFrame:
-    parquet = _optional("pyarrow.parquet", "Parquet")
-    with _damage("Parquet file"):
+    parquet = optional("pyarrow.parquet", "Parquet")
+    with damage("Parquet file"):
         file = parquet.ParquetFile(io.BytesIO(data))
         about = file.metadata
-        _check_cells(about.num_rows, about.num_columns, 16)
+        check_cells(about.num_rows, about.num_columns, 16)
         groups = [about.row_group(i).total_byte_size for i in range(about.num_row_groups)]
         check_unpacked(sum(groups), len(data), "this one")
         return file.read(use_pandas_metadata=True).to_pandas()
-
-
-def gunzip(data: bytes) -> bytes:
-    """Unpacks in blocks, since gzip does not reliably declare its size."""
-    text = io.BytesIO()
-    with _damage("gzip file"), gzip.open(io.BytesIO(data)) as stream:
-        while text.write(stream.read(_BLOCK)):
-            check_unpacked(text.tell(), len(data), "even the start of this one")
-    return text.getvalue()
-
-
-def _optional(module: str, kind: str) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise DataError(
-            f"Reading {kind} files needs the package {module.split('.')[0].replace('_', '-')}. "
-            f"Install it with: {phrase('install_files')}"
-        ) from error
-
-
-@contextmanager
-def _damage(kind: str) -> Iterator[None]:
-    """Each library has its own many errors for a broken file."""
-    try:
-        yield
-    except DataError:
-        raise
-    except Exception as error:
-        raise DataError(f"It is damaged, or not a readable {kind}: {error}") from error
-
-
-def _check_cells(nrows: int, ncolumns: int, size: int) -> None:
-    check_memory(size * nrows * ncolumns, f"Its table of {nrows:,} rows by {ncolumns:,} columns")
-
-
-def _check_workbook(data: bytes) -> None:
-    """A sheet is loaded as a full rectangle, which one far-off cell can make enormous."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_archive(archive, "this workbook")
-        sheets = [name for name in archive.namelist() if re.search(r"(?i)sheets/.*\.xml$", name)]
-        if not sheets:
-            raise DataError("A zip file must be an xlsx workbook. Unpack or convert this one.")
-        for name in sheets:
-            nrows = ncolumns = 0
-            with archive.open(name) as stream:
-                tail = b""
-                while block := stream.read(_BLOCK):
-                    # Cells that only have a format end in "/>", and are not loaded.
-                    filled = re.sub(rb"<c [^<>]*/>", b"", tail + block)
-                    if addresses := _CELL_ADDRESS.findall(filled):
-                        letters, numbers = map(set, zip(*addresses, strict=True))
-                        nrows = max(nrows, *map(int, numbers))
-                        ncolumns = max(ncolumns, *map(column_number, letters))
-                    tail = block[-64:]
-            _check_cells(nrows, ncolumns, _BYTES_PER_SHEET_CELL)
-
-
-def _choose_sheet(book: Any, sheet: str | int | None, calamine: ModuleType) -> Any:
-    names = book.sheet_names
-    if sheet is None:
-        filled = [
-            about.name
-            for about in book.sheets_metadata
-            if about.visible == calamine.SheetVisibleEnum.Visible
-            and about.typ == calamine.SheetTypeEnum.WorkSheet
-            and (len(names) == 1 or book.get_sheet_by_name(about.name).height)
-        ]
-        if len(filled) > 1:
-            raise DataError(
-                f"The sheet is ambiguous: {listing(filled)} all hold data. Name one in "
-                f"{arg('sheet')}."
-            )
-        return book.get_sheet_by_name((filled or names)[0])
-    by_number = {str(number): name for number, name in enumerate(names, 1)}
-    name = sheet if sheet in names else by_number.get(str(sheet))
-    if name is None:
-        raise DataError(
-            f"{arg('sheet')} must be one of {listing(names)} or its number from 1, but it is "
-            f"{shown(sheet)}."
-        )
-    return book.get_sheet_by_name(name)
-
-
-def _cell_text(value: Any) -> Any:
-    if isinstance(value, str):
-        return " ".join(value.splitlines())  # Keeps a line of text to a row of the sheet.
-    return int(value) if isinstance(value, float) and value.is_integer() else value

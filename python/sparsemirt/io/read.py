@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 
 from sparsemirt.errors import DataError
-from sparsemirt.io import formats
+from sparsemirt.io import formats, packed
 from sparsemirt.io.decoding import as_utf8
 from sparsemirt.io.delimited import read_delimited
+from sparsemirt.io.workbooks import sheet_as_csv
 from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, shown
-from sparsemirt.results.notes import warn
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOKS = (packed.ZIP, b"\xd0\xcf\x11\xe0")
 
 
 def read_responses(
@@ -28,9 +28,10 @@ def read_responses(
 ) -> pd.DataFrame:
     """Read a file of responses into a table for `sparse_mirt` or for scoring.
 
-    Takes CSV and TSV (also gzipped), Excel, SPSS, Stata and Parquet, in wide or long format. The
-    options are for files that are ambiguous, and the error then names the one to set. Whatever is
-    skipped or assumed, such as a title above the header, gives a `SparseMirtWarning`.
+    Takes CSV and TSV (also gzipped), Excel, OpenDocument, SPSS, SAS, Stata and Parquet, or a zip
+    file with one of them, in wide or long format. The options are for files that are ambiguous,
+    and the error then names the one to set. Whatever is skipped or assumed, such as a title above
+    the header, gives a `SparseMirtWarning`.
 
     Parameters
     ----------
@@ -41,7 +42,7 @@ def read_responses(
     decimal
         The decimal mark, "." or ",".
     encoding
-        The encoding of a text or SPSS file, such as "cp1251".
+        The encoding of a text, SPSS or SAS file, such as "cp1251".
     header
         The line that holds the column names, counting from 1, or 0 if none does.
     sheet
@@ -55,7 +56,10 @@ def read_responses(
         raise DataError(f"Cannot read {str(file)!r}: {error.strerror or error}.") from error
     except DataError as error:
         raise DataError(f"Cannot read {file.name!r}. {error.message.marked}") from error.__cause__
-    warn(f"In {file.name!r}: {note}" for note in notes)
+    if notes:
+        from sparsemirt.results.notes import warn  # Its module loads numba.
+
+        warn(f"In {file.name!r}: {note}" for note in notes)
     return frame
 
 
@@ -74,22 +78,22 @@ def _read(
     sheet: str | int | None,
 ) -> pd.DataFrame:
     check_memory(3 * file.stat().st_size, "Reading it")
-    data = file.read_bytes()
+    data, suffix = file.read_bytes(), file.suffix
+    if zipped := packed.is_plain_zip(data):
+        data, suffix = packed.unzip(data, notes)
     if data.startswith(_WORKBOOKS):
         _refuse_unused("a workbook", sep=sep, encoding=encoding)
-        text = formats.sheet_as_csv(data, sheet, notes)
-        return read_delimited(text, ",", decimal, header, notes)
+        return read_delimited(sheet_as_csv(data, sheet, notes), ",", decimal, header, notes)
     _refuse_unused("this file, which is not a workbook", sheet=sheet)
-    if data.startswith((b"$FL2", b"$FL3")):
-        _refuse_unused("an SPSS file", sep=sep, decimal=decimal, header=header)
-        return formats.read_spss(file, encoding)
-    parquet = data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096])
-    if parquet or data.startswith(b"<stata_dta>") or file.suffix.lower() == ".dta":
-        kind = "a Parquet file" if parquet else "a Stata file"
-        _refuse_unused(kind, sep=sep, decimal=decimal, header=header, encoding=encoding)
-        return formats.read_parquet(data) if parquet else formats.read_stata(data)
-    if data.startswith(b"\x1f\x8b"):
-        data = formats.gunzip(data)
+    if kind := formats.kind_of(data, suffix):
+        _refuse_unused(f"{kind} files", sep=sep, decimal=decimal, header=header)
+        if kind in (formats.PARQUET, formats.STATA, formats.PORTABLE):
+            _refuse_unused(f"{kind} files", encoding=encoding)
+        if kind in (formats.PARQUET, formats.STATA):
+            return formats.read_stata(data) if kind == formats.STATA else formats.read_parquet(data)
+        return formats.read_spss_or_sas(data, kind, None if zipped else file, encoding)
+    if data.startswith(packed.GZIP):
+        data = packed.gunzip(data)
     data = as_utf8(data, encoding, notes)
     return read_delimited(data, "\t" if sep == r"\t" else sep, decimal, header, notes)
 

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from sparsemirt.data.table import check_distinct, check_width
-from sparsemirt.data.words import as_number, is_no_answer, is_number, standard_scale
+from sparsemirt.data.screening.shapes import refuse_fixed_width
+from sparsemirt.data.table import check_width, numbered_repeats
 from sparsemirt.errors import DataError
+from sparsemirt.io.headers import completes, is_answer, is_numeric, is_second_header, joined
 from sparsemirt.messages import arg
 
 _SEPARATORS = "\t;|,"
@@ -53,9 +54,13 @@ def find_layout(data: bytes, sep: str | None, header: int | None, notes: list[st
             if header
             else "The file must hold a table, but it is empty."
         )
-    texts: dict[str, str] = {}
+    texts: list[str] = []
     if header is None:
-        names, rows = _split_at_header(head, notes, texts)
+        if sep == " " or _usual_width(head) == 1:
+            refuse_fixed_width(
+                data[head[0].offset :][:100_000].decode(errors="ignore").splitlines()
+            )
+        names, texts, rows = _split_at_header(head, notes)
     else:
         names, rows = (head[0].cells, head[1:]) if header else (None, head)
     if not rows:
@@ -64,10 +69,11 @@ def find_layout(data: bytes, sep: str | None, header: int | None, notes: list[st
         width = max(len(row.cells) for row in rows)
         used = [j for j in range(width) if any(row.cells[j:] for row in rows)]
         names = [f"item{j + 1}" for j in used]
-    names = _fit_to_rows(names, rows)
     check_width(sum(map(bool, names)))
-    check_distinct([name or f"\0{j}" for j, name in enumerate(names)])
-    return TextLayout(sep, names, rows, texts)
+    distinct, note = numbered_repeats([name or f"\0{j}" for j, name in enumerate(names)])
+    names = [name and new for name, new in zip(names, distinct, strict=True)]
+    notes += [f"columns {note}"] * bool(note)
+    return TextLayout(sep, _fit_to_rows(names, rows), rows, dict(zip(names, texts, strict=False)))
 
 
 def records(data: bytes, sep: str, *, strict: bool = False) -> Iterator[TextRow]:
@@ -115,36 +121,29 @@ def _separator(data: bytes, first_line: int) -> str:
         if head and (width := _usual_width(head)) > 1:
             even = [row for row in head if len(row.cells) == width]
             cells = [cell for row in even for cell in row.cells]
-            clean = sum(_is_answer(c) or not set(c) & set(_SEPARATORS) for c in cells) / len(cells)
+            clean = sum(is_answer(c) or not set(c) & set(_SEPARATORS) for c in cells) / len(cells)
             if sep != " " or (clean == 1 and len(even) > len(head) / 2):
                 scores[sep] = (len(even) / len(head), clean)
     return max(scores, key=scores.__getitem__) if scores else ","
 
 
-def _is_numeric(cell: str) -> bool:
-    return is_number(as_number(cell.replace(",", ".")))
-
-
-def _is_answer(cell: str) -> bool:
-    return (
-        _is_numeric(cell) or is_no_answer(cell) or (len(cell) > 1 and bool(standard_scale([cell])))
-    )
-
-
 def _split_at_header(
-    head: list[TextRow], notes: list[str], texts: dict[str, str]
-) -> tuple[list[str] | None, list[TextRow]]:
+    head: list[TextRow], notes: list[str]
+) -> tuple[list[str] | None, list[str], list[TextRow]]:
+    """The columns' names and texts, and the rows below them."""
     width = _usual_width(head)
     used = len({j for row in head for j, cell in enumerate(row.cells) if cell})
     start = next((i for i, row in enumerate(head) if not _is_title(row, width, used)), 0)
     if head[start + 1 :] and len(head[start].cells) < width == len(head[start + 1].filled):
-        start += not any(map(_is_answer, head[start + 1].cells))  # A title with a comma in it.
+        start += not any(map(is_answer, head[start + 1].cells))  # A title with a comma in it.
+    two_rows = start > 0 and completes(head[start - 1].cells, head[start].cells)
+    start -= two_rows
     first, rows = head[start], head[start + 1 :]
     if start:
         title = " ".join(head[0].filled)[:60]
         notes.append(f"the table starts on line {first.line}; above it {title!r} was skipped.")
 
-    answers = [cell for cell in first.filled if _is_answer(cell)]
+    answers = [cell for cell in first.filled if is_answer(cell)]
     if len(answers) > len(first.filled) / 2 and not _are_item_numbers(first, rows):
         if start or len(set(answers)) == len(answers):
             raise DataError(
@@ -153,54 +152,44 @@ def _split_at_header(
                 "or to 0 if there is none."
             )
         notes.append("there is no header, so the columns are named item1, item2 and so on.")
-        return None, head
-    if len(rows) > 1 and '"ImportId"' in "".join(rows[1].cells):
-        notes.append("the two lines of Qualtrics labels under the header were skipped.")
-        texts.update(zip(first.cells, rows[0].cells, strict=False))
-        return first.cells, rows[2:]
-    _refuse_second_header(first, rows)
-    return first.cells, rows
+        return None, [], head
+    for n, row in enumerate(rows[:2]):
+        if '"ImportId"' in "".join(row.cells):
+            notes.append("the lines of Qualtrics labels under the header were skipped.")
+            return first.cells, rows[0].cells if n else [], rows[n + 1 :]
+    rows_below = [row.cells for row in rows if row.filled]
+    if not (two_rows or (rows and rows[0].filled and is_second_header(rows_below))):
+        return first.cells, [], rows
+    names, texts = joined(first.cells, rows[0].cells)
+    example = next((name for name in reversed(names) if name), "")
+    notes.append(
+        f"lines {first.line} and {rows[0].line} were read as one header, with names such as "
+        f"{example[:80]!r}. If only one holds the names, set {arg('header')} to its number."
+    )
+    return names, texts, rows[1:]
 
 
 def _is_title(row: TextRow, width: int, used: int) -> bool:
     """Whether a row at the top is too short or too empty to name the columns."""
     if not row.filled or re.match(r"#+ ", row.cells[0]):
         return True
-    if all(map(_is_answer, row.filled)) and len(row.cells) == width:
+    if all(map(is_answer, row.filled)) and len(row.cells) == width:
         return False
     return len(row.filled) < used / 2 or (len(row.filled) == 1 < used)
 
 
 def _are_item_numbers(first: TextRow, rows: list[TextRow]) -> bool:
     """Whether a row of numbers names columns: they rise past the answers, or sit beside a name."""
-    numbers = [float(cell.replace(",", ".")) for cell in first.cells if _is_numeric(cell)]
+    numbers = [float(cell.replace(",", ".")) for cell in first.cells if is_numeric(cell)]
     if len(set(numbers)) < max(len(numbers), 2) or not rows:
         return False
     corner = first.cells[0]
-    if corner and not _is_answer(corner) and all(_is_numeric(row.cells[0]) for row in rows):
+    if corner and not is_answer(corner) and all(is_numeric(row.cells[0]) for row in rows):
         return True
-    below = {cell for row in rows for cell in row.cells[1:] if _is_numeric(cell)}
+    below = {cell for row in rows for cell in row.cells[1:] if is_numeric(cell)}
     highest = max((float(cell.replace(",", ".")) for cell in below), default=0)
     run = len(numbers) > 2 and all(b - a == 1 for a, b in pairwise(numbers))
     return run and numbers[-1] > highest + (len(rows) < 10)
-
-
-def _refuse_second_header(first: TextRow, rows: list[TextRow]) -> None:
-    rows = [row for row in rows if row.filled]
-    if len(rows) < 3:
-        return
-    over_answers = [
-        cell
-        for j, cell in enumerate(rows[0].cells)
-        if all(_is_answer(row.cells[j]) for row in rows[1:20] if row.cells[j:])
-    ]
-    words = [cell for cell in over_answers if not _is_answer(cell)]
-    # One word all along the row is a person's code for no answer.
-    if len(set(words)) > 1 and len(words) > len(over_answers) / 2:
-        raise DataError(
-            f"The header is ambiguous: lines {first.line} and {rows[0].line} both look like column "
-            f"names. Delete one, or set {arg('header')} to {rows[0].line} to use the second."
-        )
 
 
 def _fit_to_rows(names: list[str], rows: list[TextRow]) -> list[str]:
@@ -222,4 +211,4 @@ def _are_row_names(cells: list[str]) -> bool:
         return False
     if all(cell.isdecimal() for cell in cells):
         return len(cells) > 20 or (len(cells) > 2 and cells == sorted(cells, key=int))
-    return not any(map(_is_answer, cells))
+    return not any(map(is_answer, cells))

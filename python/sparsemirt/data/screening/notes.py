@@ -11,7 +11,7 @@ from sparsemirt.data.codebook import Item
 from sparsemirt.data.items import CONSTANT, MOST_INFERRED_CATEGORIES, NO_ANSWERS, Reading
 from sparsemirt.data.words import as_number, is_number, key
 from sparsemirt.errors import listing
-from sparsemirt.messages import arg, row_name
+from sparsemirt.messages import arg, phrase, row_name
 from sparsemirt.model.responses import Responses
 
 # An item with fewer answers than this is flagged.
@@ -19,20 +19,21 @@ THIN = 20
 
 _USUAL_MISSING_CODE = re.compile(r"-?(9+[0-9]?|88+|77+|66+)|-[1-9]|[789]")
 _MOST_NOTES_OF_A_KIND = 4
+# Rows that stand for this many persons on average were seldom counted.
+_LARGE_WEIGHT = 10
 
 
 def item_notes(readings: list[Reading]) -> list[str]:
     items = [reading.item for reading in readings]
     fitted = [item for item in items if item.left_out is None]
+    wide = [r for r in readings if r.guess in ("many", "very many", "piled")]
     groups = {
         "Left out, because nobody answered: {}.": [i for i in items if i.left_out == NO_ANSWERS],
         "Left out, because every answer is the same (constant): {}.": [
             i for i in items if i.left_out == CONSTANT
         ],
         f"Treated as continuous, being whole numbers with over {MOST_INFERRED_CATEGORIES} distinct "
-        f"values: {{}}. Set {arg('itemtype')} to 'graded' or 'count' if that is what they are.": [
-            r.item for r in readings if r.guess == "many"
-        ],
+        f"values: {{}}. {_type_advice(wide)}": [r.item for r in wide],
         "Treated as graded, having few distinct values although not all are whole numbers: {}. "
         f"Set {arg('itemtype')} to 'continuous' if they are measurements.": [
             r.item for r in readings if r.guess == "fractions"
@@ -58,8 +59,9 @@ def item_notes(readings: list[Reading]) -> list[str]:
     return notes
 
 
-def row_notes(responses: Responses) -> list[str]:
+def row_notes(responses: Responses, skipped: tuple[int, ...] = ()) -> list[str]:
     empty = np.flatnonzero(responses.lengths == 0)
+    empty = np.setdiff1d(empty, skipped) if skipped else empty
     if len(empty) == 0:
         return []
     rows = f"{len(empty):,} rows have no answers, the first being"
@@ -70,10 +72,10 @@ def row_notes(responses: Responses) -> list[str]:
 
 
 def weight_notes(responses: Responses) -> list[str]:
-    """Whole weights count persons. Others are survey weights, whose scale is often arbitrary."""
+    """Survey weights, unlike counts of persons, often have an arbitrary scale."""
     weights = responses.weights[(responses.lengths > 0) & (responses.weights > 0)]
     effective = weights.sum() ** 2 / np.sum(weights**2)
-    if np.all(weights == np.rint(weights)) or effective / 2 <= weights.sum() <= 2 * len(weights):
+    if effective / 2 <= weights.sum() <= 2 * len(weights) or _count_persons(weights, responses):
         return []
     return [
         f"{arg('weights')} sum to {weights.sum():,.4g} over {len(weights):,} persons. That sum "
@@ -87,6 +89,16 @@ def blank_notes(blanks: dict[str, tuple[str, ...]]) -> list[str]:
     words = dict.fromkeys(word for found in blanks.values() for word in found)
     names = [name for name, found in blanks.items() if found]
     return [f"The text {listing(words)} was read as no answer in {listing(names)}."] * bool(words)
+
+
+def label_notes(labels: dict[str, tuple[str, ...]]) -> list[str]:
+    """`labels` holds, by item, the text that was taken as its number."""
+    words = dict.fromkeys(word for found in labels.values() for word in found)
+    names = [name for name, found in labels.items() if found]
+    note = (
+        f"Labels were read as the numbers that they carry: {listing(words, 5)} in {listing(names)}."
+    )
+    return [note] * bool(words)
 
 
 def stray_codes(values: Array, *, counts: bool) -> list[int]:
@@ -154,6 +166,38 @@ def _strays(values: tuple[float, ...], counts: bool) -> list[int]:
         if apart:
             return [int(value) for value in outer]
     return []
+
+
+def _count_persons(weights: Array, responses: Responses) -> bool:
+    """Whether these are whole numbers as a table of response patterns has them.
+
+    Such a table has rare patterns too, unless it lists a good part of all that are possible.
+    """
+    if (weights != np.rint(weights)).any():
+        return False
+    if weights.mean() < _LARGE_WEIGHT or np.mean(weights == 1) > 0.1:
+        return True
+    patterns = np.log(np.where(responses.ncategories > 0, responses.ncategories, np.inf)).sum()
+    if patterns > np.log(4 * len(weights)) or len(weights) > 100_000:
+        return False
+    rows = responses.take(np.flatnonzero(responses.weights > 0)).dense()
+    return len(np.unique(np.nan_to_num(rows, nan=-1), axis=0)) == len(rows)
+
+
+def _type_advice(readings: list[Reading]) -> str:
+    """Only what would then work: graded items have a limit on their categories."""
+    guesses = {reading.guess for reading in readings}
+    if "piled" in guesses:
+        return (
+            "Answers pile up at the ends, as on a slider, which a continuous item fits badly. "
+            f"Round them to 11 steps, as with {phrase('tens')}, and they are fitted as categories."
+        )
+    if "very many" in guesses:
+        return (
+            f"Set {arg('itemtype')} to 'count' if that is what they are, or round them to at most "
+            f"{MOST_INFERRED_CATEGORIES} steps to have them fitted as categories."
+        )
+    return f"Set {arg('itemtype')} to 'graded' or 'count' if that is what they are."
 
 
 def _named(items: list[Item]) -> str:

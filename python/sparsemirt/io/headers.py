@@ -1,0 +1,67 @@
+"""Headers of two rows, as survey platforms write them."""
+
+from sparsemirt.data.wordings import fold, is_refusal, listed
+from sparsemirt.data.words import as_number, is_no_answer, is_number, standard_scale
+
+_MOST_ANSWERS = 12
+
+
+def is_numeric(cell: str) -> bool:
+    return is_number(as_number(cell.replace(",", ".")))
+
+
+def is_answer(cell: str) -> bool:
+    return (
+        is_numeric(cell) or is_no_answer(cell) or (len(cell) > 1 and bool(standard_scale([cell])))
+    )
+
+
+def completes(upper: list[str], lower: list[str]) -> bool:
+    """Whether a row that is sparse enough for a title tells apart the names in the row below."""
+    named, filled = [cell for cell in upper if cell], [cell for cell in lower if cell]
+    gaps = any(above and not below for above, below in zip(upper, lower, strict=False))
+    lacking = gaps or len(set(filled)) < len(filled)
+    return lacking and len(named) > 1 and not any(map(is_answer, named))
+
+
+def is_second_header(rows: list[list[str]]) -> bool:
+    """Whether the first of these rows has words of its own over most columns of answers."""
+    if len(rows) < 3:
+        return False
+    over_answers, words = 0, []
+    for j, cell in enumerate(rows[0]):
+        below = [row[j] for row in rows[1:] if row[j:] and row[j]]
+        few = len(set(below)) <= min(_MOST_ANSWERS, len(below) / 5)
+        if cell and below and (few or all(map(is_answer, below[:20]))):
+            over_answers += 1
+            if not (cell in below or is_answer(cell) or is_refusal(cell)):
+                words.append(cell)
+    # One word all along the row is a person's code for no answer, unless it is "Response".
+    own = [word for word in words if not _says_nothing(word)]
+    varied = len(set(own)) > 1 or len(own) < len(words)
+    return varied and len(words) > max(over_answers / 2, 1)
+
+
+def joined(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:
+    """Each column's name and text. A row that names all columns by itself is left as it is."""
+    width = max(len(upper), len(lower))
+    upper, lower = (row + [""] * (width - len(row)) for row in (upper, lower))
+    used = [j for j in range(width) if upper[j] or lower[j]]
+    lower = ["" if _says_nothing(cell) else cell for cell in lower]
+    for names, texts in sorted([(upper, lower), (lower, upper)], key=lambda pair: _wordy(pair[0])):
+        if len({names[j] for j in used} - {""}) == len(used):
+            return names, texts
+    names, question = [], ""
+    for above, below in zip(upper, lower, strict=True):
+        # A question that spans several columns stands over the first.
+        question = above or question
+        names.append(" - ".join(filter(None, (question, below))) if below else above)
+    return names, []
+
+
+def _wordy(cells: list[str]) -> bool:
+    return sum(" " in cell for cell in cells) > len(cells) / 2
+
+
+def _says_nothing(cell: str) -> bool:
+    return len(cell) < 40 and fold(cell) in listed("empty headings")
