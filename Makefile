@@ -2,26 +2,49 @@ PYTHON ?= python3
 # The folder that holds the real data sets, for `reproduce` and `bench`.
 DATA ?= ../shared/data
 
-CONDA ?= $(if $(shell command -v micromamba),micromamba,conda)
-
 BIN := $(CURDIR)/.venv/bin
 export RETICULATE_PYTHON := $(BIN)/python
 
-.PHONY: demo test test-current lint check docs reproduce bench
+WITHIN := sh tools/within.sh
+TESTTHAT := testthat::test_local(stop_on_failure = TRUE)
+# The make of macOS is too old to keep two jobs' output apart.
+TOGETHER := $(if $(filter output-sync,$(.FEATURES)),--jobs 2 --output-sync --no-print-directory)
+# The tests that lean most on the dependencies' own behaviour.
+SHORT := api coding figures kernel_cache machine released
+
+.PHONY: demo lint check docs reproduce bench
+.PHONY: test test-python test-r test-current test-current-parity test-current-r current test-oldest
 
 demo: .venv/installed
 	"$(BIN)/sparsemirt" simulate questionnaire --out .venv/questionnaire.csv
 	"$(BIN)/sparsemirt" fit .venv/questionnaire.csv
 
+# R's tests take one core, so they run beside Python's.
 test: .venv/developed
 	"$(BIN)/python" tools/compile.py
-	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist loadfile tests/install tests/parity tests/python
-	Rscript -e 'testthat::test_local(stop_on_failure = TRUE)'
+	$(MAKE) $(TOGETHER) test-python test-r
 
-# The tests that need lavaan and mirt, on an R from conda-forge. It takes micromamba or conda.
-test-current: .venv/developed .venv/current-r/installed
-	CURRENT_RSCRIPT="$(CURDIR)/.venv/current-r/bin/Rscript" \
-		"$(BIN)/pytest" -n auto --maxprocesses 4 tests/parity/test_confirmatory.py
+test-python: .venv/developed
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist loadfile tests/install tests/parity tests/python
+
+test-r: .venv/developed
+	Rscript -e '$(TESTTHAT)'
+
+# Today's R and Python from conda-forge, with mirt and lavaan live.
+test-current: test-current-parity test-current-r
+
+test-current-parity: current
+	$(WITHIN) current pytest tests/parity
+
+test-current-r: current
+	$(WITHIN) current Rscript -e '$(TESTTHAT)'
+
+current:
+	$(WITHIN) current python tools/compile.py
+
+# The oldest Python and dependencies that pyproject.toml allows.
+test-oldest:
+	$(WITHIN) oldest pytest $(SHORT:%=tests/python/test_%.py)
 
 lint: .venv/developed
 	"$(BIN)/ruff" check
@@ -55,8 +78,4 @@ bench: .venv/installed
 	sh tools/install-r.sh
 	"$(BIN)/pip" install --quiet --editable ".[dev,parity]" \
 		$$(Rscript -e 'if (getRversion() < "4.4") cat("rpy2<3.6")')
-	touch $@
-
-.venv/current-r/installed: tools/current-r.yml | .venv/installed
-	$(CONDA) env create --quiet --yes --prefix "$(CURDIR)/$(@D)" --file $<
 	touch $@

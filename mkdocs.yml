@@ -22,6 +22,7 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
+  - installing.md
   - Tutorials: [tutorial-python.md, tutorial-r.md]
   - How to: [python.md, r.md, cli.md, data.md, results.md, diagnostics.md, identification.md, simulation.md]
   - Reference: [reference.md, format.md]

@@ -1,13 +1,10 @@
 """What the tests of installed copies share."""
 
-import os
-import shutil
 import subprocess
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-SOURCE = ROOT / "python" / "sparsemirt"
-# Room for a compilation, should the checkout have no kernels to lend.
+# Room for a compilation, should the cache be empty.
 TIMEOUT = 240
 
 R_FIT = """
@@ -31,16 +28,3 @@ def finish(process):
     output = process.communicate(timeout=TIMEOUT)[0]
     assert process.returncode == 0, output
     return output
-
-
-def lend_kernels(package, cache_of=lambda folder: folder / "__pycache__"):
-    """Give an installed copy the checkout's compiled kernels, which spares it half a minute."""
-    for source in SOURCE.rglob("*.py"):
-        copy = package / source.relative_to(SOURCE)
-        kernels = list(source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"))
-        if kernels and copy.is_file() and copy.read_bytes() == source.read_bytes():
-            # Older numba knows a source by the time at which it was changed.
-            os.utime(copy, ns=(source.stat().st_atime_ns, source.stat().st_mtime_ns))
-            cache_of(copy.parent).mkdir(parents=True, exist_ok=True)
-            for kernel in kernels:
-                shutil.copy(kernel, cache_of(copy.parent))

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from installing import R_FIT, finish, lend_kernels, run
+from installing import R_FIT, finish, run
 
 R_SOURCE = 'cat(reticulate::import("sparsemirt")$`__file__`)'
 
@@ -20,7 +20,6 @@ def test_python(route, clone, new_python, tmp_path):
     found = run(python, "-c", "import sparsemirt; print(sparsemirt.__path__[0])", cwd=tmp_path)
     package = Path(found.strip())
     assert package.is_relative_to(python.parents[1])
-    lend_kernels(package)
     job = """from sparsemirt import simulate, sparse_mirt
 fit = sparse_mirt(simulate("overlap", n=400, nitems=24, nfactors=2, seed=1))
 print(fit.summary()._repr_html_())"""

@@ -14,9 +14,10 @@ HERE = Path(__file__).parent
 
 def version(package):
     """An R package's version. Empty if it, R or rpy2 is not installed."""
-    if not (find_spec("rpy2") and which("R")):
-        return ""
-    return _functions()["version_of"](package)[0]
+    found = _functions()["version_of"](package)[0] if find_spec("rpy2") and which("R") else ""
+    if package == "mirt" and os.environ.get("CURRENT_RSCRIPT"):
+        assert found, "`make test-current` must call mirt, and not fall back on its recordings"
+    return found
 
 
 def need(*packages):
