@@ -1,8 +1,9 @@
 from functools import cache
 
 import pytest
-from cases import Case, peer_fit
 from threadpoolctl import threadpool_limits
+
+from cases import Case, peer_fit
 
 # The number of factors that the peers are given.
 REAL = {

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+
 from cases import RECORDED, Case
 
 HERE = Path(__file__).resolve().parent
