@@ -11,6 +11,10 @@ warn_user <- function(message, ...) {
   rlang::warn(message, class = "sparsemirt_warning", ...)
 }
 
+inform_user <- function(message) {
+  rlang::inform(message, class = "sparsemirt_message")
+}
+
 abort_argument <- function(name, rule, value, call) {
   found <- if (is.atomic(value) && length(value) <= 5) deparse1(value) else class(value)[1]
   abort_data(sprintf("`%s` must be %s, but is %s.", name, rule, found), call, argument = name)
@@ -53,16 +57,27 @@ check_path <- function(path, call = rlang::caller_env()) {
 
 # No argument is ignored in silence. `advice` says, by name, what to do in place of one.
 check_unused <- function(..., advice = NULL, call = rlang::caller_env()) {
-  if (...length() == 0) {
+  refuse_unknown(dots_names(...), advice, call)
+}
+
+dots_names <- function(...) {
+  rlang::names2(match.call(expand.dots = FALSE)$...)
+}
+
+refuse_unknown <- function(given, advice, call) {
+  if (length(given) == 0) {
     return(invisible())
   }
-  given <- rlang::names2(match.call(expand.dots = FALSE)$...)
   named <- ifelse(nzchar(given), sprintf("`%s`", given), "one without a name")
-  hints <- unique(advice[intersect(given, names(advice))])
   abort_data(c(
     sprintf("Unknown argument: %s.", paste(unique(named), collapse = ", ")),
-    rlang::set_names(as.character(hints), rep("i", length(hints)))
+    hints(advice[intersect(given, names(advice))])
   ), call)
+}
+
+hints <- function(texts) {
+  texts <- unique(as.character(texts))
+  rlang::set_names(texts, rep("i", length(texts)))
 }
 
 listing <- function(x, most = 8) {

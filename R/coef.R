@@ -3,7 +3,7 @@
 #' The probability of category *c* or above is `plogis(a1 * F1 + a2 * F2 + ... + dc)`. The
 #' parameters of a probit fit's binary and graded items are multiplied by 1.702 to that end.
 #' A continuous item has the mean `d` and the residual standard deviation `sigma`, and a count the
-#' log rate `d`, in either metric.
+#' log rate `d`, in either metric. The printed result says when it was rescaled.
 #'
 #' @inheritParams summary.sparse_mirt
 #' @param object A result of [sparse_mirt()].
@@ -12,6 +12,11 @@
 #' @param IRTpars Whether to give the discrimination `a` and the difficulties `b = -d / a`. An item
 #'   with several slopes, or none, has no difficulty.
 #' @param printSE Whether to add a row of standard errors to each item.
+#' @param CI A confidence level, to add the ends of the intervals of [confint()] to each item. A
+#'   fit that was made with `SE = TRUE` has them by default. With `IRTpars`, errors and intervals
+#'   are computed by mirt, on [as_mirt()].
+#' @param as.data.frame Whether to give one matrix with a row for each parameter, as mirt does.
+#' @param ... mirt's `unique` and `rawug`, which are handed on to it, and its `verbose`.
 #' @return A list with a one-row matrix for each item, and `GroupPars`. Binary items have the
 #'   columns `a1`, `a2`, ..., `d`, `g`, `u`, and graded ones `d1`, `d2`, ... in place of the last
 #'   three. With `simplify`, a list of `items` (padded with `NA`), `means` and `cov`.
@@ -21,29 +26,72 @@
 #' coef(fit)[1:2]
 #' head(coef(fit, simplify = TRUE)$items)
 #' @export
-coef.sparse_mirt <- function(object, ..., simplify = FALSE, metric = "logit",
-                             IRTpars = FALSE, printSE = FALSE, # nolint: object_name_linter.
-                             rotate = "none") {
-  check_unused(...)
+# nolint start: object_name_linter. The names are mirt's.
+coef.sparse_mirt <- function(object, ..., simplify = FALSE, metric = "logit", IRTpars = FALSE,
+                             printSE = FALSE, rotate = "none", CI = NULL, as.data.frame = FALSE) {
+  # nolint end
+  more <- for_mirt(..., .known = c("unique", "rawug", "verbose"))
+  more$verbose <- NULL
   check_unrotated(rotate)
   check_choice(metric, c("logit", "probit"))
-  if (sum(check_flag(printSE), check_flag(simplify) || check_flag(IRTpars)) > 1) {
-    abort_data("`printSE` goes with neither `simplify` nor `IRTpars`. Use `standard_errors()`.")
+  check_flag(IRTpars)
+  shape <- coef_shape(object, simplify, as.data.frame, printSE, CI, IRTpars && !has_mirt())
+  if (length(more) || (IRTpars && shape$errors)) {
+    what <- if (length(more)) first_named(more) else "The uncertainty of `IRTpars`"
+    if (metric != "logit") {
+      abort_data(sprintf("%s is computed by mirt, so `metric` must be \"logit\".", what))
+    }
+    arguments <- c(more, list(simplify = simplify, IRTpars = IRTpars, printSE = printSE,
+                              CI = shape$level, as.data.frame = as.data.frame))
+    return(through_mirt("coef", object, arguments, what, shape$errors))
   }
-  items <- item_rows(object$internal$coef[[metric]], fitted_items(object)$type)
-  if (check_flag(IRTpars)) {
-    check_difficulties(object)
+  tables <- estimate_tables(object, metric, IRTpars)
+  if (shape$errors) {
+    tables <- with_errors(tables, object, metric, if (!printSE) shape$level)
+  }
+  result <- if (as.data.frame) {
+    stacked(tables)
+  } else {
+    new_coef(if (simplify) simplified(tables, object) else tables)
+  }
+  labelled(result, metric_note(object, metric))
+}
+
+# Whether to give errors, and at what level. Unless `plain`, a fit with `SE = TRUE` has them.
+coef_shape <- function(fit, simplify, stacked, errors, level, plain, call = rlang::caller_env()) {
+  check_flag(stacked, "as.data.frame", call)
+  asked <- check_flag(errors, "printSE", call) || !is.null(level)
+  brief <- check_flag(simplify, call = call) && !stacked
+  if (brief && asked) {
+    abort_data("`simplify` leaves no room for `printSE` or `CI`. Use `standard_errors()`.", call)
+  }
+  list(
+    errors = asked || (isTRUE(fit$internal$errors) && !brief && !plain),
+    level = check_share(level %||% 0.95, "CI", call)
+  )
+}
+
+# A one-row matrix for each item, and one for the factors.
+estimate_tables <- function(fit, metric, difficulties = FALSE, call = rlang::caller_env()) {
+  items <- item_rows(fit$internal$coef[[metric]], fitted_items(fit)$type)
+  if (difficulties) {
+    check_difficulties(fit, call)
     items <- lapply(items, as_difficulties)
   }
-  factors <- colnames(object$slopes)
-  if (simplify) {
-    means <- stats::setNames(numeric(length(factors)), factors)
-    return(new_coef(list(items = padded(items), means = means, cov = object$factor_cor)))
-  }
-  tables <- lapply(c(items, list(GroupPars = group_row(object$factor_cor))), function(par) {
+  lapply(c(items, list(GroupPars = group_row(fit$factor_cor))), function(par) {
     matrix(par, 1, dimnames = list("par", names(par)))
   })
-  new_coef(if (printSE) with_errors(tables, object, metric) else tables)
+}
+
+simplified <- function(tables, fit) {
+  items <- lapply(tables[-length(tables)], function(row) stats::setNames(c(row), colnames(row)))
+  means <- stats::setNames(numeric(fit$nfactors), colnames(fit$slopes))
+  list(items = padded(items), means = means, cov = fit$factor_cor)
+}
+
+stacked <- function(tables) {
+  named <- function(table, name) `rownames<-`(t(table), sprintf("%s.%s", name, colnames(table)))
+  do.call(rbind, unname(Map(named, tables, names(tables))))
 }
 
 new_coef <- function(x) structure(x, class = c("sparse_mirt_coef", "list"))
@@ -83,7 +131,7 @@ padded <- function(items) {
 
 check_difficulties <- function(fit, call = rlang::caller_env()) {
   items <- fitted_items(fit)
-  others <- rownames(items)[!items$type %in% c("2PL", "graded")]
+  others <- rownames(items)[!items$type %in% ordinal_types]
   if (length(others)) {
     abort_data(sprintf("`IRTpars` needs binary or graded items, unlike %s.", listing(others)), call)
   }
@@ -104,11 +152,14 @@ as_difficulties <- function(par) {
   par
 }
 
-# A second row for each table, which is NA where a parameter is fixed.
-with_errors <- function(tables, fit, metric, call = rlang::caller_env()) {
-  errors <- parameter_table(fit, 0.95, metric, call)
+# A row of errors for each table, or at a `level` two of intervals' ends. Fixed parameters have NA.
+with_errors <- function(tables, fit, metric, level, call = rlang::caller_env()) {
+  errors <- parameter_table(fit, level %||% 0.95, metric, call)
+  added <- if (is.null(level)) "se" else c("lower", "upper")
+  labels <- if (is.null(level)) "SE" else paste0("CI_", 50 * (1 + c(-level, level)))
   Map(function(table, name, group) {
     own <- errors[(errors$parameter == "correlation") == group & (group | errors$item == name), ]
-    rbind(table, SE = own$se[match(colnames(table), own$name)])
+    rows <- t(own[match(colnames(table), own$name), added, drop = FALSE])
+    rbind(table, `rownames<-`(rows, labels))
   }, tables, names(tables), seq_along(tables) == length(tables))
 }

@@ -10,7 +10,8 @@
 #' @param encoding The encoding of a text or SPSS file, such as `"cp1251"`.
 #' @param header The line that holds the column names, or 0 if none does.
 #' @param sheet A workbook's sheet, by name or number.
-#' @return A data frame for [sparse_mirt()] or for scoring.
+#' @return A data frame for [sparse_mirt()] or for scoring. Where the file has them, a column keeps
+#'   its question as the attribute `label`, and the labels of its codes as `labels`.
 #' @examplesIf sparsemirt:::has_python()
 #' file <- tempfile(fileext = ".csv")
 #' writeLines(c("Spring survey", "q1;q2;q3", "1;2,5;N/A", "0;3,5;2", "1;1,25;4"), file)
@@ -18,10 +19,7 @@
 #' @export
 read_responses <- function(path, sep = NULL, decimal = NULL, encoding = NULL, header = NULL,
                            sheet = NULL) {
-  path <- check_path(path)
-  if (!grepl("[.](csv|tsv|txt|gz|dta)$", path, ignore.case = TRUE)) {
-    require_python(files = TRUE)
-  }
+  path <- responses_file(path)
   call_python("read_responses", list(
     path = path, sep = sep, decimal = decimal, encoding = encoding, header = header, sheet = sheet
   ))

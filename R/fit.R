@@ -5,8 +5,28 @@ new_fit <- function(members, call = NULL) {
     dimnames(members$chains$slopes) <- list(NULL, NULL, items, colnames(members$slopes))
     dimnames(members$chains$intercepts) <- list(NULL, NULL, items)
   }
-  structure(c(members, list(call = call)), class = "sparse_mirt")
+  if (!is.null(members$loadings)) {
+    class(members$loadings) <- c("sparse_mirt_loadings", "loadings", "matrix", "array")
+  }
+  # It comes first for the sake of mirt's `itemplot()`: see `register_slots()`.
+  internal <- structure(members$internal, class = "sparse_mirt_internal")
+  members$internal <- NULL
+  structure(c(list(internal = internal), members, list(call = call)), class = "sparse_mirt")
 }
+
+# Unless asked, only exact zeros are left blank.
+#' @export
+print.sparse_mirt_loadings <- function(x, digits = 3, cutoff = 0, sort = FALSE, ...) {
+  cutoff <- max(cutoff, .Machine$double.xmin)
+  if (ncol(x) == 0) {
+    print(unclass(x))
+  } else {
+    print(structure(x, class = "loadings"), digits = digits, cutoff = cutoff, sort = sort, ...)
+  }
+  invisible(x)
+}
+
+ordinal_types <- c("2PL", "graded")
 
 is_fit <- function(x) inherits(x, "sparse_mirt")
 

@@ -9,6 +9,7 @@
 #'
 #' @param object A result of [sparse_mirt()].
 #' @param ... For `anova()`, more fits of the same data, from [sparse_mirt()] or from mirt.
+#' @param verbose Accepted from scripts for mirt, and without effect.
 #' @return `anova()` gives a data frame with mirt's columns: `AIC`, `SABIC`, `HQ`, `BIC`, `logLik`
 #'   and, for several models, `X2`, `df` and `p`.
 #' @examplesIf sparsemirt:::has_python()
@@ -32,7 +33,7 @@ nobs.sparse_mirt <- function(object, ...) {
 #' @rdname logLik.sparse_mirt
 #' @importFrom stats anova
 #' @export
-anova.sparse_mirt <- function(object, ...) {
+anova.sparse_mirt <- function(object, ..., verbose = NULL) {
   labels <- vapply(as.list(substitute(list(object, ...)))[-1], short_label, "")
   sizes <- do.call(rbind, lapply(list(object, ...), model_size, rlang::current_env()))
   if (nrow(unique(round(sizes[c("nobs", "nitems")], 6))) > 1) {
@@ -73,7 +74,7 @@ model_size <- function(fit, call) {
   }
   part <- function(what) mirt::extract.mirt(fit, what)
   data.frame(
-    loglik = part("logLik"), npar = part("nest"), nobs = sum(part("freq")[[1]]),
+    loglik = part("logLik"), npar = part("nest"), nobs = sum(unlist(part("freq"))),
     nitems = part("nitems")
   )
 }

@@ -2,17 +2,21 @@
 #'
 #' Builds mirt's confirmatory model at our estimates, with our zeros fixed and our factor
 #' correlations, and estimates nothing. mirt's `itemfit()`, `itemplot()`, `M2()`, `fscores()`,
-#' `anova()` and the rest then run on it.
+#' `anova()` and the rest then run on it. From R 4.3 they also take our fit as it is, all but
+#' `MDISC()` and `MDIFF()`.
 #'
 #' mirt's items are logistic. A fit with `link = "logit"` is carried over exactly. A probit
 #' fit is multiplied by 1.702, which moves each probability by up to 0.01, and a message says so.
+#'
+#' mirt does not rotate a confirmatory model, so `rotate` has no effect on the result. Where the
+#' zeros were learnt, a message says so.
 #'
 #' Items keep their codes if those are consecutive whole numbers, and are otherwise counted from 0.
 #' Above three factors the likelihood is mirt's quasi-Monte Carlo one, and mirt's functions want
 #' `QMC = TRUE`.
 #'
 #' @param fit A result of [sparse_mirt()], with binary and graded items only.
-#' @param ... Passed to `mirt::mirt()`, such as `quadpts`.
+#' @param ... Passed to `mirt::mirt()`, such as `quadpts`, or `SE = TRUE` for its `wald()`.
 #' @return A `SingleGroupClass` object.
 #' @examplesIf requireNamespace("mirt", quietly = TRUE) && sparsemirt:::has_python()
 #' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
@@ -21,16 +25,28 @@
 #' @export
 as_mirt <- function(fit, ...) {
   check_fit(fit)
+  arguments <- list(...)
+  check_unrotated(arguments[["rotate"]] %||% "none")
+  arguments$rotate <- NULL
+  arguments$SE <- arguments[["SE"]] %||% isTRUE(fit$internal$errors)
+  result <- rlang::exec(to_mirt, fit, !!!arguments, call = rlang::current_env())
+  if (is_rotatable(fit)) {
+    inform_user("mirt takes these zeros as given, so its `rotate` has no effect on this model.")
+  }
+  result
+}
+
+to_mirt <- function(fit, ..., call) {
   items <- fitted_items(fit)
-  check_for_mirt(fit, items)
-  rlang::check_installed("mirt", "to make one of its fits.")
+  check_for_mirt(fit, items, call)
+  rlang::check_installed("mirt", "to make one of its fits.", call = call)
   if (fit$link == "probit") {
-    rlang::inform(c(
+    inform_user(c(
       "This probit fit becomes mirt's logistic model through the factor 1.702.",
       i = "For exactly the same model in both, fit with `link = \"logit\"`."
     ))
   }
-  responses <- mirt_responses(fit, items)
+  responses <- mirt_responses(fit, items, call)
   data <- responses$data
   weights <- responses$weights
   model <- mirt_model(fit)
@@ -46,7 +62,7 @@ as_mirt <- function(fit, ...) {
   )
   # mirt takes a triangular pattern of zeros as exploratory, and would rotate it.
   result@Options$exploratory <- FALSE
-  result@Fit$F <- `colnames<-`(fit$loadings, model$x[, "Type"])
+  result@Fit$F <- `colnames<-`(unclass(fit$loadings), model$x[, "Type"])
   result@Fit$h2 <- fit$communalities
   result
 }
@@ -56,9 +72,12 @@ is_mirt <- function(x) {
 }
 
 check_for_mirt <- function(fit, items, call = rlang::caller_env()) {
-  others <- rownames(items)[!items$type %in% c("2PL", "graded")]
+  others <- rownames(items)[!items$type %in% ordinal_types]
   if (length(others)) {
-    abort_data(sprintf("mirt takes binary and graded items, but not %s.", listing(others)), call)
+    abort_data(c(
+      sprintf("mirt takes binary and graded items, but not %s.", listing(others)),
+      i = "`predict()`, `fit_indices()` and `residuals()` take every type of item."
+    ), call)
   }
   if (fit$nfactors == 0) {
     abort_data("mirt needs at least one factor, but this fit has none.", call)
@@ -67,8 +86,7 @@ check_for_mirt <- function(fit, items, call = rlang::caller_env()) {
 
 mirt_responses <- function(fit, items, call = rlang::caller_env()) {
   coded <- call_python("responses", list(fit = saved_form(fit)), call = call)
-  data <- sweep(coded$categories, 2, vapply(items$codes, lowest_code, 0), "+")
-  colnames(data) <- rownames(items)
+  data <- in_mirt_codes(coded$categories, items)
   if (all(coded$weights == 1)) {
     return(list(data = data, weights = NULL))
   }
@@ -80,6 +98,11 @@ mirt_responses <- function(fit, items, call = rlang::caller_env()) {
     ))
   }
   list(data = data[answered, ], weights = coded$weights[answered])
+}
+
+in_mirt_codes <- function(categories, items) {
+  data <- sweep(categories, 2, vapply(items$codes, lowest_code, 0), "+")
+  `colnames<-`(data, rownames(items))
 }
 
 lowest_code <- function(codes) {
@@ -99,7 +122,8 @@ mirt_model <- function(fit) {
 # mirt's table of parameters has a block of rows for each item, and then one for the group.
 at_estimates <- function(values, fit) {
   blocks <- split(values$name, cumsum(values$name %in% c("a1", "MEAN_1")))
-  values$value <- unlist(Map(function(par, names) par[1, names], coef(fit), blocks))
+  tables <- estimate_tables(fit, "logit")
+  values$value <- unlist(Map(function(par, names) par[1, names], tables, blocks))
   slopes <- grepl("^a[0-9]+$", values$name)
   values$est[slopes] <- values$value[slopes] != 0
   covariances <- startsWith(values$name, "COV_")

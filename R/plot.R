@@ -12,38 +12,75 @@
 #'   * `"info"` or `"information"`: the test's information about each factor.
 #'   * `"infotrace"`: each item's information.
 #'   * `"scores"`: the distribution of each factor's scores.
+#'   * mirt's other kinds, such as `"score"`, `"SE"`, `"rxx"` and `"itemscore"`, which mirt draws
+#'     from [as_mirt()].
 #' @param which.items,items The items whose curves or information to draw, by name or by number
 #'   among those fitted. By default all of up to 35, and otherwise the 20 strongest.
-#' @param y,... Must be empty.
-#' @return A ggplot2 figure.
+#' @param main A title.
+#' @param y Not used.
+#' @param ... Further arguments of mirt's `plot()`, such as `facet_items` or `theta_lim`. With any,
+#'   mirt draws the figure.
+#' @return A ggplot2 figure, or from mirt a lattice one.
 #' @examplesIf sparsemirt:::has_python()
 #' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 #' fit <- sparse_mirt(responses)
 #' plot(fit)
 #' plot(fit, type = "trace", which.items = 1:4) + ggplot2::labs(title = "The first four items")
 #' @export
-plot.sparse_mirt <- function(x, y, type = "loadings", ..., which.items = items, items = NULL) {
-  check_unused(..., advice = c(kind = "Use `type`.", main = "Add `ggplot2::labs(title = )`."))
+plot.sparse_mirt <- function(x, y, type = "loadings", ..., which.items = items, items = NULL,
+                             main = NULL) {
+  more <- for_mirt(..., .advice = c(kind = "Use `type`."), .known = c(
+    "npts", "drop2", "degrees", "theta_lim", "gen.diff_type", "MI", "CI", "rot", "facet_items",
+    "drape", "colorkey", "add.ylab2", "par.strip.text", "par.settings", "auto.key"
+  ))
   if (!missing(y)) {
     abort_data("`y` is not used. Name the kind of figure, as in `plot(fit, type = \"path\")`.")
   }
-  check_choice(type, c(
-    "loadings", "levels", "path", "trace", "curves", "info", "information", "infotrace", "scores"
-  ))
+  if (missing(type) && length(more)) {
+    type <- "score"
+  }
+  check_choice(type, union(own_figures, mirt_figures))
+  if (!type %in% own_figures || (length(more) && type %in% mirt_figures)) {
+    return(plot_by_mirt(x, type, which.items, c(more, if (!is.null(main)) list(main = main))))
+  }
+  refuse_unknown(names(more), NULL, rlang::current_env())
+  own_figure(x, type, which.items) + list(if (!is.null(main)) ggplot2::labs(title = main))
+}
+
+own_figures <- c(
+  "loadings", "levels", "path", "trace", "curves", "info", "information", "infotrace", "scores"
+)
+mirt_figures <- c(
+  "trace", "info", "infotrace", "score", "itemscore", "SE", "infoSE", "rxx", "infocontour",
+  "scorecontour", "EAPsum", "posteriorTheta", "gen.difficulty"
+)
+
+plot_by_mirt <- function(fit, type, items, arguments, call = rlang::caller_env()) {
+  what <- if (type %in% own_figures) first_named(arguments) else sprintf("`type = \"%s\"`", type)
+  known <- rownames(fit$slopes)
+  numbers <- match(items, if (is.numeric(items)) seq_along(known) else known)
+  if (anyNA(numbers)) {
+    abort_argument("which.items", sprintf("names, or numbers to %d", length(known)), items, call)
+  }
+  arguments <- c(list(type = type), arguments, if (length(numbers)) list(which.items = numbers))
+  through_mirt("plot", fit, arguments, what, isTRUE(arguments[["MI"]] > 0), call)
+}
+
+own_figure <- function(x, type, items, call = rlang::caller_env()) {
   if (x$nfactors == 0 && !type %in% c("path", "trace", "curves")) {
-    abort_data(sprintf("A plot of `type` \"%s\" needs a factor, but this fit has none.", type))
+    abort_data(sprintf("`type` \"%s\" needs a factor, but this fit has none.", type), call)
   }
-  if (!is.null(which.items) && type %in% c("loadings", "levels", "path", "scores")) {
-    abort_data(sprintf("`which.items` does not apply to `type` \"%s\".", type))
+  if (!is.null(items) && type %in% c("loadings", "levels", "path", "scores")) {
+    abort_data(sprintf("`which.items` does not apply to `type` \"%s\".", type), call)
   }
-  whole_test <- is.null(which.items) && type != "infotrace"
+  whole_test <- is.null(items) && type != "infotrace"
   figure <- switch(type,
-    loadings = return(plot_loadings(x)),
-    levels = return(plot_levels(x)),
+    loadings = return(plot_loadings(x, call)),
+    levels = return(plot_levels(x, call)),
     path = plot_path(x),
-    scores = plot_scores(x),
-    trace = , curves = plot_curves(x, which.items),
-    if (whole_test) plot_information(x) else plot_item_information(x, which.items)
+    scores = plot_scores(x, call),
+    trace = , curves = plot_curves(x, items, call),
+    if (whole_test) plot_information(x, call) else plot_item_information(x, items, call)
   )
   figure + ggplot2::theme_minimal() + ggplot2::theme(panel.grid.minor = ggplot2::element_blank())
 }
@@ -64,7 +101,7 @@ plot_path <- function(fit) {
     ggplot2::geom_point(data = path[path$chosen, ], shape = 1, size = 6, colour = red) +
     ggplot2::scale_x_continuous(breaks = unique(round(pretty(path$nfactors, 10)))) +
     ggplot2::scale_y_sqrt() +
-    ggplot2::scale_colour_viridis_c(name = expression(lambda[0]), end = 0.9) +
+    list(if (spiked) ggplot2::scale_colour_viridis_c(name = expression(lambda[0]), end = 0.9)) +
     ggplot2::labs(
       x = "Factors", y = "Criterion above the lowest (square-root scale)",
       caption = "The ring marks this fit."
@@ -88,7 +125,7 @@ plot_curves <- function(fit, items, call = rlang::caller_env()) {
   lower <- curves$category == curves$category[match(curves$item, curves$item)]
   curves <- curves[!(types == "2PL" & lower), ]
   graded <- any(types == "graded")
-  ordinal <- types %in% c("2PL", "graded")
+  ordinal <- types %in% ordinal_types
   curves$category <- in_order(curves$category, category_order(curves$category, codes))
   colour <- if (graded) ggplot2::aes(colour = .data$category) else ggplot2::aes(colour = I(blue))
   ggplot2::ggplot(curves, ggplot2::aes(.data$theta, .data$value, group = .data$category)) +

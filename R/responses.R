@@ -1,19 +1,36 @@
 # R's ways of holding responses, in the few shapes that Python is sent. Python does the coding.
 
 fitting_responses <- function(data, call = rlang::caller_env()) {
+  if (is_path(data)) {
+    return(responses_file(data, call))
+  }
   if (is.matrix(data) && is.null(colnames(data)) && ncol(data) > 0) {
     colnames(data) <- paste0("item", seq_len(ncol(data)))
   }
   if (!is.list(data) && length(dim(data)) < 2) {
-    rule <- "a data frame or matrix, with persons in rows and items in columns"
-    hint <- if (rlang::is_string(data)) c(i = "Read files with `read_responses()`.")
-    abort_data(c(sprintf("`data` must be %s, but is %s.", rule, describe(data)), hint), call)
+    rule <- "a data frame, a matrix or a file, with persons in rows and items in columns"
+    abort_data(sprintf("`data` must be %s, but is %s.", rule, describe(data)), call)
   }
   check_columns(data, call)
 }
 
+is_path <- function(data) {
+  rlang::is_string(data) && is.null(dim(data))
+}
+
+responses_file <- function(path, call = rlang::caller_env()) {
+  path <- check_path(path, call)
+  if (!grepl("[.](csv|tsv|txt|gz|dta)$", path, ignore.case = TRUE)) {
+    require_python(files = TRUE)
+  }
+  path
+}
+
 # A bare vector is one person. A matrix without column names is matched by position.
 scoring_responses <- function(data, call = rlang::caller_env()) {
+  if (is_path(data) && !is_one_answer(data)) {
+    return(responses_file(data, call))
+  }
   check_columns(data, call)
   if (is.null(data) || is.list(data)) {
     return(data)
@@ -23,6 +40,10 @@ scoring_responses <- function(data, call = rlang::caller_env()) {
     return(matrix(values, 1, dimnames = list(NULL, names(data))))
   }
   if (is.null(colnames(data))) unname(data) else data
+}
+
+is_one_answer <- function(text) {
+  !is.null(names(text)) || !is.na(suppressWarnings(as.numeric(text)))
 }
 
 check_columns <- function(data, call) {

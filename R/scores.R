@@ -8,16 +8,17 @@
 #' `fscores()` hides this one, while `predict()` works in either order.
 #'
 #' @param object A result of [sparse_mirt()].
-#' @param method Only `"EAP"`. For mirt's other methods, use [as_mirt()].
-#' @param full.scores Only `TRUE`: a row for each person.
+#' @param method,full.scores The default is a posterior mean for each person. mirt computes its
+#'   other kinds on [as_mirt()]: `"MAP"`, `"ML"`, `"WLE"`, `"EAPsum"` and `full.scores = FALSE`.
+#' @param ... For `fscores()`, further arguments of mirt's, such as `mean` or `returnER`, with which
+#'   mirt computes the scores. Otherwise empty.
 #' @param response.pattern,newdata Responses to score in place of those fitted, in the same codes.
-#'   Columns are matched by name, or else by position. A vector is one person.
+#'   Columns are matched by name, or else by position. A vector is one person. It may be a file.
 #' @param full.scores.SE,se Whether to add standard errors. As in mirt, `fscores()` adds them by
 #'   default for a `response.pattern`.
 #' @param plausible.draws,draws The number of posterior draws for each person.
 #' @param seed For the draws. `NULL` takes one from R's generator, so that [set.seed()] governs.
-#' @param QMC,quadpts,verbose Accepted from scripts for mirt, and without effect: there is no
-#'   quadrature to set.
+#' @param QMC,quadpts,verbose Handed on where mirt computes the scores. Ours need no quadrature.
 #' @inheritParams summary.sparse_mirt
 #' @return `fscores()` gives a matrix with the columns `F1`, `F2`, ... and `SE_F1`, `SE_F2`, ...; or
 #'   for `plausible.draws`, a list with such a matrix for each draw (the matrix itself for one).
@@ -52,13 +53,25 @@ fscores.sparse_mirt <- function(object, method = "EAP", full.scores = TRUE, ...,
                                 seed = NULL, rotate = "none", QMC = NULL, quadpts = NULL,
                                 verbose = NULL) {
   # nolint end
-  check_unused(...)
+  more <- for_mirt(..., .known = c(
+    "append_response.pattern", "na.rm", "plausible.type", "item_weights", "returnER", "T_as_X",
+    "EAPsum.scores", "return.acov", "mean", "cov", "theta_lim", "MI", "custom_den", "custom_theta",
+    "expected.info", "min_expected", "max_theta", "start"
+  ))
   check_unrotated(rotate)
-  if (!identical(method, "EAP") || !check_flag(full.scores)) {
-    abort_data(c(
-      "Scores are given with `method = \"EAP\"` and `full.scores = TRUE` only.",
-      i = "For the other kinds, use `fscores(as_mirt(fit), ...)`."
+  check_choice(method, c(
+    "EAP", "MAP", "ML", "WLE", "WML", "EAPsum", "EAPsum_2.0", "plausible", "classify"
+  ))
+  if (method == "plausible") {
+    method <- "EAP"
+    plausible.draws <- 1
+  }
+  if (!check_flag(full.scores) || method != "EAP" || length(more)) {
+    arguments <- c(more, list(
+      method = method, full.scores = full.scores, full.scores.SE = full.scores.SE,
+      plausible.draws = plausible.draws, QMC = QMC, quadpts = quadpts, verbose = verbose
     ))
+    return(scores_by_mirt(object, Filter(Negate(is.null), arguments), response.pattern, seed))
   }
   if (check_count(plausible.draws, 0) == 0) {
     se <- check_flag(full.scores.SE)
@@ -69,6 +82,26 @@ fscores.sparse_mirt <- function(object, method = "EAP", full.scores = TRUE, ...,
     array(drawn[, draw, ], dim(drawn)[-2], dimnames(drawn)[-2])
   })
   if (plausible.draws == 1) sets[[1]] else sets
+}
+
+scores_by_mirt <- function(fit, arguments, patterns, seed, call = rlang::caller_env()) {
+  what <- if (arguments$method != "EAP") {
+    sprintf("`method = \"%s\"`", arguments$method)
+  } else {
+    if (arguments$full.scores) first_named(arguments) else "`full.scores = FALSE`"
+  }
+  check_for_mirt(fit, fitted_items(fit), call)
+  asked <- list(fit = saved_form(fit), data = scoring_responses(patterns, call))
+  coded <- call_python("responses", asked, c(data = "response.pattern"), call)
+  if (!is.null(patterns)) {
+    arguments$response.pattern <- in_mirt_codes(coded$categories, fitted_items(fit))
+  }
+  if (!is.null(seed)) {
+    withr::local_seed(seed)
+  }
+  scores <- through_mirt("fscores", fit, arguments, what, isTRUE(arguments[["MI"]] > 0), call)
+  by_person <- arguments$full.scores && is.matrix(scores) && nrow(scores) == nrow(coded$categories)
+  if (by_person) `rownames<-`(scores, rownames(coded$categories)) else scores
 }
 
 #' @rdname fscores

@@ -12,15 +12,32 @@
 #' factors' correlations, and must cover all pairs. mirt's other keywords (`MEAN`, `CONSTRAIN`,
 #' `PRIOR`, `START`, `FIXED` and so on) are refused.
 #'
+#' @section Arguments of mirt:
+#' `survey.weights` is `weights`. `TOL`, and `NCYCLES` and `set.seed` in `technical`, are `tol` and
+#' `max_iter` in `control`, and `seed`. With `SE = TRUE`, [coef()][coef.sparse_mirt()] shows
+#' intervals and [as_mirt()] has an information matrix. mirt's `method`s, and the arguments that
+#' tune them, such as `quadpts`, give a message that our own estimator runs. One that asks for a
+#' model which is not available gives an error.
+#'
 #' @param data A data frame or matrix with persons in rows and items in columns, and `NA` for no
 #'   answer; or a long data frame with the columns `person`, `item` and `response`. Items may be
-#'   numbers, logicals, ordered factors, haven's labelled columns, or text such as yes and no.
+#'   numbers, logicals, ordered factors, haven's labelled columns, or text such as yes and no. It
+#'   may also be the path of a file, which is read as by [read_responses()]. The columns by which a
+#'   tibble is grouped are never items.
+#' @param items The columns that are items: names, patterns with `*` and `?`, positions, or a
+#'   [tidyselect][tidyselect::language] expression such as `c(q1:q20, starts_with("mood"))`. The
+#'   identifier and the weights are still found among the others. In long data, names and patterns
+#'   choose among the items.
+#' @param key The right answer to each multiple-choice item, in order or by name. A list may give an
+#'   item several. The key is kept for scoring new answers.
+#' @param order Text answers from low to high, or a list with such a vector for each scale. It
+#'   applies to every column that has no other answers.
 #' @param model `NULL` to learn the number of factors; a number of factors; a matrix, items by
 #'   factors, of 0 (held at zero), 1 (free) and `NA` (learnt); or mirt's model syntax, as text or
 #'   from `mirt::mirt.model()`.
 #' @param itemtype `"2PL"`, `"graded"`, `"continuous"` or `"count"`: one, one for each item, or some
 #'   by name. `NULL` infers the types, and never infers `"count"`.
-#' @param ... Must be empty.
+#' @param ... Arguments from a script for mirt: see below.
 #' @param nfactors,pattern Python's names for `model` as a number and as a matrix.
 #' @param retain `"traits"` keeps the factors and loadings to interpret. `"all"` keeps whatever the
 #'   data can detect, doublets and response styles too, which predicts best. It has no effect with
@@ -53,7 +70,8 @@
 #'   \item{`loglik`, `loglik_se`, `bic`}{The marginal log-likelihood, its Monte Carlo error, BIC.}
 #'   \item{`converged`, `notes`}{Whether it converged, and everything that was warned of.}
 #'   \item{`slopes`, `intercepts`, `link`}{Item parameters on the link's own scale.}
-#'   \item{`loadings`, `communalities`, `factor_cor`}{The standardised solution.}
+#'   \item{`loadings`, `communalities`, `factor_cor`}{The standardised solution.
+#'     [loadings()] gives the first, which prints with `cutoff` and `sort`, and which psych takes.}
 #'   \item{`inclusion`}{The probability that each slope comes from the slab.}
 #'   \item{`items`}{Each item's type, codes and number of answers, and why it was left out.}
 #'   \item{`factors`}{Each factor's size and share of variance, and whether it is a major one.}
@@ -76,46 +94,40 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
                         max_factors = NULL, correlated = FALSE, link = NULL, method = "auto",
                         lambda0 = NULL, lambda1 = 0.5, alpha = 2, missing = NULL, weights = NULL,
                         control = NULL, seed = NULL, threads = NULL, verbose = NULL,
-                        retain = "traits") {
-  check_unused(..., advice = mirt_arguments)
+                        retain = "traits", items = NULL, key = NULL, order = NULL) {
+  own <- list(method = method, control = as.list(control), weights = weights, seed = seed)
+  own <- with_mirt_arguments(..., .own = own)
+  check_itemtype(itemtype)
   responses <- fitting_responses(data)
+  here <- rlang::current_env()
+  items <- chosen_items(rlang::enquo(items), columns_of(responses, here))
   shape <- read_model(model, nfactors, pattern)
-  control <- if (length(control)) as.list(control)
+  control <- if (length(own$control)) own$control
   start <- if (is_fit(control[["start"]])) saved_form(control[["start"]])
   if (!is.null(start)) {
     control[["start"]] <- "spectral"
   }
   unnamed <- list(
-    max_factors = max_factors, link = link, method = method, lambda0 = lambda0, lambda1 = lambda1,
-    alpha = alpha, missing = missing, weights = weights, seed = draw_seed(seed), threads = threads,
-    verbose = verbose, retain = retain, correlated = if (!base::missing(correlated)) correlated
+    max_factors = max_factors, link = link, method = own$method, lambda0 = lambda0,
+    lambda1 = lambda1, alpha = alpha, missing = missing, weights = own$weights,
+    seed = draw_seed(own$seed), threads = threads, verbose = verbose, retain = retain,
+    order = order,
+    correlated = if (!base::missing(correlated)) correlated
   )
   arguments <- c(
     list(responses = responses, itemtype = itemtype, control = control, start = start),
+    list(items = items, key = answer_key(key), grouping = grouping_columns(data)),
     shape,
     lapply(unnamed, unname)
   )
   rename <- c(responses = "data", if (!is.null(model)) c(nfactors = "model", pattern = "model"))
-  new_fit(call_python("sparse_mirt", arguments, rename), match.call())
+  if ("survey.weights" %in% dots_names(...)) {
+    rename["weights"] <- "survey.weights"
+  }
+  fit <- new_fit(call_python("sparse_mirt", arguments, rename), match.call())
+  fit$internal$errors <- own$errors
+  fit
 }
-
-mirt_arguments <- c(
-  SE = "Standard errors come after the fit, from `standard_errors()` or `confint()`.",
-  SE.type = "Standard errors come after the fit, from `standard_errors()` or `confint()`.",
-  survey.weights = "Use `weights`.",
-  TOL = "Use `control = list(tol = )`.",
-  technical = "Use `control` for `max_iter`, `tol` and `draws`, and `seed` for the seed.",
-  draws = "Use `control = list(draws = )`.",
-  pars = "Use `control = list(start = )` for starting values.",
-  quadpts = "There is no quadrature to set.",
-  calcNull = "`fit_indices()` needs no null model.",
-  rotate = "The search finds the rotation. Use `correlated = TRUE` for oblique factors.",
-  guess = "Models with guessing are not available.",
-  upper = "Models with upper asymptotes are not available.",
-  constrain = "Equality constraints are not available.",
-  covdata = "Latent regressions are not available.",
-  formula = "Latent regressions are not available."
-)
 
 # `model` as Python's `nfactors`, `pattern` or syntax.
 read_model <- function(model, nfactors, pattern, call = rlang::caller_env()) {
@@ -135,6 +147,12 @@ read_model <- function(model, nfactors, pattern, call = rlang::caller_env()) {
     given$syntax <- paste(model, collapse = "\n")
   } else if (is.numeric(model) && length(model) == 1) {
     given$nfactors <- unname(model)
+  } else if (is.numeric(model) && length(model) > 2) {
+    abort_data(c(
+      "`model` must be NULL, a number of factors, a matrix or model syntax, but is a vector.",
+      i = "For `bfactor(data, specific)`, give the pattern with its general factor:",
+      " " = "cbind(1, sapply(sort(unique(specific)), function(k) specific %in% k))"
+    ), call, argument = "model")
   } else {
     abort_argument("model", "NULL, a number of factors, a matrix or model syntax", model, call)
   }

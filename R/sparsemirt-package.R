@@ -11,8 +11,8 @@
 #' @section Conditions:
 #' Input that cannot be used gives an error of class `sparsemirt_data_error`, which names the
 #' argument, item or row. Whatever is left out or interpreted gives a `sparsemirt_warning`.
-#' Progress is a `sparsemirt_progress` message. Trouble with Python is a `sparsemirt_python_error`:
-#' see [install_sparsemirt()].
+#' Progress is a `sparsemirt_progress` message, and a difference from mirt a `sparsemirt_message`.
+#' Trouble with Python is a `sparsemirt_python_error`: see [install_sparsemirt()].
 #'
 #' @references Li, J., Gibbons, R. and Rockova, V. Sparse Bayesian multidimensional item response
 #'   theory. arXiv:2310.17820.
@@ -23,4 +23,5 @@
 
 .onLoad <- function(libname, pkgname) {
   require_python()
+  open_to_mirt()
 }

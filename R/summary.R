@@ -28,7 +28,7 @@ summary.sparse_mirt <- function(object, ..., full = FALSE, se = FALSE, stability
   check_share(suppress)
   check_count(digits, 0)
   result <- list(
-    rotF = object$loadings,
+    rotF = unclass(object$loadings),
     h2 = cbind(h2 = object$communalities),
     fcor = object$factor_cor
   )
@@ -44,6 +44,8 @@ summary.sparse_mirt <- function(object, ..., full = FALSE, se = FALSE, stability
   } else {
     print_loadings(result, suppress, digits, object$internal$correlated)
   }
+  notes <- rotation_note(object, rotate)
+  writeLines(c(if (length(notes)) "", strwrap(notes)))
   invisible(result)
 }
 
@@ -84,14 +86,5 @@ print_loadings <- function(result, suppress, digits, correlated) {
   if (correlated) {
     cat("\nFactor correlations:\n\n")
     print(round(result$fcor, digits))
-  }
-}
-
-check_unrotated <- function(rotate) {
-  if (!identical(rotate, "none")) {
-    warn_user(c(
-      "`rotate` is not applied: the sparse loadings are already in their own rotation.",
-      i = "For oblique factors, fit with `correlated = TRUE`."
-    ))
   }
 }

@@ -7,6 +7,7 @@ encode <- function(x, call) {
   if (inherits(x, "python.builtin.object")) {
     return(list(type = "python", data = x))
   }
+  described <- haven_labels(x)
   x <- without_class(x)
   data <- switch(typeof(x),
     list = lapply(unname(as.list(x)), encode, call),
@@ -15,7 +16,7 @@ encode <- function(x, call) {
     logical = , integer = , double = writeBin(as.vector(unclass(x)), raw()),
     abort_data(sprintf("Arguments must be plain values, but one is a %s.", typeof(x)), call)
   )
-  attributes <- Filter(Negate(is.null), shape(x))
+  attributes <- Filter(Negate(is.null), c(shape(x), described))
   list(type = typeof(x), data = data, attributes = lapply(attributes, encode, call))
 }
 
@@ -47,6 +48,17 @@ shape <- function(x) {
     levels = levels(x),
     ordered = if (is.ordered(x)) TRUE,
     time = if (inherits(x, "POSIXct")) TRUE
+  )
+}
+
+# A column's question, and the labels of its codes.
+haven_labels <- function(x) {
+  label <- attr(x, "label", exact = TRUE)
+  labels <- attr(x, "labels", exact = TRUE)
+  known <- if (is.numeric(labels) || is.character(labels)) labels[!is.na(labels)]
+  c(
+    if (rlang::is_string(label)) list(label = unname(label)),
+    if (length(names(known))) list(codes = as.vector(known), labels = names(known))
   )
 }
 

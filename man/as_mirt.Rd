@@ -9,7 +9,7 @@ as_mirt(fit, ...)
 \arguments{
 \item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}, with binary and graded items only.}
 
-\item{...}{Passed to \code{mirt::mirt()}, such as \code{quadpts}.}
+\item{...}{Passed to \code{mirt::mirt()}, such as \code{quadpts}, or \code{SE = TRUE} for its \code{wald()}.}
 }
 \value{
 A \code{SingleGroupClass} object.
@@ -17,11 +17,15 @@ A \code{SingleGroupClass} object.
 \description{
 Builds mirt's confirmatory model at our estimates, with our zeros fixed and our factor
 correlations, and estimates nothing. mirt's \code{itemfit()}, \code{itemplot()}, \code{M2()}, \code{fscores()},
-\code{anova()} and the rest then run on it.
+\code{anova()} and the rest then run on it. From R 4.3 they also take our fit as it is, all but
+\code{MDISC()} and \code{MDIFF()}.
 }
 \details{
 mirt's items are logistic. A fit with \code{link = "logit"} is carried over exactly. A probit
 fit is multiplied by 1.702, which moves each probability by up to 0.01, and a message says so.
+
+mirt does not rotate a confirmatory model, so \code{rotate} has no effect on the result. Where the
+zeros were learnt, a message says so.
 
 Items keep their codes if those are consecutive whole numbers, and are otherwise counted from 0.
 Above three factors the likelihood is mirt's quasi-Monte Carlo one, and mirt's functions want

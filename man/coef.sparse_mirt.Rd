@@ -11,13 +11,15 @@
   metric = "logit",
   IRTpars = FALSE,
   printSE = FALSE,
-  rotate = "none"
+  rotate = "none",
+  CI = NULL,
+  as.data.frame = FALSE
 )
 }
 \arguments{
 \item{object}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
 
-\item{...}{Must be empty.}
+\item{...}{mirt's \code{unique} and \code{rawug}, which are handed on to it, and its \code{verbose}.}
 
 \item{simplify}{Whether to give one table of all items.}
 
@@ -29,6 +31,12 @@ with several slopes, or none, has no difficulty.}
 \item{printSE}{Whether to add a row of standard errors to each item.}
 
 \item{rotate}{Only \code{"none"} applies, as a rotation would destroy the zeros. Any other warns.}
+
+\item{CI}{A confidence level, to add the ends of the intervals of \code{\link[=confint]{confint()}} to each item. A
+fit that was made with \code{SE = TRUE} has them by default. With \code{IRTpars}, errors and intervals
+are computed by mirt, on \code{\link[=as_mirt]{as_mirt()}}.}
+
+\item{as.data.frame}{Whether to give one matrix with a row for each parameter, as mirt does.}
 }
 \value{
 A list with a one-row matrix for each item, and \code{GroupPars}. Binary items have the
@@ -39,7 +47,7 @@ three. With \code{simplify}, a list of \code{items} (padded with \code{NA}), \co
 The probability of category \emph{c} or above is \code{plogis(a1 * F1 + a2 * F2 + ... + dc)}. The
 parameters of a probit fit's binary and graded items are multiplied by 1.702 to that end.
 A continuous item has the mean \code{d} and the residual standard deviation \code{sigma}, and a count the
-log rate \code{d}, in either metric.
+log rate \code{d}, in either metric. The printed result says when it was rescaled.
 }
 \examples{
 \dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

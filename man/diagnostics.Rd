@@ -11,7 +11,7 @@
 \usage{
 fit_indices(fit)
 
-\method{residuals}{sparse_mirt}(object, ...)
+\method{residuals}{sparse_mirt}(object, type = NULL, ...)
 
 factor_reliability(fit)
 
@@ -22,7 +22,11 @@ stability(fit, replicates = 100, seed = NULL, executor = NULL)
 \arguments{
 \item{fit, object}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
 
-\item{...}{Must be empty.}
+\item{type}{\code{"cor"}, or one of mirt's kinds, such as \code{"LD"}, \code{"Q3"} or \code{"exp"}, which mirt then
+computes on \code{\link[=as_mirt]{as_mirt()}}.}
+
+\item{...}{Further arguments of mirt's \code{residuals()}. With any but \code{verbose}, \code{type} is \code{"LD"} by
+default.}
 
 \item{replicates}{The number of resamples.}
 
@@ -40,7 +44,7 @@ that print as text.
 \item \code{fit_indices()} gives a limited-information chi-square with RMSEA, SRMSR, TLI and CFI, as
 mirt's \code{M2()} does, with missing cells too.
 \item \code{residuals()} gives the observed less the implied correlation of each pair of items. A large
-one points to local dependence.
+one points to local dependence. mirt's default is a chi-square, which is \code{type = "LD"}.
 \item \code{factor_reliability()} gives each factor's empirical reliability and omega, with omega
 hierarchical and the explained common variance where there is a general factor.
 \item \code{identification()} checks sufficient conditions for the factors to be identified, and gives the

@@ -39,14 +39,14 @@ fscores(object, ...)
 \arguments{
 \item{object}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
 
-\item{...}{Must be empty.}
+\item{...}{For \code{fscores()}, further arguments of mirt's, such as \code{mean} or \code{returnER}, with which
+mirt computes the scores. Otherwise empty.}
 
-\item{method}{Only \code{"EAP"}. For mirt's other methods, use \code{\link[=as_mirt]{as_mirt()}}.}
-
-\item{full.scores}{Only \code{TRUE}: a row for each person.}
+\item{method, full.scores}{The default is a posterior mean for each person. mirt computes its
+other kinds on \code{\link[=as_mirt]{as_mirt()}}: \code{"MAP"}, \code{"ML"}, \code{"WLE"}, \code{"EAPsum"} and \code{full.scores = FALSE}.}
 
 \item{response.pattern, newdata}{Responses to score in place of those fitted, in the same codes.
-Columns are matched by name, or else by position. A vector is one person.}
+Columns are matched by name, or else by position. A vector is one person. It may be a file.}
 
 \item{full.scores.SE, se}{Whether to add standard errors. As in mirt, \code{fscores()} adds them by
 default for a \code{response.pattern}.}
@@ -57,8 +57,7 @@ default for a \code{response.pattern}.}
 
 \item{rotate}{Only \code{"none"} applies, as a rotation would destroy the zeros. Any other warns.}
 
-\item{QMC, quadpts, verbose}{Accepted from scripts for mirt, and without effect: there is no
-quadrature to set.}
+\item{QMC, quadpts, verbose}{Handed on where mirt computes the scores. Ours need no quadrature.}
 
 \item{type}{What to give for each person: \code{"scores"}, the expected \code{"response"} to each item, the
 marginal \code{"loglik"}, or posterior \code{"draws"} as an array of persons by draws by factors.}

@@ -10,12 +10,14 @@
 
 \method{nobs}{sparse_mirt}(object, ...)
 
-\method{anova}{sparse_mirt}(object, ...)
+\method{anova}{sparse_mirt}(object, ..., verbose = NULL)
 }
 \arguments{
 \item{object}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
 
 \item{...}{For \code{anova()}, more fits of the same data, from \code{\link[=sparse_mirt]{sparse_mirt()}} or from mirt.}
+
+\item{verbose}{Accepted from scripts for mirt, and without effect.}
 }
 \value{
 \code{anova()} gives a data frame with mirt's columns: \code{AIC}, \code{SABIC}, \code{HQ}, \code{BIC}, \code{logLik}

@@ -4,12 +4,20 @@
 \alias{plot.sparse_mirt}
 \title{Plot a fit}
 \usage{
-\method{plot}{sparse_mirt}(x, y, type = "loadings", ..., which.items = items, items = NULL)
+\method{plot}{sparse_mirt}(
+  x,
+  y,
+  type = "loadings",
+  ...,
+  which.items = items,
+  items = NULL,
+  main = NULL
+)
 }
 \arguments{
 \item{x}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
 
-\item{y, ...}{Must be empty.}
+\item{y}{Not used.}
 
 \item{type}{What to draw:
 \itemize{
@@ -20,13 +28,20 @@
 \item \code{"info"} or \code{"information"}: the test's information about each factor.
 \item \code{"infotrace"}: each item's information.
 \item \code{"scores"}: the distribution of each factor's scores.
+\item mirt's other kinds, such as \code{"score"}, \code{"SE"}, \code{"rxx"} and \code{"itemscore"}, which mirt draws
+from \code{\link[=as_mirt]{as_mirt()}}.
 }}
+
+\item{...}{Further arguments of mirt's \code{plot()}, such as \code{facet_items} or \code{theta_lim}. With any,
+mirt draws the figure.}
 
 \item{which.items, items}{The items whose curves or information to draw, by name or by number
 among those fitted. By default all of up to 35, and otherwise the 20 strongest.}
+
+\item{main}{A title.}
 }
 \value{
-A ggplot2 figure.
+A ggplot2 figure, or from mirt a lattice one.
 }
 \description{
 Item curves and information run along one factor at a time, with the others at zero. An item is

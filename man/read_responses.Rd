@@ -27,7 +27,8 @@ read_responses(
 \item{sheet}{A workbook's sheet, by name or number.}
 }
 \value{
-A data frame for \code{\link[=sparse_mirt]{sparse_mirt()}} or for scoring.
+A data frame for \code{\link[=sparse_mirt]{sparse_mirt()}} or for scoring. Where the file has them, a column keeps
+its question as the attribute \code{label}, and the labels of its codes as \code{labels}.
 }
 \description{
 Takes CSV and TSV (also gzipped), Excel, SPSS, Stata and Parquet, in wide or long format. The

@@ -24,13 +24,18 @@ sparse_mirt(
   seed = NULL,
   threads = NULL,
   verbose = NULL,
-  retain = "traits"
+  retain = "traits",
+  items = NULL,
+  key = NULL,
+  order = NULL
 )
 }
 \arguments{
 \item{data}{A data frame or matrix with persons in rows and items in columns, and \code{NA} for no
 answer; or a long data frame with the columns \code{person}, \code{item} and \code{response}. Items may be
-numbers, logicals, ordered factors, haven's labelled columns, or text such as yes and no.}
+numbers, logicals, ordered factors, haven's labelled columns, or text such as yes and no. It
+may also be the path of a file, which is read as by \code{\link[=read_responses]{read_responses()}}. The columns by which a
+tibble is grouped are never items.}
 
 \item{model}{\code{NULL} to learn the number of factors; a number of factors; a matrix, items by
 factors, of 0 (held at zero), 1 (free) and \code{NA} (learnt); or mirt's model syntax, as text or
@@ -39,7 +44,7 @@ from \code{mirt::mirt.model()}.}
 \item{itemtype}{\code{"2PL"}, \code{"graded"}, \code{"continuous"} or \code{"count"}: one, one for each item, or some
 by name. \code{NULL} infers the types, and never infers \code{"count"}.}
 
-\item{...}{Must be empty.}
+\item{...}{Arguments from a script for mirt: see below.}
 
 \item{nfactors, pattern}{Python's names for \code{model} as a number and as a matrix.}
 
@@ -74,6 +79,17 @@ draws one from R's generator, so \code{\link[=set.seed]{set.seed()}} makes a fit
 \item{retain}{\code{"traits"} keeps the factors and loadings to interpret. \code{"all"} keeps whatever the
 data can detect, doublets and response styles too, which predicts best. It has no effect with
 a pattern, a given \code{lambda0}, \code{"sun"} or \code{"gibbs"}.}
+
+\item{items}{The columns that are items: names, patterns with \code{*} and \verb{?}, positions, or a
+\link[tidyselect:language]{tidyselect} expression such as \code{c(q1:q20, starts_with("mood"))}. The
+identifier and the weights are still found among the others. In long data, names and patterns
+choose among the items.}
+
+\item{key}{The right answer to each multiple-choice item, in order or by name. A list may give an
+item several. The key is kept for scoring new answers.}
+
+\item{order}{Text answers from low to high, or a list with such a vector for each scale. It
+applies to every column that has no other answers.}
 }
 \value{
 A \code{sparse_mirt} object: a list of plain data, which survives \code{\link[=saveRDS]{saveRDS()}}.
@@ -86,7 +102,8 @@ traits, and \code{\link[=select_model]{select_model()}} gives its model.}
 \item{\code{loglik}, \code{loglik_se}, \code{bic}}{The marginal log-likelihood, its Monte Carlo error, BIC.}
 \item{\code{converged}, \code{notes}}{Whether it converged, and everything that was warned of.}
 \item{\code{slopes}, \code{intercepts}, \code{link}}{Item parameters on the link's own scale.}
-\item{\code{loadings}, \code{communalities}, \code{factor_cor}}{The standardised solution.}
+\item{\code{loadings}, \code{communalities}, \code{factor_cor}}{The standardised solution.
+\code{\link[=loadings]{loadings()}} gives the first, which prints with \code{cutoff} and \code{sort}, and which psych takes.}
 \item{\code{inclusion}}{The probability that each slope comes from the slab.}
 \item{\code{items}}{Each item's type, codes and number of answers, and why it was left out.}
 \item{\code{factors}}{Each factor's size and share of variance, and whether it is a major one.}
@@ -110,6 +127,15 @@ A line such as \verb{F1 = 1-5, 9} frees those items' slopes on a factor, and hol
 Items go by name or number; an identifier column is not counted. \code{COV = F1*F2*F3} estimates the
 factors' correlations, and must cover all pairs. mirt's other keywords (\code{MEAN}, \code{CONSTRAIN},
 \code{PRIOR}, \code{START}, \code{FIXED} and so on) are refused.
+}
+
+\section{Arguments of mirt}{
+
+\code{survey.weights} is \code{weights}. \code{TOL}, and \code{NCYCLES} and \code{set.seed} in \code{technical}, are \code{tol} and
+\code{max_iter} in \code{control}, and \code{seed}. With \code{SE = TRUE}, \link[=coef.sparse_mirt]{coef()} shows
+intervals and \code{\link[=as_mirt]{as_mirt()}} has an information matrix. mirt's \code{method}s, and the arguments that
+tune them, such as \code{quadpts}, give a message that our own estimator runs. One that asks for a
+model which is not available gives an error.
 }
 
 \examples{

@@ -20,8 +20,8 @@ scale is reversed, and a few answers are missing.
 
 Input that cannot be used gives an error of class \code{sparsemirt_data_error}, which names the
 argument, item or row. Whatever is left out or interpreted gives a \code{sparsemirt_warning}.
-Progress is a \code{sparsemirt_progress} message. Trouble with Python is a \code{sparsemirt_python_error}:
-see \code{\link[=install_sparsemirt]{install_sparsemirt()}}.
+Progress is a \code{sparsemirt_progress} message, and a difference from mirt a \code{sparsemirt_message}.
+Trouble with Python is a \code{sparsemirt_python_error}: see \code{\link[=install_sparsemirt]{install_sparsemirt()}}.
 }
 
 \references{

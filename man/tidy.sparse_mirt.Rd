@@ -3,11 +3,17 @@
 \name{tidy.sparse_mirt}
 \alias{tidy.sparse_mirt}
 \alias{glance.sparse_mirt}
+\alias{augment.sparse_mirt}
+\alias{as.data.frame.sparse_mirt}
 \title{A fit as tidy data frames}
 \usage{
 \method{tidy}{sparse_mirt}(x, conf.int = FALSE, conf.level = 0.95, ..., metric = "logit")
 
 \method{glance}{sparse_mirt}(x, ...)
+
+\method{augment}{sparse_mirt}(x, data = NULL, newdata = NULL, se_fit = FALSE, ...)
+
+\method{as.data.frame}{sparse_mirt}(x, row.names = NULL, optional = FALSE, ...)
 }
 \arguments{
 \item{x}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
@@ -19,12 +25,23 @@
 \item{...}{Must be empty.}
 
 \item{metric}{\code{"logit"}, as in \code{\link[=coef.sparse_mirt]{coef.sparse_mirt()}}, or \code{"probit"}.}
+
+\item{data, newdata}{Responses to score and add to, with any other columns. By default the fitted
+items' answers.}
+
+\item{se_fit}{Whether to add the scores' standard errors.}
+
+\item{row.names, optional}{As in \code{\link[=as.data.frame]{as.data.frame()}}.}
 }
 \value{
 \code{tidy()} gives a row for each free parameter and each loading that is not zero. Its
 columns are \code{parameter} (\code{"slope"}, \code{"intercept"}, \code{"sigma"}, \code{"loading"} or \code{"correlation"}),
 \code{item}, \code{term} and \code{estimate}, and with \code{conf.int} also \code{std.error}, \code{conf.low}, \code{conf.high}.
 A correlation has its two factors as \code{item} and \code{term}. \code{glance()} gives one row for the model.
+
+\code{augment()} gives a row for each person, with the scores as \code{.F1}, \code{.F2}, ... and their errors
+as \code{.SE_F1}, \code{.SE_F2}, .... \code{as.data.frame()} gives a row for each fitted item, with its \code{item}
+name, \code{type}, \code{trait}, standardised loadings and communality \code{h2}.
 }
 \description{
 A fit as tidy data frames
@@ -35,5 +52,7 @@ responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "s
 fit <- sparse_mirt(responses)
 head(tidy(fit))
 glance(fit)
+head(augment(fit))
+as.data.frame(fit)
 \dontshow{\}) # examplesIf}
 }

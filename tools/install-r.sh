@@ -2,8 +2,8 @@
 # Makes sure of R, and of the R packages and programs that the tests use.
 set -eu
 
-packages="RcppTOML callr data.table generics ggplot2 glmnet haven knitr lintr ordinal pkgload psych
-remotes reticulate rlang rmarkdown sn testthat tibble withr"
+packages="RcppTOML callr data.table dplyr generics ggplot2 glmnet haven knitr lintr ordinal pkgload
+psych remotes reticulate rlang rmarkdown sn testthat tibble tidyselect withr"
 
 # shellcheck disable=SC2086
 lacking=$(Rscript -e 'cat(setdiff(commandArgs(TRUE), .packages(TRUE)))' $packages 2>/dev/null ||

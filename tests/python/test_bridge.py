@@ -15,7 +15,7 @@ from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.bridge.values import data_frame, from_r, to_r
 from sparsemirt.bridge.wording import R, RDoor
 from sparsemirt.errors import SparseMirtWarning
-from sparsemirt.messages import arg, item_name, row_name, shown
+from sparsemirt.messages import arg, item_name, row_name, setting, shown
 from sparsemirt.runtime.runner import HOST, Runner
 
 ITEMS = ["a", "b", "c-1", "c-2", "e"]
@@ -165,3 +165,20 @@ def test_cov_frees_the_correlations(cov):
 def test_syntax_that_cannot_be_fitted_is_refused(text, message):
     with pytest.raises(DataError, match=message):
         read_syntax(text, ITEMS)
+
+
+@pytest.mark.parametrize(
+    ("value", "code"),
+    [
+        (["mood*", 'a "b"\\'], r'c("mood*", "a \"b\"\\")'),
+        (["é"], '"é"'),
+        ([8, 9.5], "c(8, 9.5)"),
+        ([9, "Refused"], 'list(9, "Refused")'),
+        ([["no", "yes"], ["a", "b"]], 'list(c("no", "yes"), c("a", "b"))'),
+        ({"q 1": "count"}, 'c("q 1" = "count")'),
+        ({"q1": ["A", "B"]}, 'list("q1" = c("A", "B"))'),
+        (False, "FALSE"),
+    ],
+)
+def test_a_setting_is_code_for_r(value, code):
+    assert R.word(setting("items", value)) == f"`items = {code}`"

@@ -6,7 +6,7 @@ test_that("a true model fits, and a wrong one does not", {
   expect_gt(fit_indices(wrong)$RMSEA, 0.1)
   expect_identical(dimnames(residuals(wrong)), list(names(binary), names(binary)))
   expect_gt(max(residuals(wrong)), 2 * max(residuals(binary_fit)))
-  expect_data_error(residuals(wrong, type = "Q3"), "as_mirt")
+  expect_data_error(residuals(wrong, type = "Q4"), "`type` must be one of")
 })
 
 test_that("reliability is that of the scores", {

@@ -36,7 +36,7 @@ test_that("a triangular pattern is not taken as exploratory", {
   expect_close(fscores(as_mirt(fit)), fscores(fit), 0.03)
   # mirt's versions differ in the further parts of this list, and in the row names of `h2`.
   shown <- mirt::summary(as_mirt(fit), verbose = FALSE)
-  expect_equal(shown$rotF, fit$loadings)
+  expect_equal(shown$rotF, unclass(fit$loadings))
   expect_equal(c(shown$h2), unname(fit$communalities))
   expect_equal(shown$fcor, fit$factor_cor)
 })
@@ -62,7 +62,7 @@ test_that("many factors go by quasi-Monte Carlo", {
 })
 
 test_that("a probit fit is carried over approximately, and says so", {
-  expect_message(converted <- as_mirt(binary_fit), "1.702")
+  expect_message(expect_message(converted <- as_mirt(binary_fit), "1.702"), "`rotate` has no")
   expect_close(fscores(converted), fscores(binary_fit), 0.1)
 })
 
@@ -76,4 +76,43 @@ test_that("mirt's generics reach our methods", {
   expect_identical(mirt::anova(mixed_fit, theirs), anova(mixed_fit, theirs))
   expect_output(mirt::summary(mixed_fit), "Loadings")
   expect_s3_class(mirt::plot(mixed_fit, type = "path"), "ggplot")
+})
+
+test_that("mirt's functions take our fit as it is", {
+  skip_if(getRversion() < "4.3.0", "`@` is generic from R 4.3")
+  fit <- fit_one(likert, link = "logit")
+  converted <- as_mirt(fit)
+  theta <- matrix(-1:1)
+  uses <- list(
+    mirt::itemfit, mirt::personfit, mirt::marginal_rxx, mirt::mod2values,
+    function(x) mirt::M2(x, type = "C2"), function(x) mirt::testinfo(x, theta),
+    function(x) mirt::iteminfo(mirt::extract.item(x, 2), theta),
+    function(x) mirt::expected.test(x, theta), function(x) mirt::extract.mirt(x, "logLik"),
+    function(x) mirt::itemplot(x, 2)$panel.args, function(x) mirt::anova(converted, x)$logLik,
+    function(x) mirt::fscores(x, method = "WLE")
+  )
+  for (use in uses) {
+    expect_equal(use(fit), use(converted))
+  }
+  expect_length(capture_messages(mirt::itemfit(likert_fit)), 1)
+  expect_data_error(mirt::itemfit(select_model(binary_fit, 0)), "at least one factor")
+})
+
+test_that("anova counts the persons of all groups", {
+  grouped <- mirt::multipleGroup(likert, 1, rep(c("a", "b"), 100), TOL = 0.1, verbose = FALSE)
+  expect_equal(anova(likert_fit, grouped)$df[2], 25)
+})
+
+test_that("what mirt computes for us keeps the user's codes, rows and seed", {
+  data <- recoded(likert, function(x) c(1, 3, 5, 7, 9)[x])
+  rownames(data) <- paste0("p", 1:200)
+  fit <- fit_one(data, link = "logit")
+  all <- fscores(fit, method = "MAP")
+  expect_identical(rownames(all), rownames(data))
+  expect_close(all, fscores(fit), 0.1)
+  new <- fscores(fit, method = "MAP", response.pattern = data[3:4, 5:1])
+  expect_equal(new[, "F1"], all[3:4, ], tolerance = 1e-4)
+  drawn <- function() fscores(fit, plausible.draws = 1, plausible.type = "normal", seed = 2)
+  expect_identical(drawn(), drawn())
+  expect_data_error(plot(mixed_fit, type = "rxx"), "mirt's `plot[(][)]`, which could not")
 })

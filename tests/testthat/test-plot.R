@@ -28,3 +28,13 @@ test_that("what cannot be drawn is refused", {
   expect_data_error(plot(binary_fit, type = "trace", which.items = "z"), "`which.items` must name")
   expect_data_error(plot(select_model(binary_fit, 0)), "needs a factor")
 })
+
+test_that("no figure has a label that ggplot2 does not know", {
+  withr::local_pdf(NULL)
+  sun <- fit_one(likert, method = "sun", lambda0 = 5)
+  for (fit in list(binary_fit, likert_fit, sun)) {
+    for (type in c("levels", "path", "trace")) {
+      expect_silent(print(plot(fit, type = type, main = "A title")))
+    }
+  }
+})

@@ -27,6 +27,6 @@ test_that("a released .rds file opens, scores and draws", {
   }
   expect_match(syntax(fit), "^F1 =~ ")
   upgraded <- select_model(fit, fit$nfactors)
-  expect_identical(upgraded$loadings, fit$loadings)
+  expect_identical(unclass(upgraded$loadings), fit$loadings)
   expect_identical(names(upgraded$traits), rownames(fit$loadings))
 })

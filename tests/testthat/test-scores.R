@@ -33,7 +33,7 @@ test_that("errors use the names of the function that was called", {
   shared <- load_fit(save_fit(likert_fit, withr::local_tempfile()))
   expect_data_error(fscores(shared), "without `response.pattern`")
   expect_data_error(predict(shared), "without `newdata`")
-  expect_data_error(fscores(likert_fit, method = "WLE"), "as_mirt")
+  expect_data_error(fscores(likert_fit, method = "mode"), "`method` must be one of")
   expect_data_error(fscores(likert), "`object` must be a fit")
   expect_data_error(predict(likert_fit, type = "link"), "`type` must be one of")
 })

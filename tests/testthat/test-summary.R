@@ -17,7 +17,7 @@ test_that("summary returns mirt's list, and leaves zeros blank", {
 
 test_that("summary takes mirt's arguments", {
   expect_silent(summary(binary_fit, verbose = FALSE))
-  expect_match(capture.output(summary(binary_fit, suppress = 0.99))[-1], "^q\\d+ +0[.]\\d+$")
+  expect_match(capture.output(summary(binary_fit, suppress = 0.99))[2:13], "^q\\d+ +0[.]\\d+$")
   expect_output(summary(mixed_fit, digits = 2), "Factor correlations")
   warned(summary(binary_fit, rotate = "oblimin", verbose = FALSE), "correlated = TRUE")
   expect_data_error(summary(binary_fit, supress = 0.3), "Unknown argument: `supress`")

@@ -22,7 +22,7 @@ _MEMBERS = (
 
 def pack(fit: Fit) -> dict[str, Any]:
     """Its members, whatever R prints without Python, and the saved form for everything else."""
-    state = fit._state
+    state, pattern = fit._state, fit._state.settings.pattern
     return {
         **{name: getattr(fit, name) for name in _MEMBERS},
         "notes": tuple(map(R.word, fit.notes)),
@@ -35,6 +35,7 @@ def pack(fit: Fit) -> dict[str, Any]:
         "internal": {
             "coef": {metric: fit.coef(metric) for metric in ("logit", "probit")},
             "correlated": state.settings.correlated and fit.nfactors > 1,
+            "confirmatory": pattern is not None and not np.isnan(pattern).any(),
             "drawing": plans(fit),
             "summary": str(summary(state, R, brief=True)),
             "threads": state.threads,

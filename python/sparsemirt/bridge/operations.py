@@ -1,25 +1,32 @@
 """What R can ask for. Each operation takes plain values, and gives what `to_r` converts."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import sparsemirt
 from sparsemirt.arguments.values import flag
+from sparsemirt.bridge import covariance as covariances
 from sparsemirt.bridge.fits import in_codes, pack, plans, unpack
+from sparsemirt.bridge.grouping import ungrouped
 from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.bridge.values import data_frame
 from sparsemirt.bridge.wording import R
-from sparsemirt.data.coding import code_responses
+from sparsemirt.data.coding import code_new, code_responses
 from sparsemirt.diagnostics import peers
 from sparsemirt.errors import DataError
 from sparsemirt.fit import Fit
-from sparsemirt.messages import arg, text_of
+from sparsemirt.io.read import as_table
+from sparsemirt.messages import arg, messages, text_of
 from sparsemirt.present.summary import summary as summarise
-from sparsemirt.results import curves
+from sparsemirt.results import curves, tables
+from sparsemirt.results.notes import warn
 
 OPERATIONS: dict[str, Callable[..., Any]] = {}
+_CODING = ("items", "key", "order", "itemtype", "missing", "weights")
 
 
 def _operation(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -29,12 +36,19 @@ def _operation(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @_operation
 def sparse_mirt(
-    responses: Any, syntax: str | None, start: Any, correlated: Any, **options: Any
+    responses: Any,
+    grouping: list[str] | None,
+    syntax: str | None,
+    start: Any,
+    correlated: Any,
+    **options: Any,
 ) -> Any:
     """`correlated` is None where the user left it to the syntax. `start` is an earlier fit."""
+    responses, notes = ungrouped(responses, grouping, options) if grouping else (responses, [])
+    warn(notes)
     if syntax is not None:
-        coding = {name: options[name] for name in ("itemtype", "missing", "weights")}
-        items = code_responses(responses, **coding).codebook.items
+        coding = {name: options[name] for name in _CODING}
+        items = code_responses(as_table(responses), **coding).codebook.items
         options["pattern"], freed = read_syntax(syntax, [item.name for item in items])
         if freed and correlated is False:
             raise DataError(f"{arg('model')} has a COV line, but {arg('correlated')} is FALSE.")
@@ -42,7 +56,8 @@ def sparse_mirt(
     if start is not None:
         options["control"] = {**(options["control"] or {}), "start": unpack(start)}
     correlated = False if correlated is None else correlated
-    return pack(sparsemirt.sparse_mirt(responses, correlated=correlated, **options))
+    state = sparsemirt.sparse_mirt(responses, correlated=correlated, **options)._state
+    return pack(Fit(replace(state, data_notes=messages(notes) + state.data_notes)))
 
 
 @_operation
@@ -61,6 +76,17 @@ def record(fit: Any, name: str, extras: list[str], **arguments: Any) -> Any:
 @_operation
 def intervals(fit: Any, level: Any, metric: Any) -> Any:
     return data_frame(unpack(fit).standard_errors().intervals(level, metric))
+
+
+@_operation
+def covariance(fit: Any, metric: Any) -> Any:
+    table, matrix = covariances.covariance(unpack(fit)._state, metric)
+    return {"table": data_frame(table), "matrix": matrix}
+
+
+@_operation
+def restore(fit: Any) -> Any:
+    return pack(unpack(fit))
 
 
 @_operation
@@ -96,8 +122,8 @@ def sample_posterior(**arguments: Any) -> Any:
 @_operation
 def simulate(return_truth: Any, **arguments: Any) -> Any:
     responses, truth = sparsemirt.simulate(return_truth=True, **arguments)
-    tables = {"responses": data_frame(responses), "truth": data_frame(truth)}
-    return tables if flag(return_truth, "return_truth") else tables["responses"]
+    both = {"responses": data_frame(responses), "truth": data_frame(truth)}
+    return both if flag(return_truth, "return_truth") else both["responses"]
 
 
 @_operation
@@ -125,10 +151,26 @@ def side_by_side(fit: Any, **peer: Any) -> Any:
 
 
 @_operation
-def responses(fit: Any) -> Any:
-    """The fitted items' categories, counted from 0, and the persons' weights."""
-    coded = unpack(fit)._state.fitted_responses("as_mirt()")
-    return {"categories": coded.dense(), "weights": coded.weights}
+def responses(fit: Any, data: Any = None) -> Any:
+    """The categories, counted from 0, of new `data` or the fitted ones, and the weights."""
+    state = unpack(fit)._state
+    if data is None:
+        coded, index = state.fitted_responses("as_mirt()"), state.index
+    else:
+        new = code_new(as_table(data), state.codebook)
+        warn(new.notes)
+        coded, index = new.responses, new.index
+    return {"categories": pd.DataFrame(coded.dense(), index, dtype=float), "weights": coded.weights}
+
+
+@_operation
+def answers(fit: Any) -> Any:
+    """The fitted items' answers in the user's codes and units."""
+    model = unpack(fit)
+    state = model._state
+    centre, scale = tables.units(state.codebook)
+    values = centre + scale * state.fitted_responses("augment()").dense()
+    return data_frame(in_codes(model, pd.DataFrame(values, state.index, state.item_names)))
 
 
 @_operation

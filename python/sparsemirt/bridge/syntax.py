@@ -24,7 +24,7 @@ def read_syntax(text: str, items: list[str]) -> tuple[pd.DataFrame, bool]:
             raise DataError(
                 f"{arg('model')} takes lines for factors and for COV, but has {name!r}. "
                 "Constraints, priors, fixed values, means and products of factors are not "
-                "available."
+                "available. For those, use `mirt::mirt()`."
             )
         elif name in factors:
             raise DataError(f"{arg('model')} must define each factor once, but repeats {name!r}.")

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.table import check_distinct
+from sparsemirt.data.table import TEXTS, VALUE_LABELS, annotated, attribute, check_distinct
 
 _NA_INTEGER = np.iinfo(np.int32).min
 # The one NaN that R shows as NA.
@@ -41,7 +41,8 @@ def from_r(node: Mapping[str, Any]) -> Any:
     if "nrow" in attributes:
         columns = {j: _column(column) for j, column in enumerate(node["data"])}
         frame = pd.DataFrame(columns, pd.RangeIndex(attributes["nrow"][0]), copy=False)
-        return _labelled(frame, attributes.get("rownames"), attributes.get("names"))
+        frame = _labelled(frame, attributes.get("rownames"), attributes.get("names"))
+        return _with_labels(frame, node["data"])
     if "dim" in attributes:
         return _matrix(node, attributes)
     if kind == "list":
@@ -93,7 +94,33 @@ def data_frame(frame: pd.DataFrame) -> Node:
     automatic = np.array([_NA_INTEGER, -len(frame)], np.int32)
     rows = _labels(frame.index) or _node("integer", bytearray(automatic))
     attributes = {"names": tuple(map(str, frame)), "class": "data.frame", "row.names": rows}
-    return _list([_series(column) for _, column in frame.items()], **attributes)
+    texts, labels = attribute(frame, TEXTS, str), attribute(frame, VALUE_LABELS, dict)
+    if frame.attrs:
+        frame = frame.copy(deep=False)
+        frame.attrs = {}  # pandas would copy them all with every column that is taken.
+    columns = [
+        _series(column, label=texts.get(str(name)), labels=_value_labels(labels.get(str(name))))
+        for name, column in frame.items()
+    ]
+    return _list(columns, **attributes)
+
+
+def _value_labels(labels: dict[Any, Any] | None) -> Node | None:
+    """As haven has them: the codes, named by their labels."""
+    return _series(pd.Series(list(labels)), names=_texts(labels.values())) if labels else None
+
+
+def _with_labels(frame: pd.DataFrame, columns: list[Mapping[str, Any]]) -> pd.DataFrame:
+    """With the questions and the labels of codes that haven keeps on each column."""
+    texts, labels = {}, {}
+    for name, column in zip(frame.columns, columns, strict=True):
+        own = column.get("attributes") or {}
+        if "label" in own:
+            texts[name] = from_r(own["label"])
+        if "codes" in own:
+            codes, words = (_column(own[part]).tolist() for part in ("codes", "labels"))
+            labels[name] = dict(zip(codes, words, strict=True))
+    return annotated(frame, texts, labels)
 
 
 def _attributes(node: Mapping[str, Any]) -> dict[str, Any]:

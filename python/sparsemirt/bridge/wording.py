@@ -1,5 +1,6 @@
 """Messages in R's terms."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,6 +37,9 @@ class RDoor(Door):
         setting = f' "{value}"' if isinstance(value, str) else f" {value}" * (value is not None)
         return f"`{self._renames.get(name, name)}`{setting}"
 
+    def setting(self, name: str, value: object) -> str:
+        return f"`{self._renames.get(name, name)} = {_code(value)}`"
+
     def value(self, value: object) -> str:
         if isinstance(value, list):
             return f"c({', '.join(map(self.value, value))})"
@@ -47,6 +51,20 @@ class RDoor(Door):
         subjects = message.subjects()
         subjects["argument"] = self._renames.get(subjects["argument"], subjects["argument"])
         return {"message": self.word(message), **subjects}
+
+
+def _code(value: object) -> str:
+    """R's code for a value. c() would flatten lists, and turn numbers among text into text."""
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    if not isinstance(value, list | dict):
+        return _CONSTANTS.get(repr(value), repr(value))
+    entries = list(value.values()) if isinstance(value, dict) else value
+    names = [f"{_code(str(name))} = " if isinstance(value, dict) else "" for name in value]
+    kinds = {float if type(entry) is int else type(entry) for entry in entries}
+    flat = len(kinds) == 1 and kinds <= {str, float, bool}
+    listed = ", ".join(name + _code(entry) for name, entry in zip(names, entries, strict=True))
+    return listed if flat and names == [""] else f"{'c' if flat else 'list'}({listed})"
 
 
 R = RDoor({})
