@@ -3,6 +3,7 @@
 call_python <- function(operation, arguments, rename = NULL, call = rlang::caller_env()) {
   request <- encode(arguments, call)
   renames <- if (length(rename)) as.list(rename)
+  forget_time_limit()
   job <- bridge(call)$Job(operation, request, rlang::is_interactive(), renames)
   on.exit(job$close())
   job$start()
@@ -11,6 +12,7 @@ call_python <- function(operation, arguments, rename = NULL, call = rlang::calle
     if (is.null(event)) {
       # Sleeping is where R looks for an interrupt from its console.
       Sys.sleep(0)
+      check_time_limit()
       next
     }
     event <- decode(event)
@@ -22,6 +24,26 @@ call_python <- function(operation, arguments, rename = NULL, call = rlang::calle
       data_error = rlang::exec(abort_data, !!!event$value, call = call),
       abort_failure(event$value, call)
     )
+  }
+}
+
+# reticulate looks in on R while Python runs, and drops the error if that is when `setTimeLimit()`
+# runs out. Only R's last error message tells of it.
+reached_time_limit <- function() {
+  kinds <- c("elapsed", "CPU", "session elapsed", "session CPU")
+  limits <- gettext(sprintf("reached %s time limit", kinds), domain = "R")
+  Find(function(limit) grepl(limit, geterrmessage(), fixed = TRUE), limits)
+}
+
+check_time_limit <- function() {
+  if (!is.null(reached_time_limit())) {
+    stop(reached_time_limit(), call. = FALSE)
+  }
+}
+
+forget_time_limit <- function() {
+  if (!is.null(reached_time_limit())) {
+    try(stop("", call. = FALSE), silent = TRUE)
   }
 }
 

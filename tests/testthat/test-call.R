@@ -18,13 +18,17 @@ test_that("a handler may leave or fail in the middle of a fit", {
 test_that("a time limit stops a fit", {
   withr::defer(setTimeLimit())
   endless <- list(draws = 1000, burn_in = 1e7)
-  expect_error(
-    {
-      setTimeLimit(elapsed = 0.5)
-      sparse_mirt(binary, 1, method = "gibbs", control = endless)
-    },
-    "time limit"
-  )
+  force(binary)
+  # Whether R or reticulate is the first to notice is a matter of chance.
+  for (attempt in 1:4) {
+    expect_error(
+      {
+        setTimeLimit(elapsed = 0.5)
+        sparse_mirt(binary, 1, method = "gibbs", control = endless)
+      },
+      "time limit"
+    )
+  }
 })
 
 test_that("a failure in Python is an R error", {
