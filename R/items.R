@@ -39,7 +39,7 @@ as_positions <- function(value, columns, call) {
 }
 
 selected_names <- function(selection, columns, call) {
-  # A repeated name is left for Python to refuse, with the places of its columns.
+  names(columns) <- numbered_repeats(names(columns))
   distinct <- stats::setNames(columns, make.unique(names(columns)))
   positions <- withCallingHandlers(
     tidyselect::eval_select(selection, distinct, allow_rename = FALSE, error_call = NULL),
@@ -58,6 +58,13 @@ selected_names <- function(selection, columns, call) {
     ), call, argument = "items")
   }
   names(columns)[positions]
+}
+
+# As Python names them, with a warning.
+numbered_repeats <- function(names) {
+  repeated <- names %in% names[duplicated(names)]
+  turn <- stats::ave(seq_along(names), names, FUN = seq_along)
+  ifelse(repeated, sprintf("%s (%d)", names, turn), names)
 }
 
 # The columns as a named list. The fit itself repeats whatever reading a file warns of.

@@ -18,7 +18,7 @@ test_that("the same model in another rotation is found to be the same", {
   responses <- simulate_responses(true_slopes, n = 400, factor_cor = true_cor, seed = 1)
   fit <- sparse_mirt(responses, true_slopes != 0, correlated = TRUE, link = "logit", seed = 1)
   result <- compare_fits(fit, disguised(fit))
-  expect_equal(result$other_loadings, fit$loadings)
+  expect_equal(result$other_loadings, unclass(fit$loadings))
   expect_equal(result$congruence, c(A = 1, B = 1))
   expect_lt(result$correlation_rms, 1e-10)
   expect_close(result$models$loglik, rep(fit$loglik, 2), 0.5)

@@ -38,7 +38,11 @@ test_that("a choice that matches nothing is refused, with the columns", {
   expect_data_error(fit_one(survey, items = 3:9), "`items` must choose")
   expect_data_error(fit_one(survey, items = c(new = a, b)), "rename")
   expect_data_error(fit_one(survey, items = TRUE), "each of the 8 columns")
-  expect_data_error(fit_one(cbind(likert, likert), items = 1:5), "'a' is repeated")
+})
+
+test_that("positions choose among repeated names", {
+  fit <- warned(fit_one(cbind(likert[5:1], likert), items = 6:10), "'a'")
+  expect_identical(fit$slopes, `rownames<-`(likert_fit$slopes, paste(letters[1:5], "(2)")))
 })
 
 test_that("a file is fitted and scored by its path", {

@@ -63,7 +63,7 @@ test_that("what cannot be fitted is refused in R's terms", {
   expect_data_error(sparse_mirt(binary, "A=1-6\nB=7-12\nCOV=A*B", correlated = FALSE), "COV line")
   expect_data_error(sparse_mirt(binary, correlated = NA), "TRUE or FALSE, but is NA")
   expect_data_error(sparse_mirt(binary, 2, method = "fast"), "`method` must be one of")
-  expect_data_error(sparse_mirt(binary, 1, "3PL"), "guessing")
+  expect_data_error(sparse_mirt(binary, 1, "nominal"), "to `mirt::mirt")
   expect_data_error(sparse_mirt(binary, survey.weights = 1:3), "`survey.weights` must")
   expect_data_error(sparse_mirt(binary, control = list(tolerance = 1)), "'tolerance'")
   expect_data_error(sparse_mirt(binary, weights = sum), "plain values")
