@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 import extras
+import first_call
 import kernels
 import peers
 import retain
@@ -17,6 +18,7 @@ SECTIONS = {
     "retain": retain.rows,
     "scale": scale.rows,
     "extras": extras.rows,
+    "first_call": first_call.rows,
     "peers": peers.rows,
 }
 

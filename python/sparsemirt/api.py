@@ -12,6 +12,7 @@ from sparsemirt.estimate.search.adaptive import for_design
 from sparsemirt.fit import Fit
 from sparsemirt.io.read import as_table
 from sparsemirt.messages import arg, messages
+from sparsemirt.precompile import precompiling
 from sparsemirt.results.notes import model_notes, warn
 from sparsemirt.results.scoring import log_jacobians
 from sparsemirt.results.state import FitState, Size
@@ -147,7 +148,7 @@ def sparse_mirt(
     warn(coded.notes)
 
     data = coded.responses
-    with Runner(threads, verbose) as runner:
+    with Runner(threads, verbose) as runner, precompiling(data, settings, runner):
         settings, design_notes = for_design(data, settings, runner)
         warn(design_notes)
         outcome = estimate(data, settings, runner)

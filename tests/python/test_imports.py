@@ -9,7 +9,7 @@ import sparsemirt
 ROOT = Path(sparsemirt.__file__).parent
 LAYERS = [
     *("arrays", "messages", "errors", "runtime", "limits", "model", "posterior", "estimate"),
-    *("data", "arguments", "results", "diagnostics", "io", "simulation", "present"),
+    *("precompile", "data", "arguments", "results", "diagnostics", "io", "simulation", "present"),
     *("fit", "sampling", "api", "cli", "bridge", "__main__"),
 ]
 

@@ -7,8 +7,10 @@ import pkgutil
 import shutil
 import subprocess
 import sys
+import time
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import llvmlite
@@ -20,7 +22,7 @@ from numba.core import codegen, compiler, cpu
 import sparsemirt
 from sparsemirt.model.families import FAMILIES, logit, probit
 from sparsemirt.model.responses import Kind
-from sparsemirt.runtime import fingerprint, lanes, store
+from sparsemirt.runtime import ahead, fingerprint, lanes, pipeline, store
 from sparsemirt.runtime.cache import KernelCache
 from sparsemirt.runtime.runner import Runner
 
@@ -53,6 +55,18 @@ def first(pair):
 def times(factor):
     scaled = inner(lambda x: factor * x)
     return kernel(lambda x: scaled(x))
+""",
+    "late.py": """
+from sparsemirt.runtime.jit import kernel
+from toy.kernels import twice
+
+@kernel
+def half(x):
+    return x / 2
+
+def rehearse():
+    twice(0.5)
+    half(1)
 """,
 }
 
@@ -211,6 +225,69 @@ def test_kernels_compile_if_numba_drops_a_private_option(toy, monkeypatch):
     (owner,) = [base for base in cpu.CPUTargetOptions.__mro__ if "_nrt" in vars(base)]
     monkeypatch.delattr(owner, "_nrt")
     assert toy.run() == (42, True)
+
+
+def test_kernels_compile_if_numba_builds_libraries_in_another_way(toy, monkeypatch):
+    assert pipeline.pipeline_for(True)
+    monkeypatch.setattr(pipeline, "_Library", object)
+    assert not pipeline.pipeline_for(True)
+    assert toy.run() == (42, True)
+
+
+@pytest.fixture
+def late(toy, monkeypatch):
+    """The toy's second module, which another process is to compile."""
+    toy.load()
+    monkeypatch.syspath_prepend(toy.home)
+    return importlib.import_module("toy.late")
+
+
+def test_another_process_compiles_the_late_kernels_and_no_others(late, cache):
+    with ahead.compiling({"toy.late"}, lambda: late.rehearse, lambda: None):
+        assert (late.twice(20), late.half(3)) == (42, 1.5)
+        assert late.half.stats.cache_hits and not late.half.stats.cache_misses
+        assert late.twice(0.5) == 3 and not late.twice.stats.cache_hits
+
+
+def test_no_process_starts_when_the_code_is_there(toy, late):
+    toy.run()
+    prepared = []
+    with ahead.compiling({"toy.late"}, lambda: prepared.append(1), lambda: None):
+        assert (late.twice(20), late.half(3)) == (42, 1.5)
+    assert not prepared
+
+
+@pytest.mark.parametrize("fault", ["raises", "hangs", "cannot be sent", "no Python"])
+def test_this_process_compiles_if_the_other_fails(late, fault, monkeypatch, capfd):
+    rehearsal = {
+        "raises": partial(int, "x"),
+        "hangs": partial(time.sleep, 600),
+        "cannot be sent": lambda: None,
+    }.get(fault, late.rehearse)
+    if fault == "hangs":
+        monkeypatch.setattr(ahead, "_PATIENCE_SECONDS", 0.5)
+    if fault == "no Python":
+        monkeypatch.setattr(sys, "executable", str(Path(late.__file__).with_name("python")))
+    with ahead.compiling({"toy.late"}, lambda: rehearsal, lambda: None):
+        assert (late.twice(20), late.half(3)) == (42, 1.5)
+    assert late.half.stats.cache_misses
+    assert capfd.readouterr() == ("", "")
+
+
+def test_an_interrupt_ends_the_wait_and_the_other_process(late, monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    def noting(*arguments, start=subprocess.Popen, **options):
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    started = []
+    monkeypatch.setattr(subprocess, "Popen", noting)
+    waiting = ahead.compiling({"toy.late"}, lambda: partial(time.sleep, 600), interrupt)
+    with pytest.raises(KeyboardInterrupt), waiting:
+        late.half(late.twice(20))
+    assert started and started[-1].returncode is not None
 
 
 def test_what_a_closure_holds_counts_and_an_unknown_value_is_not_cached():

@@ -6,6 +6,8 @@ This one rests on numba's private parts, so whatever goes wrong in it counts as 
 
 import pickle
 import sys
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import llvmlite
@@ -24,6 +26,9 @@ _SETTINGS = [
     "USING_SVML",
 ]
 
+# It is told the module of a kernel that is missing, and says whether to look again.
+ON_MISS: ContextVar[Callable[[str], bool]] = ContextVar("on_miss", default=lambda _: False)
+
 
 class KernelCache:
     """The compiled forms of the function that has this fingerprint."""
@@ -31,7 +36,8 @@ class KernelCache:
     # Why code last failed to be kept, for `Runner` to tell the user.
     trouble = ""
 
-    def __init__(self, fingerprint: str, absent: Any) -> None:
+    def __init__(self, module: str, fingerprint: str, absent: Any) -> None:
+        self._module = module
         self._fingerprint = fingerprint
         self._absent = absent
 
@@ -40,14 +46,22 @@ class KernelCache:
         return getattr(self._absent, name)
 
     def load_overload(self, *given: Any, **_: Any) -> Any:
+        while True:
+            result = self._load(*given)
+            if result is not None or not ON_MISS.get()(self._module):
+                return result
+
+    def _load(self, *given: Any) -> Any:
         try:
             from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
 
             arguments, context = given
             content = store.read(self._key(arguments, context))
             if content is None:
                 return None
-            context.refresh()
+            # All that compiled code needs of `context.refresh()`, which imports for half a second.
+            rtsys.initialize(context)
             return CompileResult._rebuild(context, *pickle.loads(content))
         except Exception:
             return None

@@ -8,6 +8,7 @@ import numba
 
 from sparsemirt.runtime.cache import KernelCache
 from sparsemirt.runtime.fingerprint import fingerprint
+from sparsemirt.runtime.pipeline import pipeline_for
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -19,7 +20,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     elif not hasattr(compiled, "_cache"):
         KernelCache.trouble = f"numba {numba.__version__} keeps code in an unknown way"
     else:
-        compiled._cache = KernelCache(made_from, compiled._cache)
+        compiled._cache = KernelCache(function.__module__, made_from, compiled._cache)
     return compiled
 
 
@@ -48,7 +49,7 @@ def _jit(function: Any, made_from: str | None, **private: bool) -> Any:
     private |= {"no_cfunc_wrapper": True, "_nrt": False}
     known = {name: value for name, value in private.items() if _has_option(name)}
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", **known}
-    return numba.njit(**options)(function)
+    return numba.njit(**options, **pipeline_for("no_cpython_wrapper" not in known))(function)
 
 
 def _has_option(name: str) -> bool:
