@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from sparsemirt.messages import Message
+from sparsemirt.messages import Message, quoted
 
 
 class _WithParts(Exception):
@@ -29,6 +29,6 @@ class SparseMirtWarning(_WithParts, UserWarning):
 
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Quoted names for a message, cut short after `most`."""
-    quoted = [repr(str(name)) for name in names]
-    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + rest
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(map(quoted, texts[:most])) + rest

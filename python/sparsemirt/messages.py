@@ -52,6 +52,11 @@ def shown(value: object) -> str:
     return str(Part("value", (value,))) if plain or numbers else repr(value)
 
 
+def quoted(name: str) -> str:
+    """A whole question loses its middle, since those of one set differ at either end."""
+    return repr(f"{name[:40]}...{name[-50:]}" if len(name) > 100 else name)
+
+
 def item_names(names: Iterable[object], most: int = 8) -> str:
     """Quoted, and cut short after `most`."""
     texts = [str(name) for name in names]
@@ -107,7 +112,7 @@ class Door:
         return repr(value)
 
     def items(self, names: list[str], rest: int) -> str:
-        return ", ".join(map(repr, names)) + f" and {rest} more" * bool(rest)
+        return ", ".join(map(quoted, names)) + f" and {rest} more" * bool(rest)
 
     def row(self, number: int) -> str:
         return f"row {number}{self.phrase('from_one')}"

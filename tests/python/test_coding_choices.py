@@ -194,11 +194,12 @@ def test_texts_come_from_spss_stata_and_qualtrics(tmp_path):
 def test_texts_stand_beside_the_names_and_stay_text(shell):
     text = "=1 <script>`x`</script> $y^$ \x1b[2J"
     CLEAN.to_stata("data.dta", write_index=False, variable_labels={"q2": text})
-    run = shell("fit", "data.dta", "--out", "out")
+    run = shell("fit", "data.dta", "--out", "out", report=True)
     assert any("q2" in line and "=1 <script>" in line for line in run.out.splitlines())
     assert "\x1b" not in run.out and read_table("out/items.csv").text.q2 == f"'{text}"
-    page = load("out/fit.sparsemirt").summary()._repr_html_()
-    assert "=1 &lt;script&gt;`x`" in page and "<script>" not in page
+    summary = load("out/fit.sparsemirt").summary()._repr_html_()
+    for page in (summary, Path("out/report.html").read_text(encoding="utf-8")):
+        assert "=1 &lt;script&gt;`x`" in page and "<script>" not in page
 
 
 def test_a_suggested_list_of_items_chooses_just_those():

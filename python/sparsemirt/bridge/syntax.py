@@ -56,7 +56,7 @@ def _positions(term: str, factor: str, items: list[str]) -> range:
     """The items of a number, a name, or a range of either. A name may itself hold a dash."""
 
     def position(word: str) -> int | None:
-        if word.isdecimal() and 1 <= int(word) <= len(items):
+        if word.isdecimal() and len(word) < 20 and 1 <= int(word) <= len(items):
             return int(word) - 1
         return items.index(word) if word in items else None
 

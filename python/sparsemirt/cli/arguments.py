@@ -52,7 +52,7 @@ def given(args: Namespace, *names: str) -> dict[str, Any]:
 
 def _fit(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="persons by items: CSV, TSV, Excel, SPSS, Stata or Parquet")
+    add("file", metavar="FILE", help="persons by items: CSV, Excel, SPSS, SAS, Stata and others")
     add("--out", metavar="DIR", help="write the fit, CSV tables and a report to this folder")
     add("--save-responses", **_SWITCH, help="keep the answers and row labels in the saved fit")
     confirmatory = "print the structure as a confirmatory model, in place of the summary"

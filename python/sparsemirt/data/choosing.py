@@ -74,13 +74,22 @@ def item_patterns(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
 
 def _widest_pattern(wanted: Sequence[str], first: int, names: Sequence[str]) -> tuple[str, int]:
     """A pattern for the wanted names from `first` on and for no other, and how many it covers."""
-    name = wanted[first]
-    for end in (match.start() for match in _WORD_END.finditer(name)):
-        stem = name[:end]
-        if "*" in stem or "?" in stem:
-            break
-        hits = [other for other in names if other.startswith(stem)]
-        worthwhile = len(hits) > 1 or 20 <= end < len(name) - 10
-        if worthwhile and hits == list(wanted[first : first + len(hits)]):
-            return (name, 1) if f"{stem}*" in names else (f"{stem}*", len(hits))
-    return name, 1
+    name, best = wanted[first], (wanted[first], 1)
+    ends = [match.start() for match in _WORD_END.finditer(name)]
+    stem = name.rstrip("0123456789")
+    for patterns in (
+        [f"{name[:end]}*" for end in ends],
+        [f"*{name[end:]}" for end in reversed(ends)],
+        [stem + "?" * (len(name) - len(stem))],
+    ):
+        hits = names
+        for pattern in patterns:  # Each is narrower than the last.
+            if pattern in hits:  # It would be taken as that name.
+                continue
+            hits = matches(pattern, hits)
+            worthwhile = len(hits) > 1 or 20 < len(pattern) < len(name) - 10
+            if worthwhile and hits == list(wanted[first : first + len(hits)]):
+                if len(hits) > best[1] or (best[0] == name and len(hits) == 1):
+                    best = pattern, len(hits)
+                break
+    return best

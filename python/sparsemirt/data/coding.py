@@ -44,6 +44,7 @@ from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import check_items
 from sparsemirt.messages import messages
 from sparsemirt.model.responses import Responses
+from sparsemirt.runtime.blas import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,9 +105,10 @@ def code_responses(
     responses = gather(coded.cells, codebook.fitted, len(table.index), table.weights)
     said = table.notes + coded.notes(absent)
     said += notes.row_notes(responses, table.skipped) + notes.weight_notes(responses)
-    said += pair_notes(responses, coded.cells, codebook.names)
-    sample = Sample(responses, codebook.fitted)
-    said += screen(sample, table.choices, confirmed, coded.doubtful_codes, absent)
+    with one_blas_thread():
+        said += pair_notes(responses, coded.cells, codebook.names)
+        sample = Sample(responses, codebook.fitted)
+        said += screen(sample, table.choices, confirmed, coded.doubtful_codes, absent)
     return Coded(responses, codebook, table.index, messages(said), table.beside)
 
 

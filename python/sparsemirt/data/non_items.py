@@ -79,6 +79,10 @@ def platform_columns(names: Sequence[str]) -> set[str]:
     found = {n for n, c in codes.items() if _squeezed(c) in _platform() or _BUILT.fullmatch(c)}
     if "interviewtime" in codes.values():
         found |= {name for name, code in codes.items() if code.endswith("Time")}
+    # A quiz of Google Forms has the answer as given, its score and its feedback.
+    for name in names:
+        if scored := re.fullmatch(r"(?s)(.*) \[(Score|Punktzahl|Puntuación|Pontuação)\]", name):
+            found |= {scored[1], f"{scored[1]} [Feedback]"}.intersection(codes)
     # Qualtrics' scores are SC0, SC1 and so on, but so are some scales' items from SC1.
     return found if "SC0" in names else {n for n in found if not re.fullmatch(r"SC\d+", n)}
 
@@ -117,10 +121,13 @@ def _by_content(
         return TIMES
     if most(text for text in texts if len(text) < 300 and _ADDRESS.fullmatch(text)):
         return ADDRESSES
-    if _could_be_scale([v for v in counts if not (v in texts and is_refusal(v))]):
+    codes = _codes([v for v in counts if not (v in texts and is_refusal(v))])
+    if placements(tuple(map(str, codes))):
         return None
     if platform_columns([column.name]):
         return PLATFORM
+    if label_numbers(codes) is not None:
+        return None
     if _WRITTEN_IN.fullmatch(column.name):
         return FREE_TEXT
     sparse = total < min(len(column.values), _SAMPLE) / 4
@@ -128,10 +135,9 @@ def _by_content(
     return FREE_TEXT if most(texts) and (unrepeated or len(texts) > _MOST_ANSWERS) else None
 
 
-def _could_be_scale(values: list[Any]) -> bool:
-    codes = list({key(v): as_number(v) for v in values if isinstance(v, Code)}.values())
-    codes = [code for code in codes if code != "-"]
-    return label_numbers(codes) is not None or bool(placements(tuple(map(str, codes))))
+def _codes(values: list[Any]) -> list[Code]:
+    codes = {key(v): as_number(v) for v in values if isinstance(v, Code)}
+    return [code for code in codes.values() if code != "-"]
 
 
 def _counts(values: Any, missing: tuple[Code, ...]) -> dict[Any, int]:

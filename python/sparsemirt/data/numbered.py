@@ -17,6 +17,7 @@ _LABELS = [
         rf"[(\[]?{_N} ?[-–—=:.,)\]] ?(?:{_WORD}.*)?",  # 4 - Agree
         rf"{_N} ?[(\[]{_WORD}.*[)\]]",  # 1 (not at all)
         rf"{_WORD}.*[(\[]{_N}[)\]]",  # Agree (4)
+        rf"[(\[]{_WORD}.*[)\]] ?{_N}",  # (very much) 5
         rf"{_WORD}\D*(?: [-–—] | ?[=:] ?){_N}",  # Agree = 4
         r"(?P<n>-?\d+(?:[.,]\d+)?) / \d+(?:[.,]\d+)?",  # A score out of so many points.
         r"ao?(?P<n>\d{1,3})",  # LimeSurvey's answer codes.

@@ -18,7 +18,7 @@ from sparsemirt.data.table import ResponseTable
 from sparsemirt.data.wordings import height, is_refusal, placements
 from sparsemirt.data.words import Code, is_number, key, standard_scale
 from sparsemirt.errors import DataError, listing
-from sparsemirt.messages import arg, item_names, settings
+from sparsemirt.messages import arg, item_names, row_name, settings
 
 _MOST_STEPS = 11
 _MOST_SPELT_OUT = 3
@@ -41,6 +41,12 @@ class _Diagnosis:
 
 
 def refusal(table: ResponseTable, request: Request, problems: Sequence[Problem]) -> DataError:
+    if rows := _heading_rows(problems):
+        return DataError(
+            f"The rows must be persons, but {row_name(rows - 1)} has questions or labels where the "
+            f"others have answers, as in {_examples(problems[-1], 1)}. Remove the rows down to "
+            "that one, or give the file's path, which reads them as a header."
+        )
     found = _diagnose(problems)
     call, asides, needs_key = _next_call(table, request, found)
     if len(problems) == 1:
@@ -54,6 +60,23 @@ def refusal(table: ResponseTable, request: Request, problems: Sequence[Problem])
         start = "Check the order, which is a guess, and" if "order" in call else start
         lines.append(f"{start} call again with {'the key and ' * needs_key}{settings(call)}")
     return DataError((" " if len(problems) == 1 else "\n").join(lines))
+
+
+def _heading_rows(problems: Sequence[Problem]) -> int:
+    """How many first rows have, in most of these columns, a text that nobody else gave."""
+    columns = [p.answers for p in problems if p.answers and not p.answers.numeric]
+    columns = [a for a in columns if a.column.persons is None and len(a.levels) < len(a.cells) / 3]
+
+    def is_lone(answers: Answers, row: int) -> bool:
+        raw = answers.cells[row]
+        code = answers.levels[answers.level_of[raw]] if answers.level_of[raw] >= 0 else 0
+        worded = isinstance(code, str) and len(code) > 3 and not is_refusal(code)
+        return worded and answers.counts[raw] == 1
+
+    least = max(len(problems) / 2, _FEWEST_ITEMS)
+    return next(
+        row for row in range(3) if row == 2 or sum(is_lone(a, row) for a in columns) < least
+    )
 
 
 def _next_call(
@@ -111,7 +134,8 @@ def _diagnose(problems: Sequence[Problem]) -> _Diagnosis:
 
     for codes, group in _sharing(unordered):
         known = sum(height(str(code)) is not None for code in codes) > len(codes) / 2
-        if len(group) > 2 or known or placements(tuple(map(str, codes))):
+        shared = len(group) > 2 and not _is_ranking(group)
+        if shared or known or placements(tuple(map(str, codes))):
             order = guessed_order(codes, [p.answers for p in group if p.answers])
             found.scales.append((order, [problem.name for problem in group]))
         else:
@@ -123,6 +147,14 @@ def _diagnose(problems: Sequence[Problem]) -> _Diagnosis:
     found.refusals = {c: names for c, names in found.refusals.items() if set(names) - hopeless}
     found.others.sort(key={problem: j for j, problem in enumerate(problems)}.__getitem__)
     return found
+
+
+def _is_ranking(group: list[Problem]) -> bool:
+    """Whether nobody gives an answer twice, as when each column holds what came in that place."""
+    columns = [p.answers for p in group if p.answers and p.answers.column.persons is None]
+    rows = zip(*(answers.spread(answers.levels, 0)[:200] for answers in columns), strict=True)
+    given = [words for row in rows if len(words := [word for word in row if word]) > 1]
+    return len(given) >= 10 and all(len(set(words)) == len(words) for words in given)
 
 
 def _no_answers(answers: Answers, codes: list[Code]) -> list[Code]:
@@ -172,10 +204,10 @@ def _findings(found: _Diagnosis) -> list[str]:
     return lines
 
 
-def _examples(problem: Problem) -> str:
+def _examples(problem: Problem, most: int = 2) -> str:
     codes = problem.answers.codes(slice(200)) if problem.answers else []
     words = [code[:30] for code in codes if isinstance(code, str)]
-    return item_names([problem.name]) + f" ({listing(words, 2)})" * bool(words)
+    return item_names([problem.name]) + f" ({listing(words, most)})" * bool(words)
 
 
 def _sharing(columns: dict[Problem, list[Code]]) -> list[tuple[list[Code], list[Problem]]]:

@@ -1,13 +1,22 @@
 """Headers of two rows, as survey platforms write them."""
 
+import re
+from collections.abc import Iterable
+
 from sparsemirt.data.wordings import fold, is_refusal, listed
 from sparsemirt.data.words import as_number, is_no_answer, is_number, standard_scale
 
 _MOST_ANSWERS = 12
 
 
+def numbers_in(cells: Iterable[str]) -> list[float]:
+    """Those of the cells that are numbers, with either decimal mark."""
+    codes = (as_number(cell.replace(",", ".")) for cell in cells)
+    return [float(code) for code in codes if is_number(code)]
+
+
 def is_numeric(cell: str) -> bool:
-    return is_number(as_number(cell.replace(",", ".")))
+    return bool(numbers_in([cell]))
 
 
 def is_answer(cell: str) -> bool:
@@ -48,14 +57,18 @@ def joined(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:
     upper, lower = (row + [""] * (width - len(row)) for row in (upper, lower))
     used = [j for j in range(width) if upper[j] or lower[j]]
     lower = ["" if _says_nothing(cell) else cell for cell in lower]
+    # Older exports of Qualtrics number their own columns, and name them below.
+    if upper[:2] == ["V1", "V2"] and lower[0] == "ResponseID":
+        upper = [b if re.fullmatch(r"V\d+", a) else a for a, b in zip(upper, lower, strict=True)]
     for names, texts in sorted([(upper, lower), (lower, upper)], key=lambda pair: _wordy(pair[0])):
-        if len({names[j] for j in used} - {""}) == len(used):
+        distinct = {names[j] for j in used}
+        if "" not in distinct and len(distinct) > 0.9 * len(used):
             return names, texts
     names, question = [], ""
     for above, below in zip(upper, lower, strict=True):
         # A question that spans several columns stands over the first.
         question = above or question
-        names.append(" - ".join(filter(None, (question, below))) if below else above)
+        names.append(" - ".join(filter(None, dict.fromkeys([question, below]))) if below else above)
     return names, []
 
 

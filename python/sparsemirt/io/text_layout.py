@@ -12,7 +12,14 @@ from typing import NamedTuple
 from sparsemirt.data.screening.shapes import refuse_fixed_width
 from sparsemirt.data.table import check_width, numbered_repeats
 from sparsemirt.errors import DataError
-from sparsemirt.io.headers import completes, is_answer, is_numeric, is_second_header, joined
+from sparsemirt.io.headers import (
+    completes,
+    is_answer,
+    is_numeric,
+    is_second_header,
+    joined,
+    numbers_in,
+)
 from sparsemirt.messages import arg
 
 _SEPARATORS = "\t;|,"
@@ -154,7 +161,7 @@ def _split_at_header(
         notes.append("there is no header, so the columns are named item1, item2 and so on.")
         return None, [], head
     for n, row in enumerate(rows[:2]):
-        if '"ImportId"' in "".join(row.cells):
+        if any(re.match(r"""\{["']ImportId["']""", cell) for cell in row.cells):
             notes.append("the lines of Qualtrics labels under the header were skipped.")
             return first.cells, rows[0].cells if n else [], rows[n + 1 :]
     rows_below = [row.cells for row in rows if row.filled]
@@ -180,14 +187,13 @@ def _is_title(row: TextRow, width: int, used: int) -> bool:
 
 def _are_item_numbers(first: TextRow, rows: list[TextRow]) -> bool:
     """Whether a row of numbers names columns: they rise past the answers, or sit beside a name."""
-    numbers = [float(cell.replace(",", ".")) for cell in first.cells if is_numeric(cell)]
+    numbers = numbers_in(first.cells)
     if len(set(numbers)) < max(len(numbers), 2) or not rows:
         return False
     corner = first.cells[0]
     if corner and not is_answer(corner) and all(is_numeric(row.cells[0]) for row in rows):
         return True
-    below = {cell for row in rows for cell in row.cells[1:] if is_numeric(cell)}
-    highest = max((float(cell.replace(",", ".")) for cell in below), default=0)
+    highest = max(numbers_in({cell for row in rows for cell in row.cells[1:]}), default=0)
     run = len(numbers) > 2 and all(b - a == 1 for a, b in pairwise(numbers))
     return run and numbers[-1] > highest + (len(rows) < 10)
 
@@ -210,5 +216,5 @@ def _are_row_names(cells: list[str]) -> bool:
     if len(set(cells)) < len(cells) or not all(cells):
         return False
     if all(cell.isdecimal() for cell in cells):
-        return len(cells) > 20 or (len(cells) > 2 and cells == sorted(cells, key=int))
+        return len(cells) > 20 or (len(cells) > 2 and cells == sorted(cells, key=float))
     return not any(map(is_answer, cells))

@@ -44,7 +44,9 @@ def _table(table: Table) -> str:
         lines += [printable(title)] * bool(title)
         for first, *rest in (row.cells for row in rows):
             name = indent + printable(first, _LONGEST_NAME if rest else None)
-            lines.append([name, *map(printable, rest)] if rest else name)
+            # Any cell but the last may be a name too. The last can be a list or a question.
+            others = [*(printable(c, _LONGEST_NAME) for c in rest[:-1]), *map(printable, rest[-1:])]
+            lines.append([name, *others] if rest else name)
     columns = zip(*(line for line in lines if isinstance(line, list)), strict=True)
     widths = [max(map(_width, column)) for column in columns]
 

@@ -11,7 +11,7 @@ from sparsemirt.data.codebook import Item
 from sparsemirt.data.items import CONSTANT, MOST_INFERRED_CATEGORIES, NO_ANSWERS, Reading
 from sparsemirt.data.words import as_number, is_number, key
 from sparsemirt.errors import listing
-from sparsemirt.messages import arg, phrase, row_name
+from sparsemirt.messages import arg, phrase, quoted, row_name
 from sparsemirt.model.responses import Responses
 
 # An item with fewer answers than this is flagged.
@@ -49,7 +49,7 @@ def item_notes(readings: list[Reading]) -> list[str]:
     }
     notes = [text.format(_named(group)) for text, group in groups.items() if group]
     notes += _order_notes([r.item for r in readings if r.guess in ("scale", "pair")])
-    if gaps := [f"{listing(i.unused)} of {i.name!r}" for i in fitted if i.unused]:
+    if gaps := [f"{listing(i.unused)} of {quoted(i.name)}" for i in fitted if i.unused]:
         notes.append(f"Categories that nobody chose have no threshold: {some(gaps)}.")
     if len(fitted) == 2:
         notes.append(

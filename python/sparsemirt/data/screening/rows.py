@@ -13,6 +13,7 @@ from sparsemirt.model.responses import Responses
 
 _LONGEST_BLOCK = 100
 _FEWEST_ANSWERS = 5
+_FEWEST_BINARY_ITEMS = 20
 _LEAST_SHARE = 0.05
 
 
@@ -29,7 +30,8 @@ def constant_sums(sample: Sample) -> list[Finding]:
     blocks, done = [], 0
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
         whole = stop - start <= _LONGEST_BLOCK or stop - start == len(variances)
-        if start >= done and whole and sums[start, stop] < 0.15 * variances[start:stop].min():
+        sure = whole and sample.counts[start:stop].min() >= FEWEST_ROWS
+        if start >= done and sure and sums[start, stop] < 0.15 * variances[start:stop].min():
             done = stop
             # Two such columns are duplicates, which have a note of their own.
             blocks += [f"{sample.names[start]!r} to {sample.names[stop - 1]!r}"] * (
@@ -82,9 +84,13 @@ def straight_rows(responses: Responses, items: Sequence[Item]) -> Array:
 
 def _on_usual_scale(sample: Sample) -> Array:
     low, high = sample.usual_range or (0, 0)
+    long = len(sample.items) >= _FEWEST_BINARY_ITEMS
     return np.array(
         [
-            own is not None and low <= own[0] and own[1] <= high and len(item.codes) > 2
+            own is not None
+            and low <= own[0]
+            and own[1] <= high
+            and (len(item.codes) > 2 or (long and own == (low, high)))
             for own, item in zip(sample.ranges, sample.items, strict=True)
         ]
     )

@@ -14,7 +14,8 @@ from sparsemirt.model.responses import Responses
 
 _MOST_ROWS = 1500
 _MOST_CELLS = 3_000_000
-FEWEST_ROWS = 20
+# No check speaks on fewer answers than the first. Weak signs need the second.
+FEWEST_ROWS, SURE_ROWS = 20, 80
 
 
 class Finding(NamedTuple):
@@ -25,7 +26,7 @@ class Finding(NamedTuple):
 
 
 class Sample:
-    """values: persons by items, with NaN for no answer. centred: with 0 for none."""
+    """values: persons by items, with NaN for no answer. filled, centred: with 0 for none."""
 
     def __init__(self, responses: Responses, items: Sequence[Item]) -> None:
         self.responses, self.items = responses, items
@@ -39,8 +40,9 @@ class Sample:
         self.values[np.repeat(np.arange(len(rows)), part.lengths), part.items] = self.numbers(part)
         self.given = self.values == self.values
         self.counts = self.given.sum(axis=0)
-        filled = np.where(self.given, self.values, 0)
-        self.centred = (filled - filled.sum(axis=0) / np.maximum(self.counts, 1)) * self.given
+        self.filled = np.where(self.given, self.values, 0)
+        means = self.filled.sum(axis=0) / np.maximum(self.counts, 1)
+        self.centred = (self.filled - means) * self.given
 
     def numbers(self, responses: Responses) -> Array:
         """The number that each cell's answer counts as. Measurements beyond reason are rescaled."""

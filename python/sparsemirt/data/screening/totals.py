@@ -10,13 +10,14 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.screening.notes import some
-from sparsemirt.data.screening.sample import FEWEST_ROWS, Finding, Sample
+from sparsemirt.data.screening.sample import FEWEST_ROWS, SURE_ROWS, Finding, Sample
 from sparsemirt.errors import listing
 
 _MOST_REGRESSORS = 400
 _MOST_CANDIDATES = 60
 _LEAST_EXPLAINED = 0.6
 _MOST_STEPS = 11
+_UNITS = (1, 0.1, 0.01, 0.001)
 
 
 def totals(sample: Sample) -> list[Finding]:
@@ -39,13 +40,33 @@ def totals(sample: Sample) -> list[Finding]:
 
 def _proposals(sample: Sample) -> Iterator[tuple[int, Array]]:
     """A column, and for every column 1 or -1 if it may be a part of it, or else 0."""
-    steps = np.array([len(item.codes) or 1000 for item in sample.items])
-    products, nrows = sample.products, len(sample.values)
-    complete = sample.given.all(axis=1)
-    if len(steps) <= _MOST_REGRESSORS and 2 * len(steps) + 30 < complete.sum() < nrows:
-        rows = sample.centred[complete] - sample.centred[complete].mean(axis=0)
-        products, nrows = rows.T @ rows, len(rows)
+    complete, nitems = sample.given.all(axis=1), len(sample.items)
+    if complete.all() or nitems > _MOST_REGRESSORS:
+        yield from _regressed(sample, sample.products, len(complete))
+    elif complete.sum() > 2 * nitems + 30:
+        yield from _regressed(sample, _products(sample.values[complete]), complete.sum())
+    else:
+        yield from _regressed(sample, sample.products, len(complete))
+        yield from _regressed(sample, _products(sample.filled), len(complete))
+        yield from _by_gaps(sample)
 
+
+def _by_gaps(sample: Sample) -> Iterator[tuple[int, Array]]:
+    """A total may be missing wherever one of its parts is."""
+    counts = sample.counts
+    for total in np.argsort(counts)[:_MOST_CANDIDATES]:
+        needed = sample.given[sample.given[:, total]].all(axis=0)
+        parts = needed & (counts > counts[total]) & (counts < len(sample.values))
+        yield total, parts * np.sign(sample.correlations[total])
+
+
+def _products(values: Array) -> Array:
+    centred = values - values.mean(axis=0)
+    return centred.T @ centred
+
+
+def _regressed(sample: Sample, products: Array, nrows: int) -> Iterator[tuple[int, Array]]:
+    steps = np.array([len(item.codes) or 1000 for item in sample.items])
     # Totals mostly have more distinct values than their parts.
     for most in sorted({steps.min(), np.sort(steps)[len(steps) // 2], _MOST_STEPS}):
         base, wide = np.flatnonzero(steps <= most), np.flatnonzero(steps > most)[:_MOST_CANDIDATES]
@@ -92,28 +113,39 @@ def _kind(sample: Sample, total: int, signs: Array) -> str | None:
     parts = np.flatnonzero(signs)
     if len(parts) < 2 or (signs <= 0).all():  # That is a constant row sum, which has its own note.
         return None
-    sums = sample.values[:, parts] @ signs[parts]
-    rows = sample.given[:, total] & (sums == sums)
-    sums, values = sums[rows], sample.values[rows, total]
-    if len(sums) < FEWEST_ROWS or values.var() == 0:
+    counts = sample.given[:, parts].sum(axis=1)
+    sums, values = sample.filled[:, parts] @ signs[parts], sample.values[:, total]
+    # Gaps leave a total missing, count as 0 in it, or are left out of a mean.
+    ways = [(counts == len(parts), sums)]
+    if np.count_nonzero(ways[0][0] & sample.given[:, total]) < 2 * FEWEST_ROWS:
+        ways += [(counts > 0, sums), (counts > 0, sums * len(parts) / np.maximum(counts, 1))]
+    for usable, sums in ways:
+        rows = usable & sample.given[:, total]
+        if rows.sum() >= FEWEST_ROWS and (kind := _relation(values[rows], sums[rows], len(parts))):
+            return kind
+    return None
+
+
+def _relation(values: Array, sums: Array, nparts: int) -> str | None:
+    """What the values are of the sums, if they follow from them but for rounding."""
+    spread, variance = values.std(), sums.var()
+    covariance = (values - values.mean()) @ sums / len(sums)
+    if covariance <= 0 or covariance**2 <= _LEAST_EXPLAINED * variance * spread**2:
         return None
     # The coding keeps seven digits.
-    slack = 1e-5 * values.std() + 1e-6 * np.abs(values).max()
-    units = (
-        u
-        for u in (1, 0.1, 0.01, 0.001)
-        if (np.abs(values - np.round(values / u) * u) < slack).all()
-    )
+    slack = 1e-5 * spread + 1e-6 * np.abs(values).max()
+    units = (u for u in _UNITS if (np.abs(values - np.round(values / u) * u) < slack).all())
     unit = next(units, 0)
-    for kind, factor in (("sum", 1), ("mean", 1 / len(parts)), ("percentage", 100 / len(parts))):
+    fine = unit < spread / 3
+    # Items that often agree with another would pass for its parts, as a rounded mean.
+    telling = nparts > 2 and (len(values) >= SURE_ROWS or np.ptp(values) > 2 * unit)
+    for kind, factor, rounding in (
+        ("sum", 1, unit * (fine and (sums % 1).any())),
+        ("mean", 1 / nparts, unit * (fine or telling)),
+        ("rescaled sum", covariance / variance, 1.5 * unit * (unit < spread / 5)),
+    ):
         errors = np.sort(values - factor * sums)
         spared = len(errors) // 200
-        spread = errors[-1 - spared] - errors[spared]
-        # Two items that often agree with a third would pass for its rounded mean.
-        rounded = (kind != "sum" or (sums % 1).any()) and (
-            len(parts) > 2 or unit < values.std() / 3
-        )
-        fits = errors.var() < (1 - _LEAST_EXPLAINED) * values.var()
-        if fits and spread <= 4 * slack + unit * rounded:
+        if errors[-1 - spared] - errors[spared] <= 4 * slack + rounding:
             return kind
     return None

@@ -13,8 +13,9 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.data.non_items import platform_columns
 from sparsemirt.data.screening.notes import some
-from sparsemirt.data.screening.sample import FEWEST_ROWS, Finding, Sample
+from sparsemirt.data.screening.sample import FEWEST_ROWS, SURE_ROWS, Finding, Sample
 from sparsemirt.data.wordings import fold, listed
+from sparsemirt.messages import quoted
 
 # So many columns with one scale or one stem to their names are a set of items.
 _SET = 3
@@ -31,23 +32,25 @@ def unlike_columns(sample: Sample, confirmed: Collection[str]) -> list[Finding]:
     steps = np.array([len(item.codes) for item in sample.items])
     # A life-satisfaction scale may well have items called "income" and "education".
     named &= off_scale | (steps == 2) | (strongest < 0.6 * np.median(strongest))
-    odd = named | (far & lone) | (unrelated & (off_scale | lone))
+    # Among few persons a weak item often seems unrelated, and lacks a category too.
+    second = np.where(sample.counts < SURE_ROWS, off_scale & lone, off_scale | lone)
+    odd = named | (far & lone) | (unrelated & (second | far))
     signs = {"name": named | lone, "scale": off_scale, "no relation to the rest": unrelated}
     found = {
         name: ", ".join(sign for sign, holds in signs.items() if holds[j])
         for j, name in enumerate(sample.names)
         if odd[j] and name not in confirmed
     }
-    listing = some((f"{name!r} ({why})" for name, why in found.items()), 30)
+    listing = some((f"{quoted(name)} ({why})" for name, why in found.items()), 30)
     return [Finding(f"Some columns look unlike the items: {listing}.", tuple(found))] * bool(found)
 
 
 def _by_name(sample: Sample) -> Array:
     words = [fold(re.sub(r"(?<=[a-z])(?=[A-Z])|\d+", " ", name)).split() for name in sample.names]
     hits = [_background().intersection(own) if len(own) <= 3 else set() for own in words]
-    shared = Counter(
-        (word, stem) for own, stem in zip(hits, sample.stems, strict=True) for word in own
-    )
+    # REDCap's tick boxes, such as race___1, are one question and not a set of items.
+    stems = [n if "___" in n else stem for n, stem in zip(sample.names, sample.stems, strict=True)]
+    shared = Counter((word, stem) for own, stem in zip(hits, stems, strict=True) for word in own)
     overall = Counter(word for own in hits for word in own)
     platform = platform_columns(sample.names)
     return np.array(
@@ -55,7 +58,7 @@ def _by_name(sample: Sample) -> Array:
             any(shared[word, stem] < _SET and overall[word] < len(hits) / 2 for word in own)
             or item.name in platform
             or _asks_background(item.text or item.name)
-            for item, own, stem in zip(sample.items, hits, sample.stems, strict=True)
+            for item, own, stem in zip(sample.items, hits, stems, strict=True)
         ]
     )
 
