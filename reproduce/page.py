@@ -62,6 +62,10 @@ TRUST = """\
 This page maps the sizes of data at which the default call gives the right answer. Where the table
 shows misses, read a small number of traits as a lower bound, and check it with `stability()`."""
 
+RECOVERY = """\
+This page shows how often the truth is recovered with [groups](groups.md), and with the
+[guessing and partial credit items](item-models.md). Those pages have the methods."""
+
 _FRAME = """\
 # {title}
 

@@ -10,9 +10,11 @@ from typing import Any
 
 import consistency
 import dese
+import dif
 import heldout
 import ibp
 import instruments
+import item_models
 import messy
 import ordinal
 import overlap
@@ -28,6 +30,9 @@ HERE = Path(__file__).resolve().parent
 PAGES = {
     "traits": page.Page("Finding the traits", page.TRAITS, (instruments, messy), page.TRAITS_DATA),
     "trust": page.Page("Where the default can be trusted", page.TRUST, (thin,)),
+    "recovery": page.Page(
+        "Groups and item models in simulation", page.RECOVERY, (dif, item_models)
+    ),
     "validation": page.Page(
         "Validation against the paper",
         page.PAPER,
@@ -80,8 +85,8 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--peer-fits", type=Path, help="a folder in which to keep and reuse fits")
     parser.add_argument("--quick", action="store_true", help="a rough run, to try the script")
     args = parser.parse_args()
-    # That page is all simulation.
-    if args.page != ["trust"] and not (args.data and args.data.is_dir()):
+    simulated = args.page and {"trust", "recovery"}.issuperset(args.page)
+    if not simulated and not (args.data and args.data.is_dir()):
         parser.error(f"--data must be a folder, but {args.data} is not.\n\n{page.DATA}")
     if args.quick and args.out is None:
         parser.error("--quick needs --out, so that it does not replace the real page.")

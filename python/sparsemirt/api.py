@@ -3,8 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sparsemirt.arguments.dif import with_dif
+from sparsemirt.arguments.item_models import with_item_models
 from sparsemirt.arguments.settings import check_settings
 from sparsemirt.arguments.values import flag, whole
+from sparsemirt.data.background_arguments import column_names, covariate_sources, group_source
+from sparsemirt.data.background_coding import with_background
 from sparsemirt.data.coding import code_responses
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.estimators import estimate
@@ -30,6 +34,10 @@ def sparse_mirt(
     retain: str = "traits",
     max_factors: int | None = None,
     itemtype: str | Sequence[str] | Mapping[str, str] | None = None,
+    guess: Any = None,
+    group: Any = None,
+    dif: bool | str | Sequence[str] = True,
+    covariates: Any = None,
     pattern: Any = None,
     correlated: bool = False,
     link: str | None = None,
@@ -54,8 +62,9 @@ def sparse_mirt(
     nfactors
         None learns it. A number gives the best sparse model with that many factors.
     items
-        The columns that are items: names, or patterns with `*` and `?`. The identifier and the
-        weights are still found among the others. In long data it chooses among the items.
+        The columns that are items: names, or patterns with `*` and `?`. The identifier, weights,
+        group and covariates are still found among the others. In long data it chooses among the
+        items.
     key
         The right answer to each multiple-choice item, as a list or by name. It is kept for
         scoring new answers.
@@ -69,8 +78,19 @@ def sparse_mirt(
     max_factors
         The most factors to consider. None is min(50, J // 3) for J items.
     itemtype
-        "2PL", "graded", "continuous" or "count": one, one for each item, or a mapping by name.
-        None infers the types, and never infers "count".
+        "2PL", "graded", "continuous", "count", "3PL", "gpcm" or "Rasch": one, one for each item,
+        or a mapping by name. None infers the types, and only ever the first three. "Rasch" takes
+        `nfactors=1` or a `pattern`.
+    guess
+        Fixed lower asymptotes of binary items: one, one for each item, or a mapping by name.
+    group
+        A column's name, or a label for each person. Each group gets its own means and covariance.
+        The first, in declared or else sorted order, is the reference.
+    dif
+        Which items may differ between groups: True learns them, False allows none, and a list of
+        names allows only those.
+    covariates
+        Columns' names or a table, numeric or categorical, on which the factors are regressed.
     pattern
         Items by factors, of 0 (held at zero), 1 (free) and NaN (learnt), for a confirmatory or
         partly confirmatory model. A DataFrame's columns name the factors.
@@ -117,15 +137,20 @@ def sparse_mirt(
     """
     threads = None if threads is None else whole(threads, "threads", 1, 1024)
     verbose = None if verbose is None else flag(verbose, "verbose")
+    table = as_table(responses)
+    grouping, predictors = group_source(group, table), covariate_sources(covariates, table)
     coded = code_responses(
-        as_table(responses),
+        table,
         items=items,
         key=key,
         order=order,
         itemtype=itemtype,
         missing=missing,
         weights=weights,
+        beside=column_names(grouping, *predictors),
     )
+    coded, background = with_background(coded, table, grouping, predictors)
+    del table
     settings = check_settings(
         coded.codebook,
         nfactors=nfactors,
@@ -145,18 +170,29 @@ def sparse_mirt(
         raise DataError(
             f"{arg('method', 'gibbs')} does not take {arg('weights')}. The default method does."
         )
-    warn(coded.notes)
-
     data = coded.responses
+    settings = with_dif(settings, coded.codebook, background, dif)
+    settings, item_notes = with_item_models(settings, coded.codebook, data, guess)
+    warn(coded.notes + item_notes)
+
     with Runner(threads, verbose) as runner, precompiling(data, settings, runner):
         settings, design_notes = for_design(data, settings, runner)
         warn(design_notes)
         outcome = estimate(data, settings, runner)
     jacobian = data.weights @ log_jacobians(data, units(coded.codebook)[1])
     size = Size(data.sample_size, float(data.weights @ data.lengths), float(jacobian))
-    notes = messages(coded.notes + design_notes)
+    notes = messages(coded.notes + item_notes + design_notes)
     state = FitState(
-        coded.codebook, settings, outcome, size, notes, data, coded.index, threads, verbose
+        coded.codebook,
+        settings,
+        outcome,
+        size,
+        notes,
+        data,
+        coded.index,
+        threads,
+        verbose,
+        background=background,
     ).with_outcome(outcome)
     warn(model_notes(state))
     return Fit(state)

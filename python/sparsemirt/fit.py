@@ -11,7 +11,7 @@ from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.io import saved
 from sparsemirt.io.read import as_table
-from sparsemirt.results import scoring, selection, tables, traits
+from sparsemirt.results import groups, scoring, selection, tables, traits
 from sparsemirt.results.notes import all_notes, model_notes, warn
 from sparsemirt.results.state import FitState
 
@@ -131,7 +131,11 @@ class Fit:
 
     @property
     def intercepts(self) -> pd.DataFrame:
-        """`d`, or `d1`, `d2`, … padded with NaN: P(Y ≥ c) = F(slopes · θ + d_c)."""
+        """`d`, or `d1`, `d2`, … padded with NaN: P(Y ≥ c) = F(slopes · θ + d_c).
+
+        For a partial credit item they are mirt's: under the logit,
+        P(Y = c) ∝ exp(c slopes · θ + d_c).
+        """
         return tables.intercepts(self._state, tables.in_user_units(self._state).intercepts)
 
     @property
@@ -159,9 +163,31 @@ class Fit:
     def items(self) -> pd.DataFrame:
         """Each item's type, codes and number of answers, and why it was left out if it was.
 
-        Where any item has a `text` or a `key`, there is a column for that too.
+        Where any item has a `text`, a `key` or a `guess`, there is a column for that too.
         """
         return tables.items(self._state)
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """A row for each group: `n`, and each factor's `mean_` and `sd_`. Empty without groups.
+
+        Correlated factors add a `cor_` for each pair. With covariates, all are at equal covariates.
+        """
+        return groups.distributions(self._state)
+
+    @property
+    def dif(self) -> pd.DataFrame:
+        """A row for each way in which a group's item differs from the reference group's.
+
+        The `parameter` is "intercept" or "slope", and `shift` is added to it, on the link's scale.
+        `effect` is by how much that changes the group's expected scores on the item, on average.
+        """
+        return groups.dif(self._state)
+
+    @property
+    def regression(self) -> pd.DataFrame:
+        """Covariates by factors, in residual standard deviations. Empty without covariates."""
+        return groups.regression(self._state)
 
     @property
     def path(self) -> pd.DataFrame:
@@ -195,33 +221,50 @@ class Fit:
 
         return syntax(self._state, dialect)
 
-    def coef(self, metric: str = "logit") -> pd.DataFrame:
+    def coef(self, metric: str = "logit", *, group: Any = None) -> pd.DataFrame:
         """mirt's table of `a1`, `a2`, … and `d`, in the "logit" or the "probit" metric.
 
-        Binary and graded items go from one metric to the other by the factor 1.702.
+        Binary and graded items go from one metric to the other by the factor 1.702. `group`
+        gives the items as that group has them, in place of the reference group's.
         """
-        return tables.coefficients(self._state, metric)
+        number = 0 if group is None else groups.group_number(self._state, group)
+        return tables.coefficients(self._state, metric, number)
 
-    def scores(self, data: Any = None, se: bool = False) -> pd.DataFrame:
+    def scores(
+        self, data: Any = None, se: bool = False, *, group: Any = None, covariates: Any = None
+    ) -> pd.DataFrame:
         """Posterior means of the factors and, if `se`, their posterior standard deviations.
 
         New `data`, a table or a path, are matched to the items by name. A row with no answers
-        scores as missing.
+        scores as missing. A fit with groups or covariates finds them in the new data's columns of
+        the same names, unless they are given. `group` may also be one label for everyone.
         """
-        return scoring.scores(self._state, as_table(data), flag(se, "se"))
+        return scoring.scores(self._state, _persons(data, group, covariates), flag(se, "se"))
 
-    def sample_scores(self, data: Any = None, draws: int = 100, seed: int = 0) -> Array:
+    def sample_scores(
+        self,
+        data: Any = None,
+        draws: int = 100,
+        seed: int = 0,
+        *,
+        group: Any = None,
+        covariates: Any = None,
+    ) -> Array:
         """Independent posterior draws of the factors: persons × draws × factors."""
         checked = whole(draws, "draws", 1), whole(seed, "seed", 0)
-        return scoring.sample_scores(self._state, as_table(data), *checked)
+        return scoring.sample_scores(self._state, _persons(data, group, covariates), *checked)
 
-    def predict(self, data: Any = None) -> pd.DataFrame:
+    def predict(
+        self, data: Any = None, *, group: Any = None, covariates: Any = None
+    ) -> pd.DataFrame:
         """The posterior expected response of every cell, missing ones too, in the user's codes."""
-        return scoring.predict(self._state, as_table(data))
+        return scoring.predict(self._state, _persons(data, group, covariates))
 
-    def log_likelihood(self, data: Any = None) -> pd.Series:
+    def log_likelihood(
+        self, data: Any = None, *, group: Any = None, covariates: Any = None
+    ) -> pd.Series:
         """Each person's marginal log-likelihood, as for held-out `data`."""
-        return scoring.log_likelihood(self._state, as_table(data))
+        return scoring.log_likelihood(self._state, _persons(data, group, covariates))
 
     def identification(self) -> "Identification":
         """Whether the estimate meets sufficient conditions for identification, and why not."""
@@ -259,6 +302,20 @@ class Fit:
 
         return residuals(self._state)
 
+    def item_fit(self) -> pd.DataFrame:
+        """For each binary or ordinal item: S-X² if there is one factor, and infit and outfit."""
+        from sparsemirt.diagnostics.model_fit.item_fit import item_fit
+
+        return item_fit(self._state)
+
+    def person_fit(
+        self, data: Any = None, *, group: Any = None, covariates: Any = None
+    ) -> pd.DataFrame:
+        """For each person: infit, outfit, and Zh, which is far below zero for unlikely answers."""
+        from sparsemirt.diagnostics.model_fit.person_fit import person_fit
+
+        return person_fit(self._state, _persons(data, group, covariates))
+
     def reliability(self) -> pd.DataFrame:
         """Each factor's reliability, with omega and explained common variance."""
         from sparsemirt.diagnostics.reliability import reliability
@@ -283,7 +340,8 @@ class Fit:
         return summary(self._state, full=full, se=se, stability=stability)
 
     def plot(self, kind: str = "loadings", *, items: Any = None) -> "Figure":
-        """A Matplotlib figure: "loadings", "levels", "path", "curves", "information" or "scores".
+        """A Matplotlib figure: "loadings", "levels", "path", "curves", "information", "scores" or
+        "groups".
 
         `items` names the items whose "curves" or "information" to draw.
         """
@@ -315,6 +373,10 @@ class Fit:
 def load(path: str | PathLike[str]) -> Fit:
     """Open a fit that was saved from Python, R or the command line. No code in it is ever run."""
     return Fit(saved.read(path))
+
+
+def _persons(data: Any, group: Any, covariates: Any) -> scoring.Persons:
+    return scoring.Persons(as_table(data), group, covariates)
 
 
 def _unpickle(

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 MAX_ITEMS = 10_000
 MAX_CATEGORIES = 100
 MAX_FACTORS = 50
+MAX_GROUPS = 100
+MAX_TERMS = 200
 MAX_COUNT = 100_000
 MAX_UNPACKED_BYTES = 4 * 10**9
 # Real tables shrink up to some fifty times in an archive. A small one may shrink by any ratio.

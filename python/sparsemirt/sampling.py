@@ -48,6 +48,7 @@ def sample_posterior(
     itemtype: Any = None,
     link: str | None = None,
     sigma: Any = None,
+    guess: Any = None,
     mean: Any = None,
     covariance: Any = None,
     missing: Any = None,
@@ -58,8 +59,9 @@ def sample_posterior(
 ) -> Any:
     """Independent draws from each person's posterior, as an array of persons × draws × factors.
 
-    With probit and continuous items the draws are exact. With logit or count items each is the
-    end of a Metropolis chain of its own. A row with no answers gives NaN, and a warning.
+    With probit and continuous items the draws are exact. With logit, count, guessing, partial
+    credit or Rasch items each is the end of a Metropolis chain of its own. A row with no answers
+    gives NaN, and a warning.
 
     Parameters
     ----------
@@ -68,13 +70,13 @@ def sample_posterior(
         answer. Items are matched by name if both sides have names, and otherwise by position.
     slopes
         Items by factors. A DataFrame names the items in its index, and may hold the columns `d` or
-        `d1`, `d2`, ..., `itemtype`, `sigma` and `link` in place of those arguments.
+        `d1`, `d2`, ..., `itemtype`, `sigma`, `link`, and `g` with `u` in place of those arguments.
     intercepts
         One for each item, or a falling row for each, padded with NaN:
-        P(Y ≥ c) = F(slopes · θ + d_c).
+        P(Y ≥ c) = F(slopes · θ + d_c). A partial credit item's are as in `Fit.intercepts`.
     draws
         How many for each person.
-    itemtype, link, sigma
+    itemtype, link, sigma, guess
         As in `simulate`. By default items are binary or graded, with the probit link.
     mean, covariance
         Of the factors' normal prior: by default zero and the identity.
@@ -97,7 +99,7 @@ def sample_posterior(
     verbose = None if verbose is None else flag(verbose, "verbose")
     return_diagnostics = flag(return_diagnostics, "return_diagnostics")
     table = read_item_table(slopes, "slopes")
-    items = given_items(table, intercepts, itemtype, link, sigma)
+    items = given_items(table, intercepts, itemtype, link, sigma, guess)
     nfactors = _check_shape(table.slopes)
     centre = _prior_mean(mean, nfactors)
     matrix = covariance_matrix(covariance, "covariance", nfactors, unit=False)
@@ -113,6 +115,7 @@ def sample_posterior(
         intercepts=np.ascontiguousarray(offsets - origin),
         sigma=items.sigma / unit[:, 0],
         factor_cor=matrix / np.outer(spread, spread),
+        guess=items.guess,
     )
     _check_range(parameters, items.names)
     coded = _code(responses, codebook, by_name=table.items is not None)

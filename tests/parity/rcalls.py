@@ -1,4 +1,4 @@
-"""The functions of peers.R, through rpy2."""
+"""The functions of peers.R and models.R, through rpy2."""
 
 import os
 from functools import cache
@@ -40,7 +40,8 @@ def _functions():
         from rpy2 import robjects
 
     functions = robjects.r["new.env"]()
-    robjects.r["source"](str(HERE / "peers.R"), local=functions)
+    for name in ("peers.R", "models.R"):
+        robjects.r["source"](str(HERE / name), local=functions)
     return functions
 
 

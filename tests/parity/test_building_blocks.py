@@ -25,7 +25,7 @@ def one_m_step(responses, start, link, spike, slab):
     sample = Sample.in_order(code_responses(responses).responses)
     with Runner(1, False) as runner:
         problem = Problem(sample, Settings(link=link, lambda1=slab), runner)
-        estep = MonteCarloStep(problem.sweeper, DRAWS, seed=1)
+        estep = MonteCarloStep(problem.sweepers[0], DRAWS, seed=1)
         prior = problem.prior(np.full(start.shape, np.nan), np.full((len(start), 1), spike))
         options = EMOptions(max_iter=1, expansion="none")
         found = run_em(estep, problem.starts.given(start), prior, options).parameters

@@ -55,6 +55,7 @@ def test_a_plain_fit_prints_its_summary_and_writes_nothing(shell):
 
 def test_the_folder_holds_what_python_gives(shell):
     flags = ["--se", "--stability", 3, "--fit-indices", "--residuals", "--reliability"]
+    flags += ["--item-fit", "--person-fit"]
     run = shell("fit", "data.csv", "--out", "a/b", *flags, "--identification", report=True)
     assert run.status == 0
     os.chdir("a/b")
@@ -195,7 +196,7 @@ def test_simulate_gives_what_python_does(shell):
         ("fit data.csv --method gibbs --link probit", ["gibbs does not take --link probit"]),
         ("fit data.csv --stability 1", ["--stability must"]),
         ("fit data.csv --weights w", ["--weights must name a column"]),
-        ("fit data.csv --itemtype 3PL", ["--itemtype", "'3PL'"]),
+        ("fit data.csv --itemtype 4PL", ["--itemtype", "'4PL'"]),
         ("fit data.csv --itemtype z=count", ["--itemtype", "'z'"]),
         ("fit data.csv --itemtype graded,a=count", ["'graded' alone"]),
         ("fit data.csv --drop z", ["--drop", "'z'"]),

@@ -299,7 +299,7 @@ def test_names_stay_as_they_are(plain):
         (lambda d: d.assign(b=[[1]] * 200), {}, "'b' has lists"),
         (lambda d: d.assign(b=1j), {}, "'b' has 1j"),
         (lambda d: d, {"itemtype": ["graded"] * 3}, "4 items, but it has 3"),
-        (lambda d: d, {"itemtype": "3PL"}, "'3PL'.*not available"),
+        (lambda d: d, {"itemtype": "4PL"}, "'4PL'.*not available"),
         (lambda d: d, {"itemtype": {"z": "graded"}}, "lack 'z'"),
         (lambda d: d, {"itemtype": "2PL"}, "item 'a' has 5"),
         (lambda d: d - 1, {"itemtype": "count"}, "item 'a' has -1 in row"),

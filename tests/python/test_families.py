@@ -18,9 +18,9 @@ def _cells(family, smooth, value, width, mean, variance, out):
     for r in range(rows):
         y, w, x = load(value, r), load(width, r), load(mean, r)
         if smooth:
-            result = families.averaged(family, y, w, x, load(variance, r), True)
+            result = families.averaged(family, y, w, x, load(variance, r), True, True)
         else:
-            result = families.exact(family, y, w, x, True)
+            result = families.exact(family, y, w, x, True, True)
         for i in range(5):
             store(out, i * rows + r, result[i])
 

@@ -67,6 +67,8 @@ def test_a_quick_run_writes_every_section_and_says_what_it_skipped(tmp_path):
         "| default | 2 | 2 | 1.00 |" in traits and "| parallel analysis | 0 | 2 | 0.70 |" in traits
     )
     assert "| `messy` |" in traits
+    recovery = (tmp_path / "out" / "recovery.md").read_text(encoding="utf-8")
+    assert "| no shifts | 1 | 100% |" in recovery and "1 random tests, 1 converged" in recovery
     assert "| 40 | 30 | 100% | 2 of 2 |" in (tmp_path / "out" / "trust.md").read_text(
         encoding="utf-8"
     )

@@ -239,7 +239,10 @@ def test_any_field_may_be_wrong_or_absent_without_a_crash(fits):
             except DataError:
                 refused.append(trail)
             else:
-                assert np.isfinite(fit.scores()).all(axis=None) and len(fit.path) and repr(fit)
+                # A null in place of the responses makes a sound file that lacks them.
+                if (trail[-1], values[choice]) != ("responses", None):
+                    assert np.isfinite(fit.scores()).all(axis=None)
+                assert len(fit.path) and repr(fit)
     assert len(refused) > 2 * len(list(places(document)))
 
 

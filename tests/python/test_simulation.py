@@ -148,7 +148,7 @@ def test_memory_stays_near_the_size_of_the_result():
         ({"seed": -1}, "`seed=`"),
         ({"missing": 1}, "`missing=`"),
         ({"link": "cloglog"}, "`link=`"),
-        ({"itemtype": "3PL"}, "'3PL'"),
+        ({"itemtype": "4PL"}, "'4PL'"),
         ({"itemtype": ["2PL"] * 2}, "but has 2"),
         ({"itemtype": {"z": "graded"}}, "'z'"),
         ({"itemtype": "continuous", "sigma": [1, 0, 1]}, "positive.*'item2'"),

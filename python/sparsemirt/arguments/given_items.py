@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsemirt.arguments.item_models import asymptotes, takes_guess
 from sparsemirt.arguments.item_table import LINKS, ItemTable, is_unnamed, numbers
 from sparsemirt.arguments.values import choice
 from sparsemirt.arrays import Array
@@ -14,14 +15,19 @@ from sparsemirt.data.codebook import KINDS
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, shown
 from sparsemirt.model.families import (
+    HAS_GUESS,
     HAS_SIGMA,
-    families_for,
+    HAS_STEPS,
+    families_of,
 )
 
 
 @dataclass(frozen=True, eq=False)
 class GivenItems:
-    """All but the slopes, with a row for each item. `check_intercepts` is still to be applied."""
+    """All but the slopes, with a row for each item. `check_intercepts` is still to be applied.
+
+    intercepts, guess: as `Parameters` has them.
+    """
 
     names: pd.Index
     types: Array
@@ -29,32 +35,52 @@ class GivenItems:
     families: Array
     intercepts: Array | None
     sigma: Array
+    guess: Array | None
 
 
 def given_items(
-    table: ItemTable, intercepts: Any, itemtype: Any, link: Any, sigma: Any, graded: bool = False
+    table: ItemTable,
+    intercepts: Any,
+    itemtype: Any,
+    link: Any,
+    sigma: Any,
+    guess: Any = None,
+    graded: bool = False,
+    usual_guess: float = 0.0,
 ) -> GivenItems:
-    """Each argument overrides the table's column. `graded` is the type where nothing else tells."""
+    """Each argument overrides the table's column. `graded` is the type where nothing else tells.
+
+    usual_guess: the asymptote of a 3PL item that is given none. If 0, that is an error.
+    """
     link = (table.link or "probit") if link is None else choice(link, "link", LINKS)
     numbered = [f"item{j + 1}" for j in range(len(table.slopes))]
     names = pd.Index(numbered if table.items is None else table.items)
     given = table.intercepts if intercepts is None else _by_item(intercepts, names, "intercepts")
     types = _itemtypes(itemtype, table, names, given, graded)
-    families = families_for(np.array([KINDS[name] for name in types]), link)
+    counts = np.where(types == "graded", 0, 1) if given is None else np.isfinite(given).sum(axis=1)
+    guess = _guess(table.guess if guess is None else guess, types, counts, names, usual_guess)
+    # An asymptote that is given is fixed, however it came about.
+    families = families_of(np.where(types == "3PL", "2PL", types).tolist(), link, guess)
+    guess = np.where(guess > 0, guess, np.nan) if HAS_GUESS[families].any() else None
+    if given is not None:
+        given = np.where(HAS_STEPS[families, None], np.diff(given, prepend=0.0), given)
     sigma = _sigma(table.sigma if sigma is None else sigma, HAS_SIGMA[families], names)
-    return GivenItems(names, types, link, families, given, sigma)
+    return GivenItems(names, types, link, families, given, sigma, guess)
 
 
 def check_intercepts(intercepts: Array, itemtypes: Array, names: pd.Index) -> Array:
     """The intercepts without any column of padding alone."""
     present = ~np.isnan(intercepts)
-    counts = present.sum(axis=1)
+    counts, steps = present.sum(axis=1), np.isin(itemtypes, ("gpcm", "Rasch"))
     gaps = (present != (np.arange(intercepts.shape[1]) < counts[:, None])).any(axis=1)
     for rule, broken in (
         ("be finite, with at least one for each item", (counts == 0) | np.isinf(intercepts).any(1)),
         ("have NaN only at the end of a row", gaps),
-        ("fall along each row", (intercepts[:, 1:] >= intercepts[:, :-1]).any(axis=1)),
-        ("be one for each item that is not graded", (counts > 1) & (itemtypes != "graded")),
+        ("fall along each row", (intercepts[:, 1:] >= intercepts[:, :-1]).any(axis=1) & ~steps),
+        (
+            "be one for each item that is not graded",
+            (counts > 1) & (itemtypes != "graded") & ~steps,
+        ),
     ):
         if broken.any():
             raise DataError(
@@ -132,6 +158,17 @@ def _itemtypes(
             f"{arg('itemtype')} must be among {listing(KINDS)}, but has {listing(unknown)}."
         )
     return np.array(types, dtype=str)
+
+
+def _guess(guess: Any, types: Array, counts: Array, names: pd.Index, usual: float) -> Array:
+    if guess is None:
+        if (lacking := types == "3PL").any() and not usual:
+            raise DataError(
+                f"{arg('guess')} must give the asymptotes of {listing(names[lacking])}."
+            )
+        return usual * lacking
+    eligible = [takes_guess(name, count + 1) for name, count in zip(types, counts, strict=True)]
+    return asymptotes(guess, list(names), eligible)
 
 
 def _sigma(sigma: Any, continuous: Array, names: pd.Index) -> Array:

@@ -15,6 +15,7 @@ from sparsemirt.messages import arg, phrase, shown
 LINKS = ("probit", "logit")
 
 _INTERCEPT = re.compile(r"d\d*")
+_SCORING = re.compile(r"ak\d+")
 _DESCRIPTIONS = ("itemtype", "link", "sigma", "h2")
 
 
@@ -32,6 +33,7 @@ class ItemTable:
     itemtypes: list[Any] | None = None
     sigma: Array | None = None
     link: str | None = None
+    guess: Array | None = None
 
 
 def read_item_table(table: Any, argument: str) -> ItemTable:
@@ -47,14 +49,23 @@ def read_item_table(table: Any, argument: str) -> ItemTable:
             repeated = listing(labels[labels.duplicated()].unique())
             raise DataError(f"{arg(argument)} must name each {what} once, but repeats {repeated}.")
     thresholds = [name for name in table.columns if _INTERCEPT.fullmatch(str(name))]
-    others = [*thresholds, *_DESCRIPTIONS, *_idle_asymptotes(table)]
+    scoring = [name for name in table.columns if _SCORING.fullmatch(str(name))] * ("d0" in table)
+    asymptotes = _asymptotes(table, argument)
+    others = [*thresholds, *_DESCRIPTIONS, *scoring, *asymptotes]
     factors = [name for name in table.columns if name not in others]
+    if scoring:
+        thresholds.remove("d0")
+    intercepts = _intercepts(table[thresholds], argument) if thresholds else None
+    itemtypes = table["itemtype"].tolist() if "itemtype" in table else None
+    if scoring and intercepts is not None and itemtypes is None:
+        itemtypes = _scored_types(numbers(table[scoring], argument), intercepts, argument)
     return ItemTable(
         slopes=_slopes(table[factors], argument),
         items=None if is_unnamed(table.index) else table.index,
         factors=None if is_unnamed(pd.Index(factors)) else factors,
-        intercepts=_intercepts(table[thresholds], argument) if thresholds else None,
-        itemtypes=table["itemtype"].tolist() if "itemtype" in table else None,
+        intercepts=intercepts,
+        itemtypes=itemtypes,
+        guess=numbers(table["g"], argument)[:, 0] if asymptotes else None,
         sigma=numbers(table["sigma"], argument)[:, 0] if "sigma" in table else None,
         link=_link(table["link"], argument) if "link" in table else None,
     )
@@ -102,12 +113,23 @@ def _intercepts(columns: pd.DataFrame, argument: str) -> Array:
     return intercepts
 
 
-def _idle_asymptotes(table: pd.DataFrame) -> tuple[str, ...]:
-    """mirt's columns `g` and `u`, where they say that there is no guessing or slipping."""
-    if "g" in table and "u" in table:
-        idle = table["g"].dropna().eq(0).all() and table["u"].dropna().eq(1).all()
-        return ("g", "u") if idle else ()
+def _asymptotes(table: pd.DataFrame, argument: str) -> tuple[str, ...]:
+    """mirt's columns `g` and `u`. Either alone is the name of a factor."""
+    if not ("g" in table and "u" in table):
+        return ()
+    if table["u"].dropna().eq(1).all():
+        return "g", "u"
+    if "a1" in table:
+        raise DataError(f"{arg(argument)} has upper asymptotes in `u`, which are not available.")
     return ()
+
+
+def _scored_types(scoring: Array, intercepts: Array, argument: str) -> list[str]:
+    """The items' types, where mirt's columns `ak0`, `ak1`, … mark the partial credit ones."""
+    if not (np.isnan(scoring) | (scoring == np.arange(scoring.shape[1]))).all():
+        raise DataError(f"{arg(argument)} has nominal items, which are not available.")
+    usual = np.where(np.isfinite(intercepts).sum(axis=1) > 1, "graded", "2PL")
+    return list(np.where(np.isfinite(scoring).any(axis=1), "gpcm", usual))
 
 
 def _link(column: pd.Series, argument: str) -> str | None:

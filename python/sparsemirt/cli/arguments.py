@@ -65,6 +65,7 @@ def _fit(parser: ArgumentParser) -> None:
     add("--retain", choices=("traits", "all"), help=kept)
     add("--max-factors", type=int, metavar="K", help="the most factors to consider")
     _itemtype(add)
+    _guess(add)
     add("--pattern", metavar="CSV", help="items by factors: 0 is zero, 1 free, empty learnt")
     add("--correlated", **_SWITCH, help="estimate the factors' correlations")
     add("--link", choices=_LINKS, help="(default: probit, and logit for gibbs)")
@@ -74,11 +75,24 @@ def _fit(parser: ArgumentParser) -> None:
     add("--alpha", type=float, metavar="X", help="the Indian buffet's intensity (default: 2)")
     add("--weights", metavar="COLUMN", help="the column that holds the persons' weights")
 
+    add = parser.add_argument_group("groups and covariates").add_argument
+    listed: dict[str, Any] = {"type": _cells, "action": "extend"}
+    add(
+        "--group",
+        metavar="COLUMN",
+        help="the column of groups; the first when sorted is the reference",
+    )
+    add("--dif", **listed, metavar="ITEM,...", help="the items that may differ (default: any)")
+    add("--no-dif", **_SWITCH, help="let no item differ between the groups")
+    add("--covariates", **listed, metavar="COLUMN,...", help="regress the factors on these")
+
     add = parser.add_argument_group("diagnostics, printed and written to DIR").add_argument
     add("--se", **_SWITCH, help="standard errors")
     add("--stability", type=int, metavar="N", help="selection frequencies in N resamples, say 100")
     add("--fit-indices", **_SWITCH, help="chi-square, RMSEA, SRMSR, TLI and CFI")
     add("--residuals", **_SWITCH, help="residual correlations, to find local dependence")
+    add("--item-fit", **_SWITCH, help="each item's S-X2, infit and outfit")
+    add("--person-fit", **_SWITCH, help="each person's Zh, infit and outfit")
     add("--reliability", **_SWITCH, help="each factor's reliability, and omega")
     add("--identification", **_SWITCH, help="whether the estimate is known to be identified")
 
@@ -104,6 +118,7 @@ def _score(parser: ArgumentParser) -> None:
     add("file", metavar="FILE", help="the responses, whose columns are matched by name")
     add("--out", metavar="CSV", help="write here (default: standard output)")
     add("--se", **_SWITCH, help="add the posterior standard deviations")
+    add("--group", help="the column of groups, or one group for all (default: the fit's column)")
     _reading(parser, fitting=False)
     _running(parser)
 
@@ -122,6 +137,7 @@ def _simulate(parser: ArgumentParser) -> None:
     add("--factors", dest="nfactors", type=int, metavar="K", help="resize a named design")
     add("--categories", dest="ncategories", type=int, metavar="C", help="of graded items")
     _itemtype(add)
+    _guess(add)
     add("--link", choices=_LINKS, help="(default: probit)")
     add("--factor-cor", metavar="R|CSV", help="one correlation for all pairs, or a matrix")
     add("--sigma", type=float, metavar="X", help="continuous items' residual standard deviation")
@@ -157,8 +173,13 @@ def _running(parser: ArgumentParser) -> Any:
 
 
 def _itemtype(add: Any) -> None:
-    types = "2PL, graded, continuous or count, for all items or for those named"
+    types = "2PL, 3PL, graded, gpcm, Rasch, continuous or count, for all items or for those named"
     add("--itemtype", type=_cells, action="extend", metavar="[ITEM=]TYPE,...", help=types)
+
+
+def _guess(add: Any) -> None:
+    fixed = "binary items' lower asymptotes: one for all, one for each, or by name"
+    add("--guess", type=_cells, action="extend", metavar="[ITEM=]X,...", help=fixed)
 
 
 def _seed(add: Any) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.cli.messages import SHELL
-from sparsemirt.cli.outputs import labelled
+from sparsemirt.cli.outputs import by_row, labelled
 from sparsemirt.errors import DataError
 from sparsemirt.fit import Fit
 from sparsemirt.messages import arg, text_of
@@ -20,10 +20,12 @@ FILES = (
     "stability_nfactors.csv",
     "fit_indices.csv",
     "residuals.csv",
+    "item_fit.csv",
+    "person_fit.csv",
     "reliability.csv",
     "identification.csv",
 )
-_PAIRS_PRINTED = 20
+_ROWS_PRINTED = 20
 
 
 @dataclass
@@ -52,6 +54,8 @@ def diagnose(fit: Fit, args: Namespace) -> Findings:
         ("stability", _stability),
         ("fit_indices", _fit_indices),
         ("residuals", _residuals),
+        ("item_fit", _item_fit),
+        ("person_fit", _person_fit),
         ("reliability", _reliability),
         ("identification", _identification),
     ):
@@ -97,7 +101,17 @@ def _residuals(fit: Fit, _: Namespace, found: Findings) -> None:
     pairs = {"item": matrix.index[first], "with": matrix.index[second], "residual": values}
     table = pd.DataFrame(pairs).iloc[np.argsort(-np.abs(values), kind="stable")]
     found.tables["residuals.csv"] = table
-    found.say("Largest residual correlations", table.dropna().head(_PAIRS_PRINTED))
+    found.say("Largest residual correlations", table.dropna().head(_ROWS_PRINTED))
+
+
+def _item_fit(fit: Fit, _: Namespace, found: Findings) -> None:
+    table = found.tables["item_fit.csv"] = labelled(fit.item_fit(), "item")
+    found.say("Item fit", table)
+
+
+def _person_fit(fit: Fit, _: Namespace, found: Findings) -> None:
+    table = found.tables["person_fit.csv"] = by_row(fit.person_fit())
+    found.say("The persons who fit worst", table.nsmallest(_ROWS_PRINTED, "Zh"))
 
 
 def _reliability(fit: Fit, _: Namespace, found: Findings) -> None:

@@ -31,7 +31,7 @@ from sparsemirt.present.summary import summary
 
 _AS_GIVEN = (
     *("nfactors", "max_factors", "correlated", "link", "method", "lambda0", "lambda1", "alpha"),
-    *("retain", "missing", "weights", "seed", "threads", "verbose"),
+    *("retain", "missing", "weights", "group", "dif", "covariates", "seed", "threads", "verbose"),
 )
 _STARTS = (None, "spectral", "random")
 
@@ -68,10 +68,21 @@ def _fit(args: Namespace, start: str | None) -> Fit:
     if args.pattern is not None:
         options["pattern"] = inputs.item_table(args.pattern, "--pattern")
     frame, items = _columns(inputs.responses(args), args)
-    names = _item_names(frame, args.weights, items) if args.itemtype or args.key else []
-    options |= {"itemtype": inputs.itemtypes(args.itemtype, names), "order": args.order}
+    named = args.itemtype or args.key or args.guess
+    names = _item_names(frame, _beside(args), items) if named else []
+    options |= {"itemtype": inputs.by_item(args.itemtype, names), "order": args.order}
+    options |= {"guess": inputs.by_item(args.guess, names, "--guess")}
+    if args.no_dif:
+        if args.dif:
+            raise DataError("--dif and --no-dif contradict each other. Give one of them.")
+        options["dif"] = False
     options |= {"items": items, "key": inputs.keys(args.key, names)}
     return sparse_mirt(frame, control=control, **options)
+
+
+def _beside(args: Namespace) -> set[str]:
+    """The columns that describe the persons."""
+    return {args.weights, args.group, *(args.covariates or ())}
 
 
 def _start(name: str) -> Any:
@@ -88,7 +99,7 @@ def _columns(frame: pd.DataFrame, args: Namespace) -> tuple[pd.DataFrame, list[s
     if args.items and args.keep:
         raise DataError("--items and --keep both choose the items. Give one of them.")
     names = [column_name(name) for name in frame.columns]
-    dropped = set(inputs.matching(args.drop or [], names, "--drop")) - {args.weights}
+    dropped = set(inputs.matching(args.drop or [], names, "--drop")) - _beside(args)
     if dropped:
         frame = frame.loc[:, [name not in dropped for name in names]]
     if not args.keep:
@@ -102,9 +113,9 @@ def _columns(frame: pd.DataFrame, args: Namespace) -> tuple[pd.DataFrame, list[s
     return frame, [name for name in items if not named_as_identifier(name, named)] or items
 
 
-def _item_names(frame: pd.DataFrame, weights: str | None, items: list[str] | None) -> list[str]:
+def _item_names(frame: pd.DataFrame, beside: set[str], items: list[str] | None) -> list[str]:
     frame = as_frame(frame)[0]
-    names = [name for name in frame.columns if name != weights]
+    names = [name for name in frame.columns if name not in beside]
     for candidates in (long_items(frame), names):
         if wanted := [name for pattern in items or "*" for name in matches(pattern, candidates)]:
             break

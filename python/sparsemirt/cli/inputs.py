@@ -61,20 +61,20 @@ def matching(patterns: Sequence[str], names: Sequence[str], flag: str) -> list[s
     return found
 
 
-def itemtypes(entries: list[str] | None, names: Sequence[str]) -> Any:
-    """`--itemtype` as one type, a type for each item in turn, or a mapping by name."""
+def by_item(entries: list[str] | None, names: Sequence[str], flag: str = "--itemtype") -> Any:
+    """`--itemtype` or `--guess` as one value, one for each item in turn, or a mapping by name."""
     if entries is None or not any("=" in entry for entry in entries):
         return entries[0] if entries and len(entries) == 1 else entries
     if bare := [entry for entry in entries if "=" not in entry]:
         raise DataError(
-            f"--itemtype must name the items of every type or of none, but has {bare[0]!r} alone. "
-            "Wildcards name many, as in 'q*=graded', and a later entry overrides an earlier one."
+            f"{flag} must name the items of every entry or of none, but has {bare[0]!r} alone. "
+            f"Wildcards name many, as in 'q*={bare[0]}', and later entries override earlier ones."
         )
     pairs = (entry.rpartition("=") for entry in entries)
     return {
         name: kind.strip()
         for pattern, _, kind in pairs
-        for name in matching([pattern.strip()], names, "--itemtype")
+        for name in matching([pattern.strip()], names, flag)
     }
 
 

@@ -32,4 +32,4 @@ def run(args: Namespace) -> None:
     responses = inputs.responses(args).rename(columns=marked)
     if args.header == 0:  # The reader's own names for the columns mean nothing to the fit.
         responses = responses.set_axis(range(responses.shape[1]), axis=1)
-    write_csv(by_row(fit.scores(responses, se=bool(args.se))), out)
+    write_csv(by_row(fit.scores(responses, se=bool(args.se), group=args.group)), out)

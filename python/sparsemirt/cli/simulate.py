@@ -32,7 +32,8 @@ def run(args: Namespace) -> None:
         design,
         **sizes,
         **given(args, "n", "ncategories", "link", "sigma", "missing", "seed"),
-        itemtype=inputs.itemtypes(args.itemtype, list(items.index)),
+        itemtype=inputs.by_item(args.itemtype, list(items.index)),
+        guess=inputs.by_item(args.guess, list(items.index), "--guess"),
         factor_cor=_correlations(args.factor_cor, nfactors),
         return_truth=True,
     )

@@ -21,7 +21,10 @@ def _parameters(fit: Fit) -> pd.DataFrame:
     items = fit.items.loc[fit.slopes.index]
     sigma = [items["sigma"]] * bool(items["sigma"].notna().any())
     kinds = pd.DataFrame({"itemtype": items["type"], "link": fit.link})
-    return labelled(pd.concat([fit.slopes, fit.intercepts, *sigma, kinds], axis=1), "item")
+    asymptotes = fit.coef().filter(["g", "u"])
+    return labelled(
+        pd.concat([fit.slopes, fit.intercepts, asymptotes, *sigma, kinds], axis=1), "item"
+    )
 
 
 def _items(fit: Fit) -> pd.DataFrame:
@@ -40,3 +43,13 @@ TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "path.csv": lambda fit: labelled(fit.path, "step"),
     "scores.csv": lambda fit: by_row(fit.scores(se=True)),
 }
+GROUP_FILES = ("groups.csv", "dif.csv", "regression.csv")
+
+
+def group_tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    """Those of `GROUP_FILES` that this fit has."""
+    tables = labelled(fit.groups, "group"), fit.dif, labelled(fit.regression, "covariate")
+    wanted = len(fit.groups), len(fit.groups), len(fit.regression)
+    return {
+        name: table for name, table, has in zip(GROUP_FILES, tables, wanted, strict=True) if has
+    }

@@ -17,9 +17,13 @@ from sparsemirt.model.responses import Kind
 KINDS = {
     "2PL": Kind.ORDINAL,
     "graded": Kind.ORDINAL,
+    "3PL": Kind.ORDINAL,
+    "gpcm": Kind.ORDINAL,
+    "Rasch": Kind.ORDINAL,
     "continuous": Kind.CONTINUOUS,
     "count": Kind.COUNT,
 }
+BINARY = ("2PL", "3PL")
 
 
 @dataclass(frozen=True)
@@ -115,9 +119,9 @@ def _checked_item(plain: Any, position: int) -> Item:
     _require(isinstance(item.name, str), "a name", where)
     _require(all(map(_are_codes, (item.codes, item.unused, item.order))), "distinct codes", where)
     _require(item.type in (*KINDS, None), "a known type", where)
-    least, most = {"2PL": (2, 2), "graded": (2, MAX_CATEGORIES), None: (0, 1)}.get(
-        item.type, (0, 0)
-    )
+    least, most = 0, int(item.type is None)
+    if item.type and KINDS[item.type] == Kind.ORDINAL:
+        least, most = 2, 2 if item.type in BINARY else MAX_CATEGORIES
     declared = {*item.codes, *item.unused} if item.unused else set()
     for holds, rule in (
         (isinstance(item.left_out, str | None), "text as its reason"),

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.answers import Answers
-from sparsemirt.data.codebook import KINDS, Item
+from sparsemirt.data.codebook import BINARY, KINDS, Item
 from sparsemirt.data.table import column_name
 from sparsemirt.data.words import Code, as_number, is_number, key, standard_scale
 from sparsemirt.errors import DataError, listing
@@ -156,7 +156,7 @@ def _known_type(value: Any) -> str | None:
         return _TYPES[value.casefold()]
     raise DataError(
         f"{arg('itemtype')} must be one of {listing(KINDS)}, but it has {value!r}. Models with "
-        "guessing, equal slopes, partial credit or nominal categories are not available."
+        "upper asymptotes, rating scales or nominal categories are not available."
     )
 
 
@@ -230,9 +230,9 @@ def _order(answers: Answers, chosen: Array) -> tuple[Array, str | None]:
 
 def _check_categories(answers: Answers, chosen: Array, itemtype: str | None) -> None:
     name, number = answers.column.name, np.count_nonzero(chosen)
-    if itemtype == "2PL" and number > 2:
+    if itemtype in BINARY and number > 2:
         raise DataError(
-            f"A 2PL item must have two categories, but item {item_name(name)} has {number}: "
+            f"A {itemtype} item must have two categories, but item {item_name(name)} has {number}: "
             f"{listing(answers.codes(chosen))}. Use 'graded' in {arg('itemtype')}, or list codes "
             f"for no answer in {arg('missing')}."
         )

@@ -23,7 +23,7 @@ def weight_column(frame: pd.DataFrame, name: str) -> Array:
 def person_weights(weights: Any, *indexes: pd.Index) -> Array:
     """One weight for each person. A Series is matched by label to the first index that it fits."""
     if isinstance(weights, pd.Series) and len(weights) == len(indexes[0]):
-        weights = _aligned(weights, indexes)
+        weights = aligned(weights, indexes, "weights")
     numbers = _numbers(weights)
     if len(numbers) != len(indexes[0]):
         raise DataError(
@@ -33,17 +33,18 @@ def person_weights(weights: Any, *indexes: pd.Index) -> Array:
     return numbers
 
 
-def _aligned(weights: pd.Series, indexes: tuple[pd.Index, ...]) -> pd.Series:
+def aligned(values: pd.Series, indexes: tuple[pd.Index, ...], argument: str) -> pd.Series:
+    """In the order of the first index that its labels fit, or as it is if it has none."""
     for index in indexes:
-        if weights.index.equals(index):
-            return weights
-        if weights.index.is_unique and index.isin(weights.index).all():
-            return weights.reindex(index)
-    if weights.index.equals(pd.RangeIndex(len(weights))):
-        return weights
-    absent = indexes[0][~indexes[0].isin(weights.index)]
+        if values.index.equals(index):
+            return values
+        if values.index.is_unique and index.isin(values.index).all():
+            return values.reindex(index)
+    if values.index.equals(pd.RangeIndex(len(values))):
+        return values
+    absent = indexes[0][~indexes[0].isin(values.index)]
     found = f"it lacks {listing(absent)}" if len(absent) else "its labels repeat in another order"
-    raise DataError(f"A Series in {arg('weights')} must have the rows' labels, but {found}.")
+    raise DataError(f"A Series in {arg(argument)} must have the rows' labels, but {found}.")
 
 
 def _numbers(weights: Any) -> Array:

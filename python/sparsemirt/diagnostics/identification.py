@@ -14,6 +14,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.errors import listing
 from sparsemirt.messages import item_names, messages
 from sparsemirt.model.families import (
+    HAS_STEPS,
     ORDINAL,
 )
 from sparsemirt.model.parameters import Parameters
@@ -35,7 +36,7 @@ class Identification:
     triangular_as_given: the items' own order does.
     effective_nfactors: the factors with a slope that reaches their `cutoff`.
     factors: a row for each factor, with its part in all of the above.
-    thresholds: where each ordinal item cuts a standard normal response.
+    thresholds: where each binary or graded item cuts a standard normal response.
     loadings, factor_cor: what the conditions were applied to.
     """
 
@@ -162,7 +163,7 @@ def _cutoffs(lambda0: float, lambda1: float, inclusion: Array) -> Array:
 
 
 def _thresholds(parameters: Parameters, items: pd.Index) -> pd.DataFrame:
-    ordinal = ORDINAL[parameters.families][:, None]
+    ordinal = (ORDINAL & ~HAS_STEPS)[parameters.families][:, None]
     values = np.where(ordinal, 0.0 - parameters.intercepts / parameters.scale[:, None], np.nan)
     width = values.shape[1]
     return pd.DataFrame(values, items, ["t"] if width == 1 else [f"t{c + 1}" for c in range(width)])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orthogonal_procrustes
 
+from sparsemirt.arguments.given_items import given_items
 from sparsemirt.arguments.item_table import read_item_table
 from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError, listing
@@ -15,10 +16,8 @@ from sparsemirt.messages import arg
 from sparsemirt.model.alignment import aligned, congruence, match_columns
 from sparsemirt.model.families import (
     ORDINAL,
-    families_for,
 )
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.model.responses import Kind
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results import tables
 from sparsemirt.results.state import FitState
@@ -64,6 +63,7 @@ def side_by_side(
     rotate: bool,
 ) -> SideBySide:
     """`items` is the other's table of slopes and intercepts, for factors of `means` and `cov`."""
+    state.require_one_population("Comparing with another program")
     responses = state.fitted_responses("Comparing likelihoods")
     ours, theirs = state.parameters, _parameters(state, items, means, cov, link)
     rows, sample = {}, Sample.patterns(responses)
@@ -97,12 +97,13 @@ def _parameters(state: FitState, items: Any, means: Any, cov: Any, link: str) ->
     ours, names = state.parameters, state.item_names
     if (unlike := ~ORDINAL[ours.families]).any():
         raise DataError(
-            f"Only binary and graded items can be compared, but {listing(names[unlike])} are not."
+            f"Only binary and ordinal items can be compared, but {listing(names[unlike])} are not."
         )
     table = read_item_table(items, "other")
     rows = _rows(table.items, len(table.slopes), state)
-    assert table.intercepts is not None
-    slopes, intercepts = table.slopes[rows], table.intercepts[rows]
+    theirs = given_items(table, None, None, link, None)
+    assert theirs.intercepts is not None
+    slopes, intercepts = table.slopes[rows], theirs.intercepts[rows]
     if (unlike := np.isfinite(intercepts).sum(1) != np.isfinite(ours.intercepts).sum(1)).any():
         raise DataError(
             f"{arg('other')} must be a fit of the same data, but has another number of categories "
@@ -112,7 +113,8 @@ def _parameters(state: FitState, items: Any, means: Any, cov: Any, link: str) ->
     spread = np.sqrt(np.diag(cov))
     return replace(
         ours,
-        families=families_for(np.full(len(ours.families), Kind.ORDINAL), link),
+        families=theirs.families[rows],
+        guess=None if theirs.guess is None else theirs.guess[rows],
         slopes=np.ascontiguousarray(slopes * spread),
         intercepts=intercepts[:, : ours.intercepts.shape[1]] + (slopes @ np.ravel(means))[:, None],
         factor_cor=cov / np.outer(spread, spread),

@@ -6,6 +6,7 @@ import numpy as np
 
 from sparsemirt.estimate.em.loop import run_em
 from sparsemirt.estimate.finish import finish, with_exact_loglik
+from sparsemirt.estimate.groups.finish import finish_groups
 from sparsemirt.estimate.outcome import Hierarchy, Level, Outcome, PathPoint, SetAside, Settings
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.pxl import run_pxl
@@ -191,6 +192,8 @@ def _finished(search: Search, model: PathPoint) -> PathPoint:
     problem, settings, start = search.problem, search.settings, model.parameters
     control, pattern = settings.control, problem.pattern(start.nfactors)
     options = problem.em_options(control.max_iter or _MOST_ITERATIONS, control.tol or _TOLERANCE)
+    if problem.sample.responses.has_background:
+        return finish_groups(problem, model, options.tol, options.max_iter)
     if settings.lambda0 is None:
         prior = problem.prior(1.0 * ((start.slopes != 0) | (pattern == 1)))
     else:
@@ -219,7 +222,7 @@ def _shortfall(search: Search, model: PathPoint) -> float:
     """How far one free factor is ahead of a model that could have been it, if that is far."""
     settings, criterion = search.settings, search.problem.criterion
     barred = settings.pattern is not None and not np.all(settings.pattern != 0, axis=0).any()
-    if barred or settings.nfactors == 0 or search.adaptive is None:
+    if barred or settings.nfactors == 0 or model.population or search.adaptive is None:
         return 0.0
     gain = search.adaptive.model.loglik - model.loglik
     # Beyond what dropping slopes or the prior's pull can account for.
@@ -232,7 +235,9 @@ def _arranged(model: PathPoint, settings: Settings) -> PathPoint:
     if settings.pattern is not None:
         order, signs = np.arange(len(order)), model.parameters.upward
     parameters = model.parameters.keep(order, signs)
-    return replace(model, parameters=parameters, inclusion=model.inclusion[:, order])
+    population = model.population and model.population.keep(order, signs)
+    inclusion = model.inclusion[:, order]
+    return replace(model, parameters=parameters, inclusion=inclusion, population=population)
 
 
 def _notes(found: _Found, model: PathPoint) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparsemirt.arrays import Array
+from sparsemirt.estimate.correction import Correction, CorrectionEstimator, spend
 from sparsemirt.estimate.em.esteps import EPStep
 from sparsemirt.estimate.em.loop import EMOptions, Solution, run_em
 from sparsemirt.estimate.em.quadratic import Quadratic
@@ -20,8 +21,9 @@ from sparsemirt.model.families import (
     ORDINAL,
 )
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.population import by_group
 from sparsemirt.model.prior import Prior
-from sparsemirt.posterior.ep.sweeper import AT_REST, ROUGHLY, Sweeper
+from sparsemirt.posterior.ep.sweeper import ROUGHLY
 from sparsemirt.posterior.exact.posterior import Posterior, random_keys
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.lanes import WIDTH
@@ -29,18 +31,14 @@ from sparsemirt.runtime.runner import Runner
 
 # In standard errors: the correction matters if it would move the average coefficient by the first,
 # and has settled once its change would move no item by the second.
-_NEGLIGIBLE, _SETTLED = 0.01, 0.04
-# It holds only near where it was measured, so each round has a proximal term of this share of the
-# curvature. That term vanishes once the rounds stand still.
-_PROXIMAL = 0.015
+NEGLIGIBLE, SETTLED = 0.01, 0.04
 # Past this communality EP is not to be trusted to find its way back.
 _SHARPEST_START = 0.9
 _MOST_ROUNDS = 40
 _ROUGH_TOLERANCE = 2e-3
 # Budgets in cells, and in cells times draws.
-_CORRECTION_CELLS, _PILOT_CELLS = 400_000, 50_000
-_PILOT_WORK, _CORRECTION_WORK, _LOGLIK_WORK = 1e6, 3e6, 1.2e7
-_MOST_DRAWS = 1024
+CORRECTION_CELLS, _PILOT_CELLS = 400_000, 50_000
+_PILOT_WORK, CORRECTION_WORK, _LOGLIK_WORK = 1e6, 3e6, 1.2e7
 # Whether to correct at all must not depend on the user's seed.
 _PILOT_SEED = 1
 
@@ -49,23 +47,18 @@ def finish(
     estep: EPStep, start: Solution, prior: Prior, options: EMOptions, draws: int | None, seed: int
 ) -> Solution:
     """The exact posterior mode, from near EP's."""
-    parameters, everyone = _with_capped_communalities(start.parameters), estep.sweeper.sample
-    if _is_gaussian(parameters):
+    parameters = capped_communalities(start.parameters)
+    if is_gaussian(parameters):
         return run_em(estep, parameters, prior, options, start.inclusion_rates, warm=True)
-    pilot = _CorrectionEstimator(
-        estep, *_spend(_within(everyone, _PILOT_CELLS), _PILOT_WORK), _PILOT_SEED
-    )
+    pilot = CorrectionEstimator.within(estep, _PILOT_CELLS, _PILOT_WORK, None, _PILOT_SEED)
     first, second = pilot.halves(parameters)
-    if _moves(first, second, start).sum() < _NEGLIGIBLE**2 * np.sum(_free(start)):
+    if _moves(first, second, start).sum() < NEGLIGIBLE**2 * np.sum(_free(start)):
         return run_em(estep, parameters, prior, options, start.inclusion_rates, warm=True)
 
-    sample = _within(everyone, _CORRECTION_CELLS)
-    estimator = _CorrectionEstimator(
-        estep, *((sample, draws) if draws else _spend(sample, _CORRECTION_WORK)), seed
-    )
-    corrected = _CorrectedEPStep(estep.sweeper, estep.sites)
+    estimator = CorrectionEstimator.within(estep, CORRECTION_CELLS, CORRECTION_WORK, draws, seed)
+    correction = Correction(estep.layout, (first + second) / 2, estep.layout.pack(parameters))
+    corrected = _CorrectedEPStep(estep, correction)
     rough = replace(options, tol=max(options.tol, _ROUGH_TOLERANCE))
-    corrected.correct_at((first + second) / 2, parameters)
     solution = run_em(corrected, parameters, prior, rough, start.inclusion_rates, warm=True)
     iterations = solution.iterations
     for turn in range(_MOST_ROUNDS):
@@ -73,9 +66,9 @@ def finish(
         first, second = estimator.halves(solution.parameters)
         measured, noise = (first + second) / 2, (first - second) / 2
         change = measured - corrected.gradient_correction
-        limit = np.maximum(_SETTLED**2, _moves(noise, noise, solution))
+        limit = np.maximum(SETTLED**2, _moves(noise, noise, solution))
         settled = bool(np.all(_moves(change, change, solution) < limit))
-        corrected.correct_at(measured, solution.parameters)
+        correction.renew(measured, estep.layout.pack(solution.parameters))
         effort = options if settled else rough
         solution = run_em(
             corrected, solution.parameters, prior, effort, solution.inclusion_rates, warm=True
@@ -89,38 +82,39 @@ def finish(
 def with_exact_loglik(
     model: PathPoint, sample: Sample, seed: int, runner: Runner, work: float = _LOGLIK_WORK
 ) -> PathPoint:
-    loglik, error = exact_loglik(model.parameters, sample, seed, runner, work)
-    return replace(model, loglik=loglik, loglik_se=error)
+    models = by_group(model.parameters, model.population, sample.responses)
+    parts = [sample] if model.population is None else sample.by_group()
+    found = [
+        exact_loglik(items, part, seed + g, runner, work * part.ncells / sample.ncells, means)
+        for g, (part, (items, means)) in enumerate(zip(parts, models, strict=True))
+    ]
+    logliks, errors = np.array(found).T
+    return replace(model, loglik=float(logliks.sum()), loglik_se=float(np.linalg.norm(errors)))
 
 
 def exact_loglik(
-    parameters: Parameters, sample: Sample, seed: int, runner: Runner, work: float = _LOGLIK_WORK
+    parameters: Parameters,
+    sample: Sample,
+    seed: int,
+    runner: Runner,
+    work: float = _LOGLIK_WORK,
+    prior_means: Array | None = None,
 ) -> tuple[float, float]:
     """The sample's log-likelihood, and that figure's Monte Carlo standard error."""
     runner.report("Computing the exact log-likelihood")
-    sample, draws = (sample, WIDTH) if _is_gaussian(parameters) else _spend(sample, work)
+    sample, draws = (sample, WIDTH) if is_gaussian(parameters) else spend(sample, work)
     keys = random_keys(len(sample.rows), seed, 0, 1)
-    values, variances = Posterior.of(sample, parameters, runner).log_likelihood(draws, keys)
+    posterior = Posterior.of(sample, parameters, runner, prior_means)
+    values, variances = posterior.log_likelihood(draws, keys)
     return float(sample.weights @ values), float(np.sqrt(sample.weights**2 @ variances))
 
 
-def _is_gaussian(parameters: Parameters) -> bool:
+def is_gaussian(parameters: Parameters) -> bool:
     """Whether θ's posterior is normal, which makes EP exact."""
     return not parameters.slopes[~GAUSSIAN[parameters.families]].any()
 
 
-def _within(sample: Sample, cells: int) -> Sample:
-    return sample.thinned(max(int(cells * len(sample.rows) / sample.ncells), 2 * WIDTH))
-
-
-def _spend(sample: Sample, work: float) -> tuple[Sample, int]:
-    """The sample and the draws for each row that come to `work`, with frequent rows repeated."""
-    each = work / sample.ncells
-    draws = int(np.clip(each // WIDTH * WIDTH, WIDTH, _MOST_DRAWS))
-    return sample.repeated(sample.weights / sample.weights.mean() * each / draws), draws
-
-
-def _with_capped_communalities(parameters: Parameters) -> Parameters:
+def capped_communalities(parameters: Parameters) -> Parameters:
     excess = parameters.common_variance * (1 / _SHARPEST_START - 1) - parameters.residual_variance
     return parameters.absorb(np.maximum(excess, 0) * ORDINAL[parameters.families])
 
@@ -128,33 +122,16 @@ def _with_capped_communalities(parameters: Parameters) -> Parameters:
 class _CorrectedEPStep(EPStep):
     """EP with the gradient correction added."""
 
-    def correct_at(self, gradient_correction: Array, parameters: Parameters) -> None:
-        self._measured, self._anchor = gradient_correction, self.layout.pack(parameters)
+    def __init__(self, estep: EPStep, correction: Correction) -> None:
+        super().__init__(estep.sweeper, estep.sites)
+        self._correction = correction
 
     def expect(
         self, coefficients: Array, factor_cor: Array, tolerance: float = ROUGHLY
     ) -> Quadratic:
         quadratic = super().expect(coefficients, factor_cor, tolerance)
-        strayed = quadratic.hessian @ (coefficients - self._anchor)[:, :, None]
-        self.gradient_correction = self._measured - _PROXIMAL * strayed[:, :, 0]
+        self.gradient_correction = self._correction.at(coefficients, quadratic.hessian)
         return quadratic
-
-
-class _CorrectionEstimator:
-    """The exact gradient less EP's, from the same random numbers at every call."""
-
-    def __init__(self, estep: EPStep, sample: Sample, draws: int, seed: int) -> None:
-        self._sample, self._draws, self._runner = sample, draws, estep.sweeper.runner
-        self._estep = EPStep(Sweeper(sample, estep.layout, self._runner))
-        self._keys = random_keys(len(sample.rows), seed, 0, 2)
-        self._scale = estep.size / sample.size
-
-    def halves(self, parameters: Parameters) -> Array:
-        """Two independent estimates, whose difference shows their noise."""
-        point = self._estep.layout.pack(parameters)
-        approximate = self._estep.expect(point, parameters.factor_cor, AT_REST).gradient
-        posterior = Posterior.of(self._sample, parameters, self._runner)
-        return self._scale * (posterior.gradients(self._draws, self._keys, 2) - approximate)
 
 
 def _free(solution: Solution) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.messages import messages
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.population import Population
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,9 @@ class Settings:
     bounded: whether magnitude inflation is. A given ladder, the paper's algorithm and plain EM ask
         for the posterior mode itself.
     adaptive: whether the items that a person got were found to depend on the trait.
+    families: (J,) if any item's is not the usual one of its kind. guess: (J,) the fixed asymptotes.
+    dif: (J,) which items may differ between groups, if there are groups.
+    anchored: whether those items were named, so that the others are anchors.
     """
 
     nfactors: int | None = None
@@ -51,6 +55,10 @@ class Settings:
     retain: str = "all"
     bounded: bool = False
     adaptive: bool = False
+    families: Array | None = None
+    guess: Array | None = None
+    dif: Array | None = None
+    anchored: bool = False
 
     @property
     def searches(self) -> bool:
@@ -65,6 +73,7 @@ class PathPoint:
     inclusion: (J, K), the probability that each slope comes from the slab.
     lambda0: the spike that chose the zeros, or NaN where none did.
     loglik_se: the Monte Carlo error of `loglik`, or NaN where EP approximated it.
+    population: the groups and the regression, once the model is finished with them.
     """
 
     parameters: Parameters
@@ -74,6 +83,7 @@ class PathPoint:
     loglik_se: float
     converged: bool
     iterations: int
+    population: Population | None = None
 
 
 # Its name in a pickle of release 0.1.0.

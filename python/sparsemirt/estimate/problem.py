@@ -8,7 +8,9 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.criterion import Criterion
+from sparsemirt.estimate.em.esteps import EPStep
 from sparsemirt.estimate.em.loop import EMOptions, Solution
+from sparsemirt.estimate.groups.within import WithinStep
 from sparsemirt.estimate.outcome import PathPoint, Settings
 from sparsemirt.estimate.start import Starts
 from sparsemirt.limits import MAX_FACTORS
@@ -35,8 +37,17 @@ class Problem:
         self.nitems = sample.responses.nitems
         ncells = float(sample.tallies.sum())
         self.criterion = Criterion(sample.size, ncells, settings.correlated, settings.searches)
-        self.starts = Starts(sample, families_for(sample.responses.kinds, settings.link))
-        self.sweeper = Sweeper(sample, Layout.of(self.starts.independent), runner)
+        usual = families_for(sample.responses.kinds, settings.link)
+        families = usual if settings.families is None else settings.families
+        self.starts = Starts(sample, families, settings.guess)
+        layout = Layout.of(self.starts.independent)
+        # One for each group. A resample may have none of a small one.
+        self.sweepers = [Sweeper(part, layout, runner) for part in sample.by_group() if part.size]
+
+    def new_estep(self) -> EPStep:
+        if self.sample.responses.has_background:
+            return WithinStep(self.sweepers, self.starts.independent.residual_variance)
+        return EPStep(self.sweepers[0])
 
     def varied(self, dispersion: float | None = None, **settings: Any) -> "Problem":
         """The same sample under other settings, or with another price for cross-loadings."""

@@ -24,7 +24,7 @@ _ROUGH_WORK = 4e6
 def run_pxl(problem: Problem) -> tuple[list[PathPoint], PathPoint]:
     """The rungs of every run of the ladder, and the answer among them."""
     settings, size = problem.settings, problem.first_size
-    estep = MonteCarloStep(problem.sweeper, settings.control.draws or DRAWS, settings.seed)
+    estep = MonteCarloStep(problem.sweepers[0], settings.control.draws or DRAWS, settings.seed)
     path = _run_ladder(problem, estep, _start(problem, size))
     while _best(problem, path).parameters.nfactors == size < problem.cap:
         size = problem.grown(size)

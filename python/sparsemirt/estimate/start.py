@@ -8,6 +8,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.model.families import (
     FAMILIES,
+    HAS_GUESS,
 )
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind, Responses
@@ -22,8 +23,9 @@ _LARGEST_FULL_EIGENPROBLEM = 400
 class Starts:
     """Starting values for one sample, at any number of factors."""
 
-    def __init__(self, sample: Sample, families: Array) -> None:
+    def __init__(self, sample: Sample, families: Array, guess: Array | None = None) -> None:
         self._sample, self._families = sample, families
+        self._guess = np.zeros(len(families)) if guess is None else guess
         self._counts = np.maximum(sample.tallies.sum(axis=1), 1e-9)
 
     @cached_property
@@ -31,13 +33,22 @@ class Starts:
         """The model with no factor."""
         ncategories, nitems = self._sample.responses.ncategories, len(self._families)
         intercepts = np.full((nitems, max(ncategories.max() - 1, 1)), np.nan)
-        sigma = np.empty(nitems)
+        extra = np.empty(nitems)
         means, spreads = self._moments
         for j, family in enumerate(self._families):
             tally = self._sample.tallies[j, : ncategories[j]]
-            own, sigma[j] = FAMILIES[family].marginal(tally, means[j], spreads[j])
+            own, extra[j] = FAMILIES[family].marginal(tally, means[j], spreads[j], self._guess[j])
             intercepts[j, : len(own)] = own
-        return Parameters(self._families, np.zeros((nitems, 0)), intercepts, sigma, np.eye(0))
+        guessed = HAS_GUESS[self._families]
+        sigma, guess = np.where(guessed, np.nan, extra), np.where(guessed, extra, np.nan)
+        return Parameters(
+            self._families,
+            np.zeros((nitems, 0)),
+            intercepts,
+            sigma,
+            np.eye(0),
+            guess if guessed.any() else None,
+        )
 
     def spectral(self, nfactors: int) -> Parameters:
         """From the leading eigenvectors."""

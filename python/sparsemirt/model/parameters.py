@@ -1,12 +1,14 @@
 """The parameters of one model."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.families import (
     FAMILIES,
+    HAS_STEPS,
 )
 
 # The highest communality that `with_loadings` gives.
@@ -19,9 +21,10 @@ class Parameters:
 
     families: (J,) int8, positions in `FAMILIES`.
     slopes: (J, K).
-    intercepts: (J, most thresholds of any item), falling along a row and padded with NaN.
+    intercepts: (J, most thresholds of any item), padded with NaN. Thresholds fall along a row.
     sigma: (J,) the residual standard deviation of a continuous item, and NaN for the others.
     factor_cor: (K, K).
+    guess: (J,) the lower asymptotes, with NaN for items that have none; or None if none has.
     """
 
     families: Array
@@ -29,6 +32,7 @@ class Parameters:
     intercepts: Array
     sigma: Array
     factor_cor: Array
+    guess: Array | None = None
 
     @property
     def nfactors(self) -> int:
@@ -40,14 +44,32 @@ class Parameters:
         return ((self.slopes @ self.factor_cor) * self.slopes).sum(axis=1)
 
     @property
+    def extra(self) -> Array:
+        """(J,) σ or the asymptote, as a `Family` takes it."""
+        return self.sigma if self.guess is None else np.fmax(self.sigma, self.guess)
+
+    @property
+    def reported_intercepts(self) -> Array:
+        """As mirt has them: a partial credit item's steps are added up."""
+        summed = np.cumsum(self.intercepts, axis=1)
+        return np.where(HAS_STEPS[self.families, None], summed, self.intercepts)
+
+    def measured_from(self, origin: Array) -> "Parameters":
+        """The same items for θ + `origin`."""
+        return replace(self, intercepts=self.intercepts - (self.slopes @ origin)[:, None])
+
+    def item(self, j: int) -> tuple[Array, float]:
+        """An item's `intercepts` and `extra`, as a `Family` takes them."""
+        row, guess = self.intercepts[j], np.nan if self.guess is None else self.guess[j]
+        return row[~np.isnan(row)], float(np.fmax(self.sigma[j], guess))
+
+    @cached_property
     def residual_variance(self) -> Array:
         """(J,) the variance of the latent response around η."""
         variance = np.empty(len(self.families))
         for code in np.unique(self.families):
             own = self.families == code
-            variance[own] = FAMILIES[code].residual_variance(
-                self.intercepts[own, 0], self.sigma[own]
-            )
+            variance[own] = FAMILIES[code].residual_variance(self.intercepts[own], self.sigma[own])
         return variance
 
     @property
@@ -89,7 +111,9 @@ class Parameters:
         slopes, intercepts, sigma = self.slopes.copy(), self.intercepts.copy(), self.sigma.copy()
         for j in np.flatnonzero(spare):
             family = FAMILIES[self.families[j]]
-            factor, intercepts[j], sigma[j] = family.rescale(intercepts[j], sigma[j], spare[j])
+            factor, intercepts[j], sigma[j] = family.rescale(
+                intercepts[j], sigma[j], spare[j], self.residual_variance[j]
+            )
             slopes[j] *= factor
         return replace(self, slopes=slopes, intercepts=intercepts, sigma=sigma)
 

@@ -1,6 +1,6 @@
 """Coded responses: the only form of the data that estimators see."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 
@@ -27,6 +27,8 @@ class Responses:
     kinds: (J,) int8, a `Kind` each.
     ncategories: (J,) int32, and 0 for an item that is not ordinal.
     weights: (N,) float64, how many persons a row stands for.
+    groups: (N,) int32, each person's group from 0, which is the reference; or None.
+    covariates: (N, Q) float64, the centred columns of the latent regression; or None.
     """
 
     indptr: Array
@@ -35,6 +37,8 @@ class Responses:
     kinds: Array
     ncategories: Array
     weights: Array
+    groups: Array | None = None
+    covariates: Array | None = None
 
     @classmethod
     def from_dense(
@@ -59,6 +63,11 @@ class Responses:
     @property
     def nitems(self) -> int:
         return len(self.kinds)
+
+    @property
+    def has_background(self) -> bool:
+        """Whether θ's prior differs from person to person."""
+        return self.groups is not None or self.covariates is not None
 
     @cached_property
     def lengths(self) -> Array:
@@ -89,4 +98,9 @@ class Responses:
             items[indptr[first] : indptr[last]] = self.items[cells]
             values[indptr[first] : indptr[last]] = self.values[cells]
         kept = self.weights[rows] if weights is None else np.array(weights, dtype=float)
-        return replace(self, indptr=indptr, items=items, values=values, weights=kept)
+        groups, covariates = (
+            None if x is None else x[rows] for x in (self.groups, self.covariates)
+        )
+        return Responses(
+            indptr, items, values, self.kinds, self.ncategories, kept, groups, covariates
+        )

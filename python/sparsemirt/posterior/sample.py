@@ -35,13 +35,15 @@ class Sample:
     def patterns(cls, responses: Responses) -> "Sample":
         """Each distinct row once with its total weight, in an order that the rows' own cannot move.
 
-        Rows with no answer or no weight are left out.
+        Rows are distinct if their groups or covariates are. Those with no answer or no weight are
+        left out.
         """
         answered, shape, identity = _fingerprints(responses)
         counted = np.flatnonzero((responses.lengths > 0) & (responses.weights > 0))
         _, first, copies = np.unique(identity[counted], return_index=True, return_inverse=True)
         rows, weights = counted[first], np.bincount(copies, responses.weights[counted])
-        order = np.lexsort((shape[rows], answered[rows], responses.lengths[rows]))
+        by_group = () if responses.groups is None else (responses.groups[rows],)
+        order = np.lexsort((shape[rows], answered[rows], responses.lengths[rows], *by_group))
         return cls(responses, rows[order], weights[order])
 
     @cached_property
@@ -73,12 +75,23 @@ class Sample:
         rows, weights = np.repeat(self.rows, copies), np.repeat(self.weights / copies, copies)
         return Sample(self.responses, rows, weights)
 
+    def among(self, chosen: Array) -> "Sample":
+        return Sample(self.responses, self.rows[chosen], self.weights[chosen])
+
+    def by_group(self, ngroups: int = 1) -> list["Sample"]:
+        """The persons of each group, of which there are at least `ngroups`. One may be empty."""
+        groups = self.responses.groups
+        if groups is None:
+            return [self] + [self.part(0, 0)] * (ngroups - 1)
+        own = groups[self.rows]
+        return [self.among(own == g) for g in range(max(groups.max(initial=0) + 1, ngroups))]
+
     def part(self, first: int, last: int) -> "Sample":
         return Sample(self.responses, self.rows[first:last], self.weights[first:last])
 
 
 def content_keys(responses: Responses) -> Array:
-    """(N,) a random key for each row that depends on its answers alone."""
+    """(N,) a random key for each row that depends on that row alone."""
     return _fingerprints(responses)[2]
 
 
@@ -101,6 +114,11 @@ def _fingerprints(responses: Responses) -> Array:
     frequencies = np.rint(64 * tallies).astype(np.int64)
     hashes = np.zeros((3, responses.npersons), dtype=np.uint64)
     _hash(*_cells(responses), responses.values.view(np.uint32), frequencies, hashes)
+    background = [x for x in (responses.groups, responses.covariates) if x is not None]
+    for column in np.column_stack(background).astype(float).T if background else ():
+        # Multiplying by an odd number and folding the halves together scrambles all 64 bits.
+        mixed = (hashes[2] ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        hashes[2] = mixed ^ (mixed >> np.uint64(32))
     return hashes
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from sparsemirt.estimate.outcome import SetAside
 from sparsemirt.messages import Door
+from sparsemirt.model.families import ORDINAL
 from sparsemirt.present import traits
 from sparsemirt.present.blocks import (
     Block,
@@ -25,6 +26,7 @@ from sparsemirt.results.state import FitState
 from sparsemirt.results.traits import hierarchy, ntraits, own_level
 
 _METHODS = {"auto": "", "sun": ", by PXL-EM on exact draws", "gibbs": ", by Gibbs sampling"}
+_TYPES: dict[str | None, str] = {"2PL": "binary", "gpcm": "generalised partial credit"}
 _MOST_LISTED = 20
 
 
@@ -119,13 +121,21 @@ def sizes(state: FitState, door: Door) -> Section:
 
 def _fitted(state: FitState) -> str:
     items, settings = state.codebook.items, state.settings
-    types = Counter("binary" if i.type == "2PL" else i.type for i in state.codebook.fitted)
+    types = Counter(_TYPES.get(item.type, item.type) for item in state.codebook.fitted)
     kinds = series([f"{n:,} {kind}" if len(types) > 1 else str(kind) for kind, n in types.items()])
     left_out = len(items) - types.total()
-    parts = [f"{kinds} items".capitalize() + f" ({left_out:,} more left out)" * bool(left_out)]
-    parts += [f"{state.settings.link} link"] * bool(types["binary"] + types["graded"])
+    parts = [
+        f"{kinds[0].upper()}{kinds[1:]} items" + f" ({left_out:,} more left out)" * bool(left_out)
+    ]
+    parts += ["fixed guessing"] * (settings.guess is not None and bool(settings.guess.any()))
+    parts += [f"{settings.link} link"] * bool(ORDINAL[state.parameters.families].any())
     parts += [f"{'' if settings.correlated else 'un'}correlated factors"] * (state.nfactors > 1)
-    parts += ["a given pattern"] * (settings.pattern is not None)
+    parts += ["a given pattern"] * (
+        settings.pattern is not None and not (types["Rasch"] and state.nfactors == 1)
+    )
+    if background := state.background:
+        sizes = {"group": len(background.groups), "covariate": len(background.covariates)}
+        parts += [counted(count, noun) for noun, count in sizes.items() if count]
     if state.model.loglik_se >= 0.05:
         error = f" (Monte Carlo SE {number(state.model.loglik_se, 1)})"
     else:

@@ -29,7 +29,14 @@ def item_table(state: FitState, errors: StandardErrors | None) -> Section:
     offsets = tuple(tables.intercepts(state, tables.in_user_units(state).intercepts).columns)
     listed = len(offsets) > (_MOST_COLUMNS // 3 if errors else _MOST_COLUMNS)
     header = ("Item", "Responses", "Answers", "Slopes", *(("Intercepts",) if listed else offsets))
-    header += ("σ",) * bool(sigma)
+    asymptotes = tables.items(state).filter(["guess"]).dropna()
+    guess = _written(
+        asymptotes,
+        errors and errors.guess.reindex(asymptotes.index).to_frame("guess"),
+        spreads.index,
+    )
+    extras = {name: own for name, own in (("σ", sigma), ("g", guess)) if any(own.values())}
+    header += tuple(extras)
 
     rows = []
     for item in state.codebook.items:
@@ -38,16 +45,21 @@ def item_table(state: FitState, errors: StandardErrors | None) -> Section:
             *(item.name, _responses(item), f"{item.count:,}"),
             ", ".join(f"{name}\xa0{text}" for name, text in slopes.get(item.name, {}).items()),
             *([", ".join(own.values())] if listed else [own.get(name, "") for name in offsets]),
-            sigma.get(item.name, {}).get("sigma", ""),
+            *("".join(own.get(item.name, {}).values()) for own in extras.values()),
         )
-        rows.append(Row(cells[: len(header)]))
+        rows.append(Row(cells))
 
     types = {item.type for item in state.codebook.fitted}
     meanings = {
         f"Non-zero slopes b and intercepts d{', with standard errors' if errors else ''}.": True,
         f"The {state.settings.link} of the probability of a response above the c-th category is "
         "b'θ plus the "
-        "c-th intercept.": types & {"2PL", "graded"},
+        "c-th intercept.": types & {"2PL", "3PL", "graded"},
+        "With guessing, that is so of those who do not guess right, as the share g does.": "g"
+        in extras,
+        "A partial credit or Rasch item has the log odds c b'θ plus the c-th intercept for "
+        "category c against the lowest"
+        f"{', times 1.702' * (state.settings.link == 'probit')}.": types & {"gpcm", "Rasch"},
         "A continuous item has the mean b'θ + d, in its own units.": "continuous" in types,
         "A count has the log mean b'θ + d.": "count" in types,
     }
@@ -63,7 +75,9 @@ def _written(
     known = {} if errors is None else errors.to_dict("index")
 
     def write(item: str, name: str, estimate: float) -> str:
-        values = [estimate, known[item][name]] if known else [estimate]
+        values = (
+            [estimate, known[item][name]] if pd.notna(known.get(item, {}).get(name)) else [estimate]
+        )
         # A continuous item's units may be of any size.
         text, *error = (f"{x:.4g}" if item in continuous else number(x) for x in values)
         return f"{text}\xa0({error[0]})" if error else text

@@ -12,7 +12,7 @@ from sparsemirt import __version__
 from sparsemirt.arguments.values import flag
 from sparsemirt.io.files import as_path, replacing
 from sparsemirt.messages import PYTHON, Door
-from sparsemirt.present import diagnostics, factors, markup, overview, traits, uncertainty
+from sparsemirt.present import diagnostics, factors, groups, markup, overview, traits, uncertainty
 from sparsemirt.present.blocks import Picture, Section
 from sparsemirt.present.drawing import MOST_DRAWN_WHOLE
 from sparsemirt.present.figures import plot
@@ -32,6 +32,7 @@ _CAPTIONS = {
     "path": "The models that were visited. A larger spike sets more loadings to zero.",
     "curves": "How each item's response changes along the factor that it is grouped with.",
     "information": "Where each factor is measured precisely, by a person who answers every item.",
+    "groups": "The groups' traits, and the items that work differently at equal traits.",
     "scores": "The persons' scores: posterior means, which lie closer to zero than the factors do.",
 }
 
@@ -63,6 +64,8 @@ def _sections(state: FitState, door: Door, full: bool, found: Uncertainty) -> li
 
     sizes, levels = overview.sizes(state, door), traits.levels(state, door)
     levels.blocks[:0] = drawn("levels", bool(levels.blocks))
+    differences = groups.differences(state, found.errors)
+    differences.blocks[:0] = drawn("groups", bool(differences.blocks))
     sizes.blocks[:0] = drawn("path", len(tables.path(state)) > 1)
     return [
         overview.overview(state, door, True),
@@ -72,6 +75,9 @@ def _sections(state: FitState, door: Door, full: bool, found: Uncertainty) -> li
         factors.factor_table(state),
         factors.correlation_table(state, door, True),
         Section("Loading map", drawn("loadings", has_factors)),
+        differences,
+        groups.dif(state, door, True),
+        groups.regression(state, found.errors),
         sizes if len(sizes.blocks) > 1 else Section("Path", sizes.blocks),
         diagnostics.model_fit(state, full),
         diagnostics.reliability(state, full),

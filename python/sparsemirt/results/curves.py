@@ -1,4 +1,7 @@
-"""Item curves and information along one factor at a time, with the other factors at zero."""
+"""Item curves and information along one factor at a time, with the other factors at zero.
+
+With groups they are the reference group's.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -12,7 +15,7 @@ from sparsemirt.messages import arg
 from sparsemirt.model.families import (
     FAMILIES,
 )
-from sparsemirt.model.families.family import Ordinal
+from sparsemirt.model.families.family import Categorical
 from sparsemirt.results.state import FitState
 from sparsemirt.results.structure import groups
 
@@ -25,15 +28,15 @@ def item_curves(state: FitState, items: Any = None) -> pd.DataFrame:
     For a binary or graded item `value` is the probability of the category, which is the user's code
     as text. For the others it is the expected response, and `category` is missing.
     """
-    parameters, parts = state.parameters, []
+    parameters, parts = state.parameters.measured_from(state.origin), []
     for j, factor, slope in _own_slopes(state, items):
         item, family = state.codebook.fitted[j], FAMILIES[parameters.families[j]]
-        eta, intercepts = slope * THETA, _intercepts(state, j)
+        eta, given = slope * THETA, parameters.item(j)
         curves: Iterable[tuple[str | None, Array]]
-        if isinstance(family, Ordinal):
-            curves = zip(map(str, item.codes), family.probabilities(eta, intercepts).T, strict=True)
+        if isinstance(family, Categorical):
+            curves = zip(map(str, item.codes), family.probabilities(eta, *given).T, strict=True)
         else:
-            expected = family.expected(eta, np.zeros_like(eta), intercepts, item.scores)
+            expected = family.expected(eta, np.zeros_like(eta), *given, item.scores)
             curves = [(None, item.center + item.scale * expected)]
         parts += [(item.name, factor, category, values) for category, values in curves]
     return _long(parts, ["item", "factor", "category"], "value")
@@ -90,15 +93,10 @@ def _own_slopes(state: FitState, items: Any) -> Iterator[tuple[int, str | None, 
             yield j, home, state.parameters.slopes[j, factors.index(home)]
 
 
-def _intercepts(state: FitState, j: int) -> Array:
-    row = state.parameters.intercepts[j]
-    return row[~np.isnan(row)]
-
-
 def _information(state: FitState, j: int, slope: float) -> Array:
     parameters = state.parameters
-    family, intercepts = FAMILIES[parameters.families[j]], _intercepts(state, j)
-    return slope**2 * family.information(slope * THETA, intercepts, parameters.sigma[j])
+    eta = slope * THETA - parameters.slopes[j] @ state.origin
+    return slope**2 * FAMILIES[parameters.families[j]].information(eta, *parameters.item(j))
 
 
 def _long(parts: list[tuple[Any, ...]], labels: list[str], value: str) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout
+from sparsemirt.model.families import ESTIMATES_GUESS, TIED
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.results.state import FitState
 
@@ -49,6 +50,26 @@ class FreeParameters:
         """Each offset's item, and its place among that item's."""
         counts = self.layout.noffsets
         return np.nonzero(np.arange(counts.max()) < counts[:, None])
+
+    @cached_property
+    def asymptotes(self) -> Array:
+        """Which of the `offsets` are estimated asymptotes."""
+        item, place = self.offsets
+        return ESTIMATES_GUESS[self.parameters.families[item]] & (place == 1)
+
+    @cached_property
+    def ties(self) -> tuple[Array, Array]:
+        """The places of Rasch items' slopes, and of the first such slope on each one's factor."""
+        item, factor = self.slopes
+        tied = np.flatnonzero(TIED[self.parameters.families[item]])
+        _, first, own = np.unique(factor[tied], return_index=True, return_inverse=True)
+        others = tied != tied[first][own]
+        return tied[others], tied[first][own][others]
+
+    @property
+    def prior_means(self) -> Array | None:
+        """As `Tables` takes them. Where there are any, their regression ends the vector."""
+        return None
 
     @cached_property
     def correlations(self) -> tuple[Array, ...]:

@@ -1,19 +1,22 @@
 """What a model says of persons: scores, draws, expected responses and likelihoods."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.coding import code_new
+from sparsemirt.data.background_coding import code_new_persons
+from sparsemirt.errors import DataError
 from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, row_name
+from sparsemirt.model.cells import Layout, Tables
 from sparsemirt.model.families import (
     FAMILIES,
 )
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.population import Population, by_group
 from sparsemirt.model.responses import Responses
 from sparsemirt.posterior.ep.sweeper import Moments, blocks, moments, tables_for
 from sparsemirt.posterior.exact.posterior import Drawn, Posterior, random_keys
@@ -28,73 +31,104 @@ _LIKELIHOOD_DRAWS = 512
 _LEAST_SHARE = 0.1
 
 
-def scores(state: FitState, data: Any, se: bool) -> pd.DataFrame:
-    responses, index = _persons(state, data, f"Scoring without {arg('data')}")
+class Persons(NamedTuple):
+    """The arguments that say whom to score. Without `data`, it is those who were fitted."""
+
+    data: Any = None
+    group: Any = None
+    covariates: Any = None
+
+    def coded(self, state: FitState, purpose: str) -> tuple[Responses, pd.Index]:
+        if self.data is not None:
+            given = state.codebook, state.background, self.group, self.covariates
+            coded = code_new_persons(self.data, *given)
+            warn(coded.notes)
+            return coded.responses, coded.index
+        for name in ("group", "covariates"):
+            if getattr(self, name) is not None:
+                raise DataError(f"{arg(name)} describes new persons, and so needs {arg('data')}.")
+        return state.fitted_responses(f"{purpose} without {arg('data')}"), state.index
+
+
+def scores(state: FitState, persons: Persons | None, se: bool) -> pd.DataFrame:
+    responses, index = (persons or Persons()).coded(state, "Scoring")
     names = state.factor_names + [f"SE_{name}" for name in state.factor_names]
 
-    def summarise(moments: Moments) -> Array:
-        return np.hstack([moments.means, np.sqrt(np.diagonal(moments.covariances, 0, 1, 2))])
+    def summarise(moments: Moments, _: Parameters) -> Array:
+        spreads = np.sqrt(np.diagonal(moments.covariances, 0, 1, 2))
+        return np.hstack([moments.means + state.origin, spreads])
 
-    table = _from_moments(state, responses, summarise, len(names))
+    table = from_moments(state, responses, summarise, len(names))
     table[responses.lengths == 0] = np.nan
     return pd.DataFrame(table, index, names).iloc[:, : None if se else len(names) // 2]
 
 
-def predict(state: FitState, data: Any) -> pd.DataFrame:
-    responses, index = _persons(state, data, f"Predicting without {arg('data')}")
-    parameters, items = state.parameters, state.codebook.fitted
+def predict(state: FitState, persons: Persons) -> pd.DataFrame:
+    (responses, index), items = persons.coded(state, "Predicting"), state.codebook.fitted
     check_memory(16 * len(index) * len(items), f"Predicting {len(index):,} by {len(items):,} cells")
-    outer = (parameters.slopes[:, :, None] * parameters.slopes[:, None, :]).reshape(len(items), -1)
-    own = [
-        (row[~np.isnan(row)], i.scores) for row, i in zip(parameters.intercepts, items, strict=True)
-    ]
+    values = [item.scores for item in items]
 
-    def expect(moments: Moments) -> Array:
-        means = parameters.slopes @ moments.means.T
+    def expect(moments: Moments, parameters: Parameters) -> Array:
+        slopes = parameters.slopes
+        outer = (slopes[:, :, None] * slopes[:, None, :]).reshape(len(items), -1)
+        means = slopes @ moments.means.T
         variances = outer @ moments.covariances.reshape(len(moments.means), -1).T
-        rows = zip(parameters.families, means, variances, own, strict=True)
-        return np.column_stack([FAMILIES[f].expected(m, v, *given) for f, m, v, given in rows])
+        return np.column_stack([
+            FAMILIES[family].expected(means[j], variances[j], *parameters.item(j), values[j])
+            for j, family in enumerate(parameters.families)
+        ])  # fmt: skip
 
     centre, scale = units(state.codebook)
-    expected = _from_moments(state, responses, expect, len(items))
+    expected = from_moments(state, responses, expect, len(items))
     return pd.DataFrame(centre + scale * expected, index, state.codebook.names)
 
 
-def sample_scores(state: FitState, data: Any, draws: int, seed: int) -> Array:
-    responses, _ = _persons(state, data, f"Drawing without {arg('data')}")
+def sample_scores(state: FitState, persons: Persons, draws: int, seed: int) -> Array:
+    responses, _ = persons.coded(state, "Drawing")
     with state.runner() as runner:
-        theta = draw(responses, state.parameters, draws, seed, runner).theta
+        theta = draw(responses, state.parameters, draws, seed, runner, state.model.population).theta
+    theta += state.origin
     theta[responses.lengths == 0] = np.nan
     return theta
 
 
-def log_likelihood(state: FitState, data: Any) -> pd.Series:
-    responses, index = _persons(state, data, f"The log-likelihood without {arg('data')}")
+def log_likelihood(state: FitState, persons: Persons) -> pd.Series:
+    responses, index = persons.coded(state, "The log-likelihood")
     with state.runner() as runner:
-        values, _ = likelihoods(responses, state.parameters, state.settings.seed, runner)
+        seed, population = state.settings.seed, state.model.population
+        values, _ = likelihoods(responses, state.parameters, seed, runner, population)
     return pd.Series(
         values + log_jacobians(responses, units(state.codebook)[1]), index, name="loglik"
     )
 
 
 def draw(
-    responses: Responses, parameters: Parameters, draws: int, seed: int, runner: Runner
+    responses: Responses,
+    parameters: Parameters,
+    draws: int,
+    seed: int,
+    runner: Runner,
+    population: Population | None = None,
 ) -> Drawn:
     """Posterior draws for every row, with a warning where rejection had to be given up."""
     npersons = responses.npersons
     check_memory(
         8 * npersons * draws * parameters.nfactors, f"{draws:,} draws for each of {npersons:,}"
     )
-    posterior = Posterior.of(Sample.in_order(responses), parameters, runner)
-    drawn = posterior.draw(draws, random_keys(npersons, seed))
-    if posterior.tilted and (chained := np.flatnonzero(drawn.acceptance == 0)).size:
+    posteriors, keys = (
+        _posteriors(responses, parameters, population, runner),
+        random_keys(npersons, seed),
+    )
+    parts = [posterior.draw(draws, keys[posterior.sample.rows]) for posterior in posteriors]
+    drawn, tilted = Drawn(*_by_row(posteriors, parts)), posteriors[0].tilted
+    if tilted and (chained := np.flatnonzero(drawn.acceptance == 0)).size:
         share = drawn.effective_share[chained].min()
         warn([
             f"Too few proposals were accepted for {len(chained)} of {npersons} persons, first in "
             f"{row_name(chained[0])}. Their draws come from Metropolis chains on the weighted "
             f"proposals, whose effective sample size is {share:.0%} of their number or more."
         ])  # fmt: skip
-    if (poor := np.flatnonzero(drawn.effective_share < _LEAST_SHARE)).size and not posterior.tilted:
+    if (poor := np.flatnonzero(drawn.effective_share < _LEAST_SHARE)).size and not tilted:
         warn([
             f"The proposals are poor for {len(poor):,} of {npersons:,} persons, first in "
             f"{row_name(poor[0])}, so their draws may be off. Their answers are all but "
@@ -104,12 +138,18 @@ def draw(
 
 
 def likelihoods(
-    responses: Responses, parameters: Parameters, seed: int, runner: Runner
+    responses: Responses,
+    parameters: Parameters,
+    seed: int,
+    runner: Runner,
+    population: Population | None = None,
 ) -> tuple[Array, Array]:
     """Each row's log-likelihood and its variance. Neither depends on the other rows."""
-    posterior = Posterior.of(Sample.in_order(responses), parameters, runner)
+    posteriors = _posteriors(responses, parameters, population, runner)
     keys = content_keys(responses) ^ random_keys(1, seed)
-    return posterior.log_likelihood(_LIKELIHOOD_DRAWS, keys)
+    parts = [own.log_likelihood(_LIKELIHOOD_DRAWS, keys[own.sample.rows]) for own in posteriors]
+    values, variances = _by_row(posteriors, parts)
+    return values, variances
 
 
 def log_jacobians(responses: Responses, scale: Array) -> Array:
@@ -121,25 +161,48 @@ def log_jacobians(responses: Responses, scale: Array) -> Array:
     return totals
 
 
-def _persons(state: FitState, data: Any, purpose: str) -> tuple[Responses, pd.Index]:
-    if data is None:
-        return state.fitted_responses(purpose), state.index
-    coded = code_new(data, state.codebook)
-    warn(coded.notes)
-    return coded.responses, coded.index
-
-
-def _from_moments(
-    state: FitState, responses: Responses, function: Callable[[Moments], Array], width: int
+def from_moments(
+    state: FitState,
+    responses: Responses,
+    function: Callable[[Moments, Parameters], Array],
+    width: int,
 ) -> Array:
-    """(N, width) `function` of EP's posterior, a block of persons at a time."""
-    sample, table = Sample.everyone(responses), np.empty((responses.npersons, width))
-    layout, tables = tables_for(state.parameters)
+    """(N, width) `function` of EP's posterior and the group's items, a block at a time."""
+    table, tasks = np.empty((responses.npersons, width)), []
+    for sample, items, means in _groups(
+        Sample.everyone(responses), state.parameters, state.model.population
+    ):
+        given = tables_for(items, means)
+        tasks += [(sample.part(*span), items, *given) for span in blocks(sample)]
 
-    def fill(span: tuple[int, int]) -> None:
-        part = sample.part(*span)
-        table[part.rows] = function(moments(part, layout, tables))
+    def fill(task: tuple[Sample, Parameters, Layout, Tables]) -> None:
+        part, items, layout, tables = task
+        table[part.rows] = function(moments(part, layout, tables), items)
 
     with state.runner() as runner:
-        runner.map(fill, blocks(sample), "Scoring")
+        runner.map(fill, tasks, "Scoring")
     return table
+
+
+def _groups(
+    sample: Sample, parameters: Parameters, population: Population | None
+) -> list[tuple[Sample, Parameters, Array | None]]:
+    """The persons, items and prior means of each group that has anyone in it."""
+    models = by_group(parameters, population, sample.responses)
+    parts = zip(sample.by_group(len(models)), models, strict=True)
+    return [(part, *model) for part, model in parts if len(part.rows)]
+
+
+def _posteriors(
+    responses: Responses, parameters: Parameters, population: Population | None, runner: Runner
+) -> list[Posterior]:
+    groups = _groups(Sample.in_order(responses), parameters, population)
+    return [Posterior.of(part, items, runner, means) for part, items, means in groups]
+
+
+def _by_row(posteriors: list[Posterior], parts: Sequence[tuple[Array, ...]]) -> list[Array]:
+    """The groups' results, put back in the order of the rows."""
+    if len(parts) == 1:
+        return list(parts[0])
+    order = np.argsort(np.concatenate([posterior.sample.rows for posterior in posteriors]))
+    return [np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True)]

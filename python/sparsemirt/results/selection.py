@@ -71,6 +71,8 @@ def _at_step(state: FitState, position: int) -> FitState:
     if position == before.chosen:
         return state
     model = before.path[position]
+    if state.background:
+        state.fitted_responses(f"Another model of a fit with {state.background.subject}")
     if state.responses is not None:
         with state.runner() as runner:
             dispersion = traits.hierarchy(state).dispersion

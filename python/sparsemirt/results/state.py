@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sparsemirt.arrays import Array
+from sparsemirt.data.background import Background
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.outcome import Outcome, PathPoint, Settings
 from sparsemirt.messages import arg
+from sparsemirt.model.families import ESTIMATES_GUESS, TIED
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Responses
 from sparsemirt.results.gaps import NO_GAPS, Gaps, find_gaps
@@ -44,6 +47,7 @@ class FitState:
     threads: int | None = None
     verbose: bool | None = None
     gaps: Gaps = NO_GAPS
+    background: Background | None = None
 
     def with_outcome(self, outcome: Outcome) -> "FitState":
         """The same data under another model, which has gaps of its own."""
@@ -67,6 +71,14 @@ class FitState:
         return self.parameters.nfactors
 
     @property
+    def origin(self) -> Array:
+        """(K,) where the internal zero of θ lies for the user, whose covariates are not centred."""
+        population = self.model.population
+        if population is None or self.background is None:
+            return np.zeros(self.nfactors)
+        return self.background.centres @ population.regression
+
+    @property
     def item_names(self) -> pd.Index:
         return pd.Index(self.codebook.names, name="item")
 
@@ -80,7 +92,11 @@ class FitState:
         parameters, nfactors = model.parameters, model.parameters.nfactors
         offsets = np.isfinite(parameters.intercepts).sum() + np.isfinite(parameters.sigma).sum()
         correlations = self.settings.correlated * nfactors * (nfactors - 1) // 2
-        return int(np.count_nonzero(parameters.slopes) + offsets + correlations)
+        offsets += ESTIMATES_GUESS[parameters.families].sum()
+        support, tied = parameters.slopes != 0, TIED[parameters.families]
+        slopes = support[~tied].sum() + support[tied].any(axis=0).sum()
+        further = model.population.nparameters(self.settings.correlated) if model.population else 0
+        return int(slopes + offsets + correlations + further)
 
     def bic(self, model: PathPoint) -> float:
         loglik = model.loglik + self.size.log_jacobian
@@ -97,6 +113,13 @@ class FitState:
             return self
         rows = np.sort(np.random.default_rng(self.settings.seed).choice(counted, most, False))
         return replace(self, responses=responses.take(rows), index=self.index[rows])
+
+    def require_one_population(self, purpose: str) -> None:
+        if self.background:
+            raise DataError(
+                f"{purpose} is not available for a fit with {self.background.subject}. Fit without "
+                "them, or fit each group on its own."
+            )
 
     def fitted_responses(self, purpose: str) -> Responses:
         """The responses, which `purpose` needs."""

@@ -11,8 +11,10 @@ from sparsemirt.errors import DataError
 from sparsemirt.estimate.criterion import Criterion
 from sparsemirt.messages import arg, shown
 from sparsemirt.model.families import (
+    HAS_STEPS,
     LOGIT_PER_PROBIT,
     ORDINAL,
+    TIED,
 )
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.results.state import FitState
@@ -31,15 +33,18 @@ def metric_factor(link: str, metric: str) -> float:
     return LOGIT_PER_PROBIT ** ((metric == "logit") - (link == "logit"))
 
 
-def in_user_units(state: FitState, metric: str | None = None) -> Parameters:
-    parameters, link = state.parameters, state.settings.link
+def in_user_units(state: FitState, metric: str | None = None, group: int = 0) -> Parameters:
+    """For tables alone, since its intercepts are the reported ones."""
+    parameters, population, link = state.parameters, state.model.population, state.settings.link
+    if population is not None:
+        parameters = population.items_in(group, parameters).measured_from(state.origin)
     centre, scale = units(state.codebook)
     factor = metric_factor(link, link if metric is None else metric)
     scale = scale * np.where(ORDINAL[parameters.families], factor, 1.0)
     return replace(
         parameters,
         slopes=parameters.slopes * scale[:, None],
-        intercepts=parameters.intercepts * scale[:, None] + centre[:, None],
+        intercepts=parameters.reported_intercepts * scale[:, None] + centre[:, None],
         sigma=parameters.sigma * scale,
     )
 
@@ -66,11 +71,33 @@ def intercepts(state: FitState, values: Array) -> pd.DataFrame:
     return pd.DataFrame(values.copy(), state.item_names, names)
 
 
-def coefficients(state: FitState, metric: str) -> pd.DataFrame:
-    parameters = in_user_units(state, metric)
+def asymptotes(parameters: Parameters, index: pd.Index) -> pd.DataFrame:
+    """mirt's columns `g` and `u` for the binary items, if any item has an asymptote."""
+    if parameters.guess is None:
+        return pd.DataFrame(index=index)
+    binary = ORDINAL[parameters.families] & (np.isfinite(parameters.intercepts).sum(axis=1) == 1)
+    upper = np.where(binary, 1.0, np.nan)
+    return pd.DataFrame({"g": np.nan_to_num(parameters.guess) * upper, "u": upper}, index)
+
+
+def _scoring(parameters: Parameters, index: pd.Index) -> pd.DataFrame:
+    """mirt's fixed columns `ak0`, `ak1`, … and `d0` for the partial credit items."""
+    nsteps = np.isfinite(parameters.intercepts).sum(axis=1)
+    credited = HAS_STEPS[parameters.families] & ~(TIED[parameters.families] & (nsteps == 1))
+    if not credited.any():
+        return pd.DataFrame(index=index)
+    categories = np.arange(nsteps[credited].max() + 1)
+    values = np.where(credited[:, None] & (categories <= nsteps[:, None]), categories, np.nan)
+    return pd.DataFrame(values, index, [f"ak{c}" for c in categories]).assign(d0=values[:, 0])
+
+
+def coefficients(state: FitState, metric: str, group: int = 0) -> pd.DataFrame:
+    parameters, index = in_user_units(state, metric, group), state.item_names
     names = [f"a{k + 1}" for k in range(parameters.nfactors)]
     slopes = pd.DataFrame(parameters.slopes, state.item_names, names)
-    table = slopes.join(intercepts(state, parameters.intercepts))
+    scoring, offsets = _scoring(parameters, index), intercepts(state, parameters.intercepts)
+    offsets = offsets.rename(columns={"d": "d1"} if len(scoring.columns) else {})
+    table = pd.concat([slopes, scoring, offsets, asymptotes(parameters, index)], axis=1)
     return table.assign(sigma=parameters.sigma) if np.isfinite(parameters.sigma).any() else table
 
 
@@ -79,6 +106,8 @@ def items(state: FitState) -> pd.DataFrame:
     columns = {field: [getattr(item, field) for item in listed] for field in fields}
     table = pd.DataFrame(columns, pd.Index([item.name for item in listed], name="item"))
     table = table.assign(sigma=pd.Series(in_user_units(state).sigma, state.item_names))
+    if state.parameters.guess is not None:
+        table = table.assign(guess=pd.Series(state.parameters.guess, state.item_names))
     extras = {field: [getattr(item, field) for item in listed] for field in ("key", "text")}
     return table.assign(**{field: values for field, values in extras.items() if any(values)})
 

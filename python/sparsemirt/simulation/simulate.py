@@ -27,15 +27,18 @@ from sparsemirt.model.families import (
     LINK,
     LOGIT_PER_PROBIT,
     ORDINAL,
+    TIED,
 )
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind
 from sparsemirt.model.traits import LEAST_ITEMS
+from sparsemirt.results.tables import asymptotes
 from sparsemirt.simulation.designs import DESIGNS
 from sparsemirt.simulation.faults import Faults
 
 # Beyond e^40 a Poisson draw overflows.
 _MOST_LOG_RATE = 40.0
+_USUAL_GUESS = 0.2
 
 
 def simulate(
@@ -48,6 +51,7 @@ def simulate(
     link: str | None = None,
     factor_cor: Any = None,
     sigma: Any = None,
+    guess: Any = None,
     missing: float | None = None,
     nitems: int | None = None,
     nfactors: int | None = None,
@@ -62,24 +66,26 @@ def simulate(
         Items by factors, or the name of a design: "questionnaire", "overlap", "ibp", "bifactor",
         "mixed" or "scales"; or "scales" with a fault of real data: "minor_factors", "doublets",
         "yea_saying", "careless", "skewed", or all five as "messy". A DataFrame names the items in
-        its index, and may hold the columns `d` or `d1`, `d2`, ..., `itemtype`, `sigma` and `link`
-        in place of those arguments.
+        its index, and may hold the columns `d` or `d1`, `d2`, ..., `itemtype`, `sigma`, `link`,
+        and `g` with `u` in place of those arguments.
     intercepts
         One for each item, or a falling row for each, padded with NaN. By default an item's
         categories are about equally likely.
     n
         The number of persons: by default the design's own, or 1,000.
     itemtype
-        "2PL", "graded", "continuous" or "count": one, one for each item, or a mapping by name.
+        As in `sparse_mirt`: one, one for each item, or a mapping by name.
         By default an item is graded if it has several intercepts, and binary if not.
     ncategories
-        Of graded items whose intercepts are not given. By default 5.
+        Of ordinal items whose intercepts are not given. By default 5, and 2 for Rasch items.
     link
         "probit", the default, or "logit".
     factor_cor
         The factors' correlation matrix. By default they are uncorrelated.
     sigma
         The residual standard deviation of continuous items: one, or one for each. By default 1.
+    guess
+        Lower asymptotes of binary items, as in `sparse_mirt`. By default 0.2 for 3PL items.
     missing
         The chance that a cell is NaN: by default 0, and 0.01 for the questionnaire.
     nitems, nfactors
@@ -117,17 +123,21 @@ def simulate(
         )
     if ncategories is not None:
         ncategories = whole(ncategories, "ncategories", 2, MAX_CATEGORIES)
-    items = given_items(table, intercepts, itemtype, link, sigma, graded=(ncategories or 2) > 2)
+    items = given_items(
+        table, intercepts, itemtype, link, sigma, guess, (ncategories or 2) > 2, _USUAL_GUESS
+    )
     if ncategories is not None and items.intercepts is not None:
         raise DataError(f"{arg('ncategories')} follows from the intercepts: give only one of them.")
 
     # Designs are stated for the probit link: this keeps their items as sharp under the logit.
     stretch = np.where(LINK[items.families] == "logit", LOGIT_PER_PROBIT, 1.0)[:, None]
     true_slopes = table.slopes if locations is None else table.slopes * stretch
+    true_slopes = _tied(true_slopes, items, designed=locations is not None)
     offsets = items.intercepts
     if offsets is None:
+        ordinal = ["graded", "gpcm"] + ["Rasch"] * bool(ncategories)
         spread = np.sqrt(stretch**2 + (true_slopes**2).sum(axis=1, keepdims=True))
-        offsets = _even_intercepts(items.types == "graded", ncategories or 5) * spread
+        offsets = _even_intercepts(np.isin(items.types, ordinal), ncategories or 5) * spread
         offsets += 0.0 if locations is None else locations[:, None] * stretch
     parameters = Parameters(
         families=items.families,
@@ -135,6 +145,7 @@ def simulate(
         intercepts=check_intercepts(offsets, items.types, items.names),
         sigma=items.sigma,
         factor_cor=covariance_matrix(factor_cor, "factor_cor", true_slopes.shape[1], unit=True),
+        guess=items.guess,
     )
     if faults is None:
         values = _draw(parameters, n, float(missing), items.names, rngs)
@@ -178,6 +189,21 @@ def _draw_design(
         itemtypes=list(np.resize(items.itemtypes, nitems)) if items.itemtypes else None,
     )
     return table, items.locations
+
+
+def _tied(slopes: Array, items: GivenItems, designed: bool) -> Array:
+    """A design's Rasch items take their mean absolute slope on each factor. Given ones agree."""
+    tied = TIED[items.families, None] & (slopes != 0)
+    common = np.sum((np.abs(slopes) if designed else slopes) * tied, axis=0) / np.maximum(
+        tied.sum(axis=0), 1
+    )
+    equal = np.where(tied, common, slopes)
+    if not (designed or np.allclose(equal, slopes)):
+        raise DataError(
+            f"Rasch items must have equal {arg('slopes')} on each factor. '2PL' and 'gpcm' items "
+            "may have any."
+        )
+    return equal if designed else slopes
 
 
 def _draw_faulty(
@@ -231,13 +257,13 @@ def _draw(
     values = np.empty((len(names), n), dtype)
     for j, family in enumerate(parameters.families):
         eta = factors @ slopes[j]
-        intercepts = parameters.intercepts[j][~np.isnan(parameters.intercepts[j])]
+        intercepts, extra = parameters.item(j)
         if FAMILIES[family].kind == Kind.COUNT and eta.max() + intercepts[0] > _MOST_LOG_RATE:
             raise DataError(
                 f"A count item's log rate must stay under {_MOST_LOG_RATE:g}, but reaches "
                 f"{eta.max() + intercepts[0]:.1f} for {item_name(names[j])}."
             )
-        values[j] = FAMILIES[family].sample(response_rng, eta, intercepts, parameters.sigma[j])
+        values[j] = FAMILIES[family].sample(response_rng, eta, intercepts, extra)
         if missing:
             values[j, missing_rng.random(n) < missing] = np.nan
     return values
@@ -249,8 +275,9 @@ def _truth(parameters: Parameters, items: GivenItems, factors: list[Any] | None)
         *(factors or [f"F{k + 1}" for k in range(parameters.nfactors)]),
         *(["d"] if width == 1 else [f"d{c + 1}" for c in range(width)]),
     ]
-    values = np.hstack([parameters.slopes, parameters.intercepts])
+    values = np.hstack([parameters.slopes, parameters.reported_intercepts])
     truth = pd.DataFrame(values, index=items.names.rename("item"), columns=columns)
+    truth = pd.concat([truth, asymptotes(parameters, truth.index)], axis=1)
     if np.isfinite(parameters.sigma).any():
         truth["sigma"] = parameters.sigma
     return truth.assign(itemtype=items.types.tolist(), link=items.link)

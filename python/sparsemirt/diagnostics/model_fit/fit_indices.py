@@ -33,6 +33,7 @@ def fit_indices_with_notes(
     state: FitState, quick: bool = False
 ) -> tuple[pd.Series, tuple[str, ...]]:
     """`fit_indices`, and what it would warn of. If `quick`, whatever is slow is left as NaN."""
+    state.require_one_population("Computing fit indices")
     responses = state.fitted_responses("Computing fit indices")
     indices = pd.Series(np.nan, INDICES, name="fit")
     if quick and observed_moments.work(responses) > _QUICK_WORK:
@@ -49,7 +50,7 @@ def fit_indices_with_notes(
 
         # Choosing the pairs by their answers would bias the χ², so only their counts decide.
         first, second = np.nonzero(np.triu(sums.counts >= FEWEST_PERSONS, 1))
-        pairs, nmoments = (first, second), len(first) + len(implied.free.offsets[0])
+        pairs, nmoments = (first, second), len(first) + len(implied.own[0])
         if obstacle := _obstacle(responses, nmoments, quick):
             return indices, (*notes, obstacle)
         statistic, df = m2.chi_square(responses, sums, implied, pairs, runner)

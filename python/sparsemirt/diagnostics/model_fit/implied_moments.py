@@ -14,6 +14,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.families import (
+    ESTIMATES_GUESS,
     FAMILIES,
     HAS_SIGMA,
 )
@@ -35,11 +36,16 @@ class _Margins(NamedTuple):
 
 
 class ImpliedMoments:
-    """Responses are as they are coded: categories count as 0, 1, 2, …"""
+    """Responses are as they are coded: categories count as 0, 1, 2, …
+
+    counts: (J,) each item's statistics. own: each statistic's item, and its place there.
+    """
 
     def __init__(self, free: FreeParameters) -> None:
         parameters = free.parameters
         self.free = free
+        self.counts = free.layout.noffsets - ESTIMATES_GUESS[parameters.families]
+        self.own = tuple(column[~free.asymptotes] for column in free.offsets)
         # The floor lets an item without slopes go through the same formulas.
         self._spread = np.sqrt(np.maximum(parameters.common_variance, 1e-6))
         self._offsets = free.coefficients[:, parameters.nfactors :]
@@ -71,7 +77,7 @@ class ImpliedMoments:
         """The derivatives, in the free parameters, of the means of every item's statistics and
         then of the covariances of the pairs of items `first` and `second`."""
         free, cor = self.free, self.free.parameters.factor_cor
-        (owner, place), nfactors = free.offsets, len(cor)
+        (owner, place), nfactors = self.own, len(cor)
         orders = np.arange(1, self._nterms + 1)
         by_rho = self._power_series(self._series * orders, self._series)
         own, pairs = np.arange(len(owner)), len(owner) + np.arange(len(first))
@@ -104,7 +110,10 @@ class ImpliedMoments:
             jacobian[pairs[:, None], columns[j]] = rates
             crossed = self._units[j][:, a] * self._units[k][:, b]
             jacobian[pairs, among] += stretch * shared[j] + turn * crossed
-        return jacobian[:, :-1]
+        # Slopes that are held equal move as one.
+        tied, leader = free.ties
+        np.add.at(jacobian.T, leader, jacobian.T[tied])
+        return np.delete(jacobian, np.r_[tied, len(free)], axis=1)
 
     def _rates(self, stretch: float, shift: Array | float) -> tuple[Array, Array]:
         """How item j's statistics, and its covariance with item k, follow a move of item j alone
@@ -140,8 +149,9 @@ class ImpliedMoments:
 
     def _outcomes(self, eta: Array, offsets: Array) -> Iterator[tuple[Array, Array, Array]]:
         layout = self.free.layout
-        for code, count, row, own in zip(layout.family, layout.noffsets, eta, offsets, strict=True):
-            given = (own[:1], np.exp(own[1])) if HAS_SIGMA[code] else (own[:count], np.nan)
+        items = zip(layout.family, self.counts, eta, offsets, layout.guesses(offsets), strict=True)
+        for code, count, row, own, guess in items:
+            given = (own[:1], np.exp(own[1])) if HAS_SIGMA[code] else (own[:count], guess)
             values, chances = FAMILIES[code].outcomes(row, *given)
             statistics = FAMILIES[code].statistics(values, count)
             yield values, chances, np.broadcast_to(statistics, (*chances.shape, count))

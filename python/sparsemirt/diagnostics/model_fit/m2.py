@@ -36,7 +36,7 @@ def chi_square(
 
     It is what remains of the whitened residuals once all that the parameters can do is taken out.
     """
-    (owner, place), (first, second) = implied.free.offsets, pairs
+    (owner, place), (first, second) = implied.own, pairs
     members = np.r_[owner, first], np.r_[owner, second]
     counts = sums.counts[members]
     observed = np.r_[_statistic_totals(responses, implied), sums.around(implied.means)[pairs]]
@@ -76,7 +76,7 @@ def _statistic_totals(responses: Responses, implied: ImpliedMoments) -> Array:
     layout, order = implied.free.layout, np.argsort(responses.items, kind="stable")
     weights = np.repeat(responses.weights, responses.lengths)
     ends = np.cumsum(np.bincount(responses.items, minlength=responses.nitems))
-    items = zip(layout.family, layout.noffsets, np.split(order, ends[:-1]), strict=True)
+    items = zip(layout.family, implied.counts, np.split(order, ends[:-1]), strict=True)
     return np.concatenate([
         weights[cells] @ FAMILIES[code].statistics(responses.values[cells].astype(float), count)
         for code, count, cells in items
@@ -85,7 +85,7 @@ def _statistic_totals(responses: Responses, implied: ImpliedMoments) -> Array:
 
 def _covariance(implied: ImpliedMoments, first: Array, second: Array, runner: Runner) -> Array:
     """Of one person's moments: that of their means given θ, plus the mean of that given θ."""
-    parameters, owner = implied.free.parameters, implied.free.offsets[0]
+    parameters, owner = implied.free.parameters, implied.own[0]
     points, log_weights = NormalPoints(POINTS, parameters.nfactors, _WIDENING).sets(1)
     weights = normalised(log_weights[0])
     # On principal axes, since the first coordinates of the points are the most even.

@@ -20,6 +20,7 @@ def residuals(state: FitState) -> pd.DataFrame:
 
 def residuals_with_notes(state: FitState) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """`residuals`, and what it would warn of."""
+    state.require_one_population("Computing residuals")
     responses = state.fitted_responses("Computing residuals")
     with state.runner() as runner:
         observed = PairSums.of(responses, runner).correlations

@@ -1,25 +1,27 @@
 """Standard errors from the observed information, given the pattern of zeros."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import expit, logit, ndtri
 
 from sparsemirt.arguments.values import positive
 from sparsemirt.arrays import Array
-from sparsemirt.diagnostics.standard_errors.likelihood_peak import peak
+from sparsemirt.diagnostics.standard_errors.groups import WithPopulation
+from sparsemirt.diagnostics.standard_errors.likelihood_peak import at_estimate, peak
 from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.em.esteps import EPStep
 from sparsemirt.estimate.em.inflation import release
 from sparsemirt.messages import arg, item_names, messages, phrase, shown
 from sparsemirt.model.families import (
+    ESTIMATES_GUESS,
     ORDINAL,
 )
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.posterior.ep.sweeper import AT_REST, Sweeper
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.results import tables
+from sparsemirt.results import groups, tables
 from sparsemirt.results.flat_directions import FlatDirections, flat_directions
 from sparsemirt.results.free_parameters import FreeParameters
 from sparsemirt.results.notes import warn
@@ -38,11 +40,13 @@ class StandardErrors:
     NaN stands where there is no free parameter, as for a slope that is held at zero. Infinity
     stands for a parameter that the data do not determine, and `notes` then says why.
 
-    sigma: of the continuous items.
+    sigma, guess: of the continuous items, and of the 3PL items' asymptotes.
+    groups, regression: as in the fit, and empty without groups or covariates.
     table: a row for each free parameter and each loading, with the columns `parameter` ("slope",
-        "intercept", "sigma", "loading" or "correlation"), `item`, `term`, `estimate`, `se` and
-        `unshrunk`: the estimate without the prior's pull, to which the error belongs.
-        A correlation has its two factors as `item` and `term`.
+        "intercept", "sigma", "guess", "loading", "correlation", "group" or "regression"), `item`,
+        `term`, `estimate`, `se` and `unshrunk`: the estimate without the prior's pull, to which the
+        error belongs. With groups or covariates it is the estimate itself. The last three kinds
+        have their table's row and column as `item` and `term`.
     link, ordinal: the scale of the binary and graded items, and which items those are.
     """
 
@@ -55,12 +59,16 @@ class StandardErrors:
     link: str
     ordinal: pd.Series
     notes: tuple[str, ...]
+    guess: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)
+    regression: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def intervals(self, level: float = 0.95, metric: str | None = None) -> pd.DataFrame:
         """`table` with the `lower` and `upper` ends of Wald intervals around `unshrunk`.
 
-        Those of σ are formed on its logarithm and those of correlations on Fisher's z, so they
-        stay in range. `metric` is "logit" or "probit" as in `Fit.coef`; None is the fit's link.
+        Those of σ are formed on its logarithm, of asymptotes on their logit and of correlations on
+        Fisher's z, so they stay in range. `metric` is "logit" or "probit" as in `Fit.coef`; None
+        is the fit's link.
         """
         if positive(level, "level") >= 1:
             raise DataError(f"{arg('level')} must lie between 0 and 1, but is {shown(level)}.")
@@ -76,6 +84,8 @@ class StandardErrors:
         at = np.flatnonzero(table.parameter == "sigma")
         with np.errstate(over="ignore"):
             ends[:, at] = centre[at] * np.exp(reach[:, at] / centre[at])
+        at = np.flatnonzero(table.parameter == "guess")
+        ends[:, at] = expit(logit(centre[at]) + reach[:, at] / (centre[at] * (1 - centre[at])))
         at = np.flatnonzero(table.parameter == "correlation")
         ends[:, at] = np.tanh(np.arctanh(centre[at]) + reach[:, at] / (1 - centre[at] ** 2))
         return table.assign(lower=ends[0], upper=ends[1])
@@ -88,16 +98,25 @@ class StandardErrors:
 def standard_errors(state: FitState) -> StandardErrors:
     responses = state.fitted_responses("Computing standard errors")
     free = FreeParameters.of(state)
-    if len(free) > MOST_PARAMETERS:
+    population, background = state.model.population, state.background
+    vector = None if population is None else WithPopulation(free, population)
+    if (size := len(vector or free)) > MOST_PARAMETERS:
         raise DataError(
             f"The limit for standard errors is {MOST_PARAMETERS:,} free parameters, but this model "
-            f"has {len(free):,}. {phrase('stability')} gives intervals for the loadings at any "
+            f"has {size:,}. {phrase('stability')} gives intervals for the loadings at any "
             "size."
         )
     with state.runner() as runner:
-        sample = Sample.patterns(responses)
-        limits, gradient = flat_directions(free), _penalty_gradient(state, free, sample, runner)
-        unshrunk, errors, flat = peak(sample, free, gradient, limits.held, runner)
+        sample, limits = Sample.patterns(responses), flat_directions(free)
+        if vector and background:
+            found = at_estimate(sample, vector, background.centres, limits.held, runner)
+        else:
+            found = peak(
+                sample, free, _penalty_gradient(state, free, sample, runner), limits.held, runner
+            )
+    own = len(free) + len(free.slopes[0])
+    errors, flat = found.errors[:own], found.flat[:own]
+    further = np.where(found.flat, np.inf, found.errors)[own:]
 
     loose = np.r_[limits.loose_parameters, limits.loose[: free.support.sum()]]
     owners = np.r_[free.slopes[0], free.offsets[0], np.full(len(free.correlations[0]), -1)]
@@ -111,8 +130,13 @@ def standard_errors(state: FitState) -> StandardErrors:
     flat &= ~by_design
     notes = _notes(state, limits, owners[loose], owners[flat & ~loose & ~bounded])
     notes += by_gaps.notes
+    if np.isinf(further).any():
+        notes += (
+            f"Some parameters of the {background and background.subject} are barely determined. "
+            "Their standard errors are given as infinite.",
+        )
     warn(notes)
-    return _in_tables(state, unshrunk, errors, notes)
+    return _with_population(state, _in_tables(state, found.at, errors, notes), further)
 
 
 def _penalty_gradient(
@@ -186,6 +210,7 @@ def _in_tables(
         "slope": tables.by_factor(state, shaped["slope"]),
         "intercept": tables.intercepts(state, shaped["intercept"]),
         "sigma": pd.DataFrame(shaped["sigma"], items, ["sigma"]),
+        "guess": pd.DataFrame(shaped["guess"], items, ["g"]),
         "loading": tables.by_factor(state, shaped["loading"]),
         "correlation": pd.DataFrame(shaped["correlation"], factors, factors),
     }
@@ -208,7 +233,29 @@ def _in_tables(
         link=state.settings.link,
         ordinal=pd.Series(ORDINAL[state.parameters.families], items, name="ordinal"),
         notes=messages(notes),
+        guess=frames["guess"]["g"].dropna(),
     )
+
+
+def _with_population(state: FitState, found: StandardErrors, errors: Array) -> StandardErrors:
+    """`errors` follow `WithPopulation`. Those of the shifts are in `Fit.dif` already."""
+    estimates = {
+        "group": groups.distributions(state).drop(columns="n"),
+        "regression": groups.regression(state),
+    }
+    frames, rows, first = {name: np.nan * table for name, table in estimates.items()}, [], 0
+    for (name, table), fixed in zip(estimates.items(), (1, 0), strict=True):
+        free = table.iloc[fixed:]
+        own, first = errors[first : first + free.size].reshape(free.shape), first + free.size
+        frames[name].iloc[fixed:] = own
+        rows += [
+            (name, str(free.index[j]), free.columns[k], estimate, own[j, k], estimate)
+            for (j, k), estimate in np.ndenumerate(free.to_numpy())
+        ]
+    table = found.table
+    if rows:
+        table = pd.concat([table, pd.DataFrame(rows, columns=table.columns)], ignore_index=True)
+    return replace(found, table=table, groups=frames["group"], regression=frames["regression"])
 
 
 def _in_user_units(state: FitState, parameters: Parameters) -> dict[str, Array]:
@@ -218,6 +265,7 @@ def _in_user_units(state: FitState, parameters: Parameters) -> dict[str, Array]:
         "slope": converted.slopes,
         "intercept": converted.intercepts,
         "sigma": converted.sigma[:, None],
+        "guess": parameters.extra[:, None],
         "loading": parameters.loadings,
         "correlation": parameters.factor_cor,
     }
@@ -229,15 +277,19 @@ def _shaped(free: FreeParameters, errors: Array, scale: Array) -> dict[str, Arra
     coefficients = np.where(free.position >= 0, errors[free.position], np.nan) * scale[:, None]
     slopes, offsets = np.hsplit(coefficients, [parameters.nfactors])
     intercepts = np.where(free.layout.intercept_mask, offsets, np.nan)
-    # A continuous item's second offset is log σ, and the others have no σ.
-    sigma = parameters.sigma[:, None] * offsets[:, :2][:, -1:]
+    # The second offset is log σ or logit g, for the items that have either.
+    second, g = (
+        offsets[:, :2][:, -1:],
+        np.where(ESTIMATES_GUESS[parameters.families], parameters.extra, np.nan),
+    )
     loadings, cor = np.full(slopes.shape, np.nan), np.full(parameters.factor_cor.shape, np.nan)
     loadings[free.slopes] = errors[len(free) :]
     cor[free.correlations] = errors[free.ncoefficients : len(free)]
     return {
         "slope": slopes,
         "intercept": intercepts[:, : parameters.intercepts.shape[1]],
-        "sigma": sigma,
+        "sigma": parameters.sigma[:, None] * second,
+        "guess": (g * (1 - g))[:, None] * second,
         "loading": loadings,
         "correlation": cor,
     }

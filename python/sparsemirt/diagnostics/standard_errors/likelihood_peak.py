@@ -13,8 +13,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sparsemirt.arrays import Array
+from sparsemirt.diagnostics.standard_errors.groups import WithPopulation
 from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
 from sparsemirt.estimate.em.bounds import Bounds
+from sparsemirt.model.families import HAS_STEPS
+from sparsemirt.model.families.guessing import PRIOR_SD
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results.free_parameters import FreeParameters
 from sparsemirt.runtime.runner import Runner
@@ -61,11 +64,47 @@ def _newton(
     """The step that `gradient` asks for, and `errors` and `flat` before it."""
     information = observed_information(sample, free, runner)
     runner.report("Inverting the information")
-    standardised = _standardised_rates(free)
-    root, sound = _covariance_root(information, held @ standardised)
-    parts = np.vstack([root, standardised[: len(free.slopes[0])] @ root]) ** 2
+    root, sound = _constrained_root(information, free, held)
+    return root @ (sound * (gradient @ root)), *_errors(free, root, root, sound)
+
+
+def at_estimate(
+    sample: Sample, vector: WithPopulation, centres: Array, held: Array, runner: Runner
+) -> Peak:
+    """With groups or covariates, whose errors follow the others. No step is taken."""
+    information = vector.information(sample, runner)
+    runner.report("Inverting the information")
+    root, sound = _constrained_root(information, vector.free, held)
+    return Peak(vector.free, *_errors(vector.free, root, vector.reported(centres) @ root, sound))
+
+
+def _constrained_root(information: Array, free: FreeParameters, held: Array) -> tuple[Array, Array]:
+    """`_covariance_root`, with the asymptotes' prior and with Rasch items' slopes held equal."""
+    guessed = len(free.slopes[0]) + np.flatnonzero(free.asymptotes)
+    information[guessed, guessed] += PRIOR_SD**-2
+    tied, first = free.ties
+    constraints = np.zeros((len(tied) + len(held), len(information)))
+    constraints[np.arange(len(tied)), tied], constraints[np.arange(len(tied)), first] = 1.0, -1.0
+    if len(held):
+        constraints[len(tied) :, : len(free)] = held @ _standardised_rates(free)
+    return _covariance_root(information, constraints)
+
+
+def _errors(
+    free: FreeParameters, root: Array, reported: Array, sound: Array
+) -> tuple[Array, Array]:
+    """`Peak`'s `errors` and `flat`. `reported` is `root` for the user's origin."""
+    loadings = _standardised_rates(free)[: len(free.slopes[0])] @ root[: len(free)]
+    parts = np.vstack([reported[: len(free)], loadings, reported[len(free) :]])
+    # A partial credit item's intercepts are the sums of its steps.
+    owner, place = free.offsets
+    for row in len(free.slopes[0]) + np.flatnonzero(
+        HAS_STEPS[free.layout.family[owner]] & (place > 0)
+    ):
+        parts[row] += parts[row - 1]
+    parts **= 2
     curved, level = parts @ sound, parts @ ~sound
-    return root @ (sound * (gradient @ root)), np.sqrt(curved), level > 0.1 * curved
+    return np.sqrt(curved), level > 0.1 * curved
 
 
 def _covariance_root(information: Array, held: Array) -> tuple[Array, Array]:

@@ -12,14 +12,19 @@ the curvature. Means are taken over quasi-random points from EP's posterior, wei
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from scipy.special import logit
 
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.quadrature import NormalPoints, normalised
+from sparsemirt.diagnostics.standard_errors.prior_terms import add_prior_terms
 from sparsemirt.model.cells import Tables
 from sparsemirt.model.families import (
     FAMILIES,
+    GENERAL,
+    HAS_GUESS,
     HAS_SIGMA,
     ORDINAL,
 )
@@ -53,7 +58,7 @@ def _sum_blocks(
 ) -> tuple[Array, Array]:
     """The information from `count` points a person, and its diagonal if θ were known."""
     points = NormalPoints(count, free.parameters.nfactors, _WIDENING)
-    tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor)
+    tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor, free.prior_means)
     size = max(_BLOCK_POINTS // count, 1)
 
     def of_block(first: int) -> tuple[Array, Array, Array]:
@@ -81,23 +86,25 @@ def _points_per_person(sample: Sample, nfactors: int) -> int:
 class _Cells:
     """Answers of one family, with their derivatives at each of the person's points.
 
-    places: which of the item's coefficients each of the two arguments holds.
+    places: which of the item's coefficients each of the cells' offsets is.
+    nintercepts: how many of those, from the first, move with η.
     """
 
     item: Array
     person: Array
-    places: tuple[Array, Array]
+    places: Array
     derivatives: Derivatives
-    second_holds_eta: bool
+    nintercepts: int
 
     def in_eta(self) -> tuple[Array, Array, list[Array]]:
-        """The slope and the curvature in η, and the curvature between η and each argument."""
-        _, first, own, second, other, cross = self.derivatives
-        if second is None or other is None or cross is None:
-            return first, own, [own]
-        if not self.second_holds_eta:
-            return first, own, [own, cross]
-        return first + second, own + other + 2 * cross, [own + cross, other + cross]
+        """The slope and the curvature in η, and the curvature between η and each offset."""
+        (_, slopes, curvatures), moving = self.derivatives, range(self.nintercepts)
+        mixed = [
+            reduce(np.add, (curvatures[max(a, b), min(a, b)] for b in moving))
+            for a in range(len(slopes))
+        ]
+        rate, bend = (reduce(np.add, terms[: self.nintercepts]) for terms in (slopes, mixed))
+        return rate, bend, mixed
 
 
 class _Block:
@@ -120,9 +127,10 @@ class _Block:
         # The widest axis takes the points' first coordinate, which is the most even.
         roots = (axes * np.sqrt(np.maximum(variances, 1e-10))[:, None, :])[:, :, ::-1]
         self.theta = means[:, None, :] + normal @ roots.transpose(0, 2, 1)
-        self.prior_score = self.theta @ self.precision
+        centred = self.theta - tables.origins(part.rows)[:, None, :]
+        self.prior_score = centred @ self.precision
         self.cells = self._evaluate(np.tensordot(self.slopes, self.theta, (1, 2)))
-        log_weights += ((normal**2).sum(axis=2) - (self.theta * self.prior_score).sum(axis=2)) / 2
+        log_weights += ((normal**2).sum(axis=2) - (centred * self.prior_score).sum(axis=2)) / 2
         for cells in self.cells:
             persons, starts = np.unique(cells.person, return_index=True)
             log_weights[persons] += np.add.reduceat(cells.derivatives.log_p, starts)
@@ -144,7 +152,13 @@ class _Block:
         information = np.zeros((size + 1, size + 1))
         information[self.position[:, :, None], self.position[:, None, :]] = curvatures
         information = information[:-1, :-1]
-        self._add_correlations(scores, links, information)
+        prior = (
+            self.precision,
+            self.prior_score.transpose(2, 0, 1),
+            self.weights,
+            self.responses.weights,
+        )
+        add_prior_terms(self.free.correlations, self._design, *prior, (scores, links, information))
         complete = np.diagonal(information).copy()
 
         mean_bends = np.einsum("jim,im->ij", bends, self.weights)
@@ -164,6 +178,13 @@ class _Block:
         return self.rows, information, complete
 
     @property
+    def _design(self) -> Array:
+        """(persons, terms) what the prior's mean is regressed on, if it is free."""
+        ones = np.ones((self.responses.npersons, int(self.free.prior_means is not None)))
+        covariates = self.responses.covariates
+        return ones if covariates is None else np.hstack([ones, covariates])
+
+    @property
     def _joint(self) -> Array:
         """(persons, points) the points' weights times the persons'."""
         return self.weights * self.responses.weights[:, None]
@@ -174,43 +195,51 @@ class _Block:
         family = layout.family[responses.items]
         ordinal = ORDINAL[family]
         kinds = layout.first[responses.items] + np.where(ordinal, responses.values, 0).astype(int)
-        values = np.where(ordinal, layout.side[kinds], responses.values).astype(float)
-        upper = nfactors + layout.upper[kinds]
-        lower = nfactors + np.where(HAS_SIGMA[family], 1, layout.lower[kinds])
+        values = np.where(ordinal & ~GENERAL[family], layout.side[kinds], responses.values)
+        # A cumulative cell has the one or two thresholds that bound it, and any other all offsets.
+        bounded = ordinal & ~GENERAL[family]
+        firsts = np.where(bounded, layout.upper[kinds], 0)
+        counts = np.where(
+            bounded, 1 + layout.lower[kinds] - firsts, layout.noffsets[responses.items]
+        )
+        offsets = self.free.coefficients[:, nfactors:]
 
-        found, groups = [], 2 * family + (upper != lower)
+        found, groups = (
+            [],
+            np.ravel_multi_index((family, counts), (len(FAMILIES), counts.max() + 1)),
+        )
         for group in np.unique(groups):
-            own, code = np.flatnonzero(groups == group), group // 2
-            item, person, places = self.local[own], persons[own], (upper[own], lower[own])
-            first, second = (self.free.coefficients[self.items[item], p, None] for p in places)
-            here = eta[item, person]
-            second = here + second if not HAS_SIGMA[code] and group % 2 else second
-            derivatives = FAMILIES[code].derivatives(values[own, None], here + first, second)
-            found.append(_Cells(item, person, places, derivatives, not HAS_SIGMA[code]))
+            own = np.flatnonzero(groups == group)
+            code, items, count = family[own[0]], responses.items[own], counts[own[0]]
+            places = firsts[own] + np.arange(count)[:, None]
+            given = offsets[items, places].T
+            if HAS_GUESS[code] and count == 1:
+                given = np.column_stack([given, logit(layout.guess[items])])
+            item, person = self.local[own], persons[own]
+            derivatives = FAMILIES[code].derivatives(
+                values[own, None].astype(float), eta[item, person], given
+            )
+            moving = 1 if HAS_SIGMA[code] or HAS_GUESS[code] else count
+            found.append(_Cells(item, person, nfactors + places, derivatives, moving))
         return found
 
     def _add_offsets(
         self, cells: _Cells, mixed: list[Array], scores: Array, links: Array, curvatures: Array
     ) -> None:
-        _, first, own, second, other, cross = cells.derivatives
         item, person, nfactors = cells.item, cells.person, self.slopes.shape[1]
         weights, counts = self.weights[person], self.responses.weights[person]
-        for place, score, with_eta in zip(cells.places, (first, second), mixed, strict=False):
+        for place, score, with_eta in zip(
+            cells.places, cells.derivatives.slopes, mixed, strict=True
+        ):
             row, weighted = self.position[item, place], with_eta * weights
             scores[row, person] = score
             links[row, person] = -weighted.sum(axis=1)[:, None] * self.slopes[item]
             with_slopes = counts[:, None] * (weighted[:, None, :] @ self.theta[person])[:, 0]
             np.add.at(curvatures[:, :, :nfactors], (item, place), with_slopes)
-        upper, lower = cells.places
-        among = (
-            (upper, upper, own),
-            (lower, lower, other),
-            (upper, lower, cross),
-            (lower, upper, cross),
-        )
-        for a, b, curvature in among:
-            if curvature is not None:
-                np.add.at(curvatures, (item, a, b), counts * (curvature * weights).sum(axis=1))
+        for pair, curvature in cells.derivatives.curvatures.items():
+            total = counts * (curvature * weights).sum(axis=1)
+            for a, b in {pair, pair[::-1]}:
+                np.add.at(curvatures, (item, cells.places[a], cells.places[b]), total)
 
     def _add_slopes(
         self, rates: Array, bends: Array, scores: Array, links: Array, curvatures: Array
@@ -225,20 +254,3 @@ class _Block:
         counted = theta * self.responses.weights[:, None]
         curvatures[item, factor, :nfactors] = np.tensordot(leverage, counted, ([1, 2], [1, 2]))
         curvatures[:, :nfactors, nfactors:] = curvatures[:, nfactors:, :nfactors].transpose(0, 2, 1)
-
-    def _add_correlations(self, scores: Array, links: Array, information: Array) -> None:
-        """With R = Φ⁻¹ and z = Rθ, the score of a correlation is z_a z_b - R_ab."""
-        (a, b), inverse, prior_score = (
-            self.free.correlations,
-            self.precision,
-            self.prior_score.transpose(2, 0, 1),
-        )
-        rows = slice(len(scores) - len(a), len(scores))
-        scores[rows] = prior_score[a] * prior_score[b] - inverse[a, b, None, None]
-        means = np.einsum("kim,im->ki", prior_score, self.weights)[:, :, None]
-        links[rows] = means[b] * inverse[a, None] + means[a] * inverse[b, None]
-        moments = np.tensordot(prior_score * self._joint, prior_score, ([1, 2], [1, 2]))
-        moments -= self.responses.weights.sum() / 2 * inverse
-        for one, other in ((a, b), (b, a)):
-            for c, d in ((a, b), (b, a)):
-                information[rows, rows] += inverse[np.ix_(one, c)] * moments[np.ix_(other, d)]

@@ -10,7 +10,9 @@ from sparsemirt.model.cells import Layout
 from sparsemirt.model.families import (
     HAS_RESIDUAL,
     HAS_SIGMA,
+    HAS_STEPS,
     ORDINAL,
+    TIED,
 )
 from sparsemirt.model.parameters import Parameters
 
@@ -25,7 +27,9 @@ class Bounds:
     def __init__(self, layout: Layout, start: Parameters, balance: bool) -> None:
         self._layout, self._nfactors = layout, start.nfactors
         self.intercepts = layout.intercept_mask
-        self._ordered = self.intercepts[:, 1:]
+        self._ordered = self.intercepts[:, 1:] & ~HAS_STEPS[layout.family, None]
+        # An asymptote has no part in the scale of its item's latent response.
+        self._scaled = np.hstack([np.ones(start.slopes.shape), self.intercepts])
         self._graded = bool(self._ordered.any())
         self._normal = np.flatnonzero(HAS_SIGMA[layout.family])
         odds = HIGHEST_COMMUNALITY / (1 - HIGHEST_COMMUNALITY)
@@ -53,7 +57,7 @@ class Bounds:
         slopes = point[:, : self._nfactors]
         excess = ((slopes @ factor_cor) * slopes).sum(axis=1) / self._ceiling
         if excess.max() > 1:
-            point /= np.sqrt(np.maximum(excess, 1))[:, None]
+            point /= np.sqrt(np.maximum(excess, 1))[:, None] ** self._scaled
         if len(self._normal):
             log_sigma = self._normal, self._nfactors + 1
             point[log_sigma] = np.maximum(point[log_sigma], np.log(1 - HIGHEST_COMMUNALITY) / 2)
@@ -77,16 +81,19 @@ class Bounds:
             if normal[i]:
                 point[j, first + 1] += np.log(ratio) / 2
             else:
-                point[j] /= np.sqrt(ratio)
+                point[j] /= np.sqrt(ratio) ** self._scaled[j]
 
 
 def loose_pairs(support: Array, families: Array) -> list[tuple[int, Array]]:
     """The factors with two items, and those items. Only the product of their slopes is identified.
 
-    A count has no residual variance to trade with its slope, and so ties the pair down.
+    A count has no residual variance to trade with its slope, and so ties the pair down, as a Rasch
+    item's slope does.
     """
     columns = [(k, np.flatnonzero(support[:, k])) for k in np.flatnonzero(support.sum(axis=0) == 2)]
-    return [(int(k), items) for k, items in columns if not np.any(~HAS_RESIDUAL[families[items]])]
+    return [
+        (int(k), items) for k, items in columns if (HAS_RESIDUAL & ~TIED)[families[items]].all()
+    ]
 
 
 def at_bound(parameters: Parameters) -> Array:

@@ -8,9 +8,13 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.em.quadratic import Quadratic
 from sparsemirt.model.cells import Tables
+from sparsemirt.model.families import HAS_GUESS
+from sparsemirt.posterior.ep.sweep import DAMPING
 from sparsemirt.posterior.ep.sweeper import ROUGHLY, Sweeper
 from sparsemirt.posterior.exact.posterior import Posterior, random_keys
 from sparsemirt.runtime.lanes import WIDTH, aligned_zeros
+
+_GENTLE_DAMPING = 0.6
 
 
 class EPStep:
@@ -20,13 +24,30 @@ class EPStep:
         self.sweeper, self.layout, self.size = sweeper, sweeper.layout, sweeper.sample.size
         self.sites = sweeper.new_sites() if sites is None else sites
         self.gradient_correction: Array | None = None
+        # Negative sites, which only guessing makes, swing unless they move more slowly.
+        self.damping = _GENTLE_DAMPING if HAS_GUESS[self.layout.family].any() else DAMPING
 
     def expect(
         self, coefficients: Array, factor_cor: Array, tolerance: float = ROUGHLY
     ) -> Quadratic:
-        tables = Tables.of(self.layout, coefficients, factor_cor)
-        sums, loglik = self.sweeper.sweep(tables, self.sites, tolerance=tolerance)
-        return Quadratic.of(sums, loglik, self.layout, coefficients, len(factor_cor))
+        return self.expect_in_group(coefficients, factor_cor, tolerance)
+
+    def expect_in_group(
+        self,
+        coefficients: Array,
+        covariance: Array,
+        tolerance: float,
+        prior_means: Array | None = None,
+        share: float = 1.0,
+        packed: Array | None = None,
+    ) -> Quadratic:
+        """`expect` for a part of the sample, with the arguments of `Tables`, `Quadratic` and
+        `Sweeper.sweep`."""
+        tables = Tables.of(self.layout, coefficients, covariance, prior_means)
+        sums, loglik = self.sweeper.sweep(
+            tables, self.sites, self.damping, tolerance, packed=packed
+        )
+        return Quadratic.of(sums, loglik, self.layout, coefficients, len(covariance), share)
 
     def revisit(self, coefficients: Array) -> None:
         return None

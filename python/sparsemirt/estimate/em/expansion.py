@@ -24,11 +24,13 @@ def expand(
     second_moment: Array,
     subgradient_per_person: Array,
     correlated: bool,
+    mixing: bool = True,
 ) -> tuple[Array, Array]:
     """An expansion that keeps the zeros and leaves the posterior mode where it is.
 
     subgradient_per_person: (J, K) of the penalty. At the mode it balances the excess of θ's second
-    moment exactly, and nothing moves. Returns the slopes and the correlations.
+    moment exactly, and nothing moves. Without `mixing`, factors are only rescaled, which keeps
+    equal slopes equal. Returns the slopes and the correlations.
     """
     penalty_moment = slopes.T @ subgradient_per_person
     # The penalty adds to the curvature along a factor's scale; a full step would overshoot.
@@ -46,7 +48,7 @@ def expand(
 
     # Factor k may be mixed into factor l only if l has every item that k has.
     support = (slopes != 0).astype(float)
-    nested = support.T @ (1 - support) == 0
+    nested = support.T @ (1 - support) == 0 if mixing else np.eye(len(factor_cor), dtype=bool)
     excess = (second_moment - factor_cor - penalty_moment) / stiffness[:, None]
-    mixing = np.clip(nested * excess / (1 + nested.T), -_LONGEST_MOVE, _LONGEST_MOVE)
-    return slopes + slopes @ mixing, factor_cor
+    moves = np.clip(nested * excess / (1 + nested.T), -_LONGEST_MOVE, _LONGEST_MOVE)
+    return slopes + slopes @ moves, factor_cor

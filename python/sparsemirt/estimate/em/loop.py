@@ -16,6 +16,7 @@ from sparsemirt.estimate.em.inflation import release
 from sparsemirt.estimate.em.lasso import solve_lasso
 from sparsemirt.estimate.em.quadratic import Quadratic
 from sparsemirt.model.cells import Layout
+from sparsemirt.model.families import TIED
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.prior import Prior
 from sparsemirt.posterior.ep.sweeper import ROUGHLY
@@ -50,8 +51,8 @@ class EMOptions:
 
     The loop stops once no coefficient moves by `tol`, or a step gains less than `gain` in
     log-posterior. `expansion` is "exact" for `expand`, "bounded" for the same with a bound on
-    magnitude inflation, and "plain" for the paper's rotation. `tied` gives a single factor one
-    slope for all items.
+    magnitude inflation, and "plain" for the paper's rotation. `tied` gives all items one slope on
+    each factor, as Rasch items always have.
     """
 
     max_iter: int
@@ -97,6 +98,7 @@ def run_em(
     penalty = np.hstack([prior.penalty(prior.pattern == 1), prior.slab * bounds.intercepts])
     learning = bool(np.isnan(prior.pattern).any())
     momentum = _Momentum(point, factor_cor)
+    tied = (TIED[layout.family] | options.tied)[:, None] & (prior.pattern != 0)
 
     for iteration in range(1, options.max_iter + 1):
         quadratic = estep.expect(point, factor_cor, 0.0 if warm or iteration > 1 else ROUGHLY)
@@ -107,8 +109,8 @@ def run_em(
                 prior.inclusion_rates(inclusion),
             )
         moved, subgradient = _maximise(estep, quadratic, point, penalty, bounds)
-        if options.tied:
-            _tie(moved, quadratic.hessian)
+        if tied.any():
+            tie(moved, quadratic.hessian, tied)
         moved_cor = _expand(estep, quadratic, moved, subgradient, factor_cor, options)
         moved = bounds.project(moved, moved_cor)
 
@@ -155,13 +157,18 @@ def _maximise(
     return mode, subgradient
 
 
-def _tie(mode: Array, hessian: Array) -> None:
-    """Move a one-factor `mode`, in place, to the best point at which all slopes are equal."""
-    lean = np.linalg.solve(hessian[:, 1:, 1:], hessian[:, 1:, :1])[:, :, 0]
-    curvature = hessian[:, 0, 0] - np.sum(lean * hessian[:, 1:, 0], axis=1)
-    common = np.average(mode[:, 0], weights=np.maximum(curvature, 1e-9))
-    mode[:, 1:] -= lean * (common - mode[:, :1])
-    mode[:, 0] = common
+def tie(mode: Array, hessian: Array, tied: Array) -> None:
+    """Move `mode`, in place, to the best point at which each column's `tied` slopes are equal."""
+    items, nfactors = tied.any(axis=1), tied.shape[1]
+    hessian, tied, slopes = hessian[items], tied[items], mode[items, :nfactors]
+    offsets, factors = slice(nfactors, None), slice(nfactors)
+    lean = np.linalg.solve(hessian[:, offsets, offsets], hessian[:, offsets, factors])
+    curvature = hessian[:, factors, factors] - hessian[:, factors, offsets] @ lean
+    curvature = (curvature + 1e-9 * np.eye(nfactors)) * tied[:, :, None] * tied[:, None, :]
+    total = curvature.sum(axis=0) + np.diag(~tied.any(axis=0))
+    common = np.linalg.solve(total, np.einsum("jab,jb->a", curvature, slopes)) * tied
+    mode[items, offsets] -= np.einsum("jok,jk->jo", lean, common - slopes)
+    mode[items, factors] = common
 
 
 def _expand(
@@ -174,7 +181,7 @@ def _expand(
 ) -> Array:
     """Expand the slopes of `mode` in place, and return the factors' correlations."""
     nfactors, second_moment = len(factor_cor), quadratic.second_moment
-    slopes = mode[:, :nfactors]
+    slopes, rasch = mode[:, :nfactors], TIED[estep.layout.family].any()
     if options.expansion == "plain":
         slopes[:] = expand_plainly(slopes, second_moment)
     # Correlations are updated by expansion and in no other way.
@@ -195,7 +202,7 @@ def _expand(
             mode += released.step
             subgradient_per_person = subgradient_per_person * released.kept
         slopes[:], factor_cor = expand(
-            slopes, factor_cor, second_moment, subgradient_per_person, options.correlated
+            slopes, factor_cor, second_moment, subgradient_per_person, options.correlated, not rasch
         )
     return factor_cor
 
@@ -219,9 +226,8 @@ class _Momentum:
     """Nesterov's acceleration, begun again whenever EM's step turns against it."""
 
     def __init__(self, point: Array, factor_cor: Array) -> None:
-        self._last, self._last_cor, self._run = point, factor_cor, 0
+        self._last, self._last_cor, self._restarts = point, factor_cor, Restarts()
         self._last_step = np.zeros(point.shape)
-        self._heaviest, self._speed, self._last_speed = 1.0, 0.0, np.inf
 
     def ahead(
         self, point: Array, factor_cor: Array, step: Array, bounds: Bounds
@@ -230,7 +236,7 @@ class _Momentum:
         # A sharp graded item's step can overshoot, and momentum would keep it swinging.
         swinging = np.sum(step * (self._last_step + 0.5 * step), axis=1, keepdims=True) < 0
         self._last, self._last_cor, self._last_step = point, factor_cor, step
-        weight = self._weight(np.vdot(step, travelled) > 0, np.abs(travelled).max())
+        weight = self._restarts.weight(np.vdot(step, travelled) > 0, np.abs(travelled).max())
         guess = point + np.where(swinging, -0.3 * step, weight * travelled)
         guess_cor = factor_cor + weight * turned
         slopes = guess[:, : len(factor_cor)]
@@ -239,7 +245,14 @@ class _Momentum:
             guess_cor = factor_cor
         return bounds.shorten(point, guess), guess_cor
 
-    def _weight(self, onward: bool, speed: float) -> float:
+
+class Restarts:
+    """The weight of the momentum, which grows for as long as EM's steps go along with it."""
+
+    def __init__(self) -> None:
+        self._run, self._heaviest, self._speed, self._last_speed = 0, 1.0, 0.0, np.inf
+
+    def weight(self, onward: bool, speed: float) -> float:
         self._run, self._speed = self._run + 1, max(self._speed, speed)
         if not onward:
             # EP's sites lag behind a sharp item, which with full momentum can circle for ever.

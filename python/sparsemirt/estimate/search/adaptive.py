@@ -70,7 +70,7 @@ def _is_adaptive(responses: Responses, runner: Runner) -> bool:
         return False
     sample = Sample.patterns(responses).thinned(int(_MOST_ANSWERS * nitems / lengths.mean()))
     problem = Problem(sample, Settings(lambda1=WEAK_SLAB), runner)
-    estep, alone = EPStep(problem.sweeper), problem.starts.independent
+    estep, alone = problem.new_estep(), problem.starts.independent
     equal = _equal_slopes(problem, estep)
     if 2 * (equal.loglik - _fitted(problem, estep, alone).loglik) < problem.criterion.slope_price:
         return False

@@ -47,7 +47,7 @@ class Search:
 
     def __init__(self, problem: Problem, estep: EPStep | None = None) -> None:
         self.problem, self.settings = problem, problem.settings
-        self.estep = estep or EPStep(problem.sweeper)
+        self.estep = estep or problem.new_estep()
         self.path: list[PathPoint] = []
         self._supports: dict[tuple[bytes, ...], PathPoint] = {}
         self._dense: dict[int, Solution] = {}

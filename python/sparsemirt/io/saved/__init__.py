@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 from sparsemirt import __version__
 from sparsemirt.errors import DataError
 from sparsemirt.io.files import as_path, replacing
-from sparsemirt.io.saved import archive, hierarchy, models, persons, setup
+from sparsemirt.io.saved import archive, background, hierarchy, models, persons, setup
 from sparsemirt.io.saved.archive import Record, dump_notes, load_notes
 from sparsemirt.messages import arg
 from sparsemirt.results.state import FitState, Size
@@ -57,6 +57,7 @@ def _dump(state: FitState, responses: bool) -> dict[str, Any]:
         "size": {"persons": size.npersons, "cells": size.ncells, "log_jacobian": size.log_jacobian},
         **dump_notes("data_notes", state.data_notes),
         **models.dump_outcome(state.outcome),
+        "background": state.background and background.dump_background(state.background),
         "gaps": hierarchy.dump_gaps(state.gaps),
         "responses": None if answers is None else persons.dump_responses(answers),
         "row_labels": None if answers is None else persons.dump_labels(state.index),
@@ -65,25 +66,30 @@ def _dump(state: FitState, responses: bool) -> dict[str, Any]:
 
 def _version(state: FitState) -> int:
     """The oldest format whose readers would not misread this fit."""
-    return 2 if any(item.key for item in state.codebook.items) else 1
+    keyed = any(item.key for item in state.codebook.items)
+    return 2 if keyed or state.background or state.settings.families is not None else 1
 
 
 def _load(stream: BinaryIO, name: str) -> FitState:
     with archive.unpack(stream, name) as document:
         codebook = setup.load_codebook(document.record("codebook"))
-        settings = setup.load_settings(document.record("settings"), len(codebook.fitted))
-        responses = index = None
+        settings = setup.load_settings(document.record("settings"), codebook)
+        responses = index = described = None
+        if document.offers("background"):
+            described = background.load_background(document.record("background"), codebook)
         if document.has("responses"):
             responses = persons.load_responses(document.record("responses"), codebook)
+            responses = background.load_persons(document.record("responses"), responses, described)
             index = persons.load_labels(document, responses.npersons)
         state = FitState(
             codebook=codebook,
             settings=settings,
-            outcome=models.load_outcome(document, codebook, settings),
+            outcome=models.load_outcome(document, codebook, settings, described),
             size=_load_size(document.record("size")),
             data_notes=load_notes(document, "data_notes"),
             responses=responses,
             index=index,
+            background=described,
         )
         if not document.offers("gaps"):
             return state.with_outcome(state.outcome)

@@ -1,18 +1,23 @@
 """The path, the final model and the Gibbs sampler's draws in a saved fit."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sparsemirt.data.codebook import KINDS, Codebook
+from sparsemirt.data.background import Background
+from sparsemirt.data.codebook import Codebook
 from sparsemirt.estimate.outcome import Chains, Outcome, PathPoint, Settings
 from sparsemirt.io.saved.archive import FLOATS, Record, dump_notes, load_notes
+from sparsemirt.io.saved.background import dump_population, load_population
 from sparsemirt.io.saved.hierarchy import dump_hierarchy, load_hierarchy
 from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.model.families import (
+    HAS_GUESS,
     HAS_SIGMA,
-    families_for,
+    HAS_STEPS,
+    families_of,
 )
 from sparsemirt.model.parameters import Parameters
 
@@ -32,12 +37,17 @@ def dump_outcome(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def load_outcome(document: Record, codebook: Codebook, settings: Settings) -> Outcome:
+def load_outcome(
+    document: Record, codebook: Codebook, settings: Settings, background: Background | None
+) -> Outcome:
     path = tuple(_load_model(entry, codebook, settings) for entry in document.records("path"))
     document.require(path, "path", "hold a model")
     chosen, final, chains = document.whole("chosen", 0, len(path) - 1), None, None
-    if document.has("final"):
+    if document.has("final") or background:
         final = _load_model(document.record("final"), codebook, settings)
+        if background:
+            record = document.record("final").record("population")
+            final = replace(final, population=load_population(record, background, final.parameters))
     if document.has("chains"):
         shape = (final or path[chosen]).parameters.slopes.shape
         chains = _load_chains(document.record("chains"), *shape)
@@ -54,7 +64,9 @@ def _dump_model(model: PathPoint) -> dict[str, Any]:
         "slopes": parameters.slopes,
         "intercepts": parameters.intercepts,
         "sigma": parameters.sigma,
+        "guess": parameters.guess,
         "factor_cor": parameters.factor_cor,
+        "population": model.population and dump_population(model.population),
         "inclusion": model.inclusion,
         "lambda0": _nan_as_null(model.lambda0),
         "loglik": _nan_as_null(model.loglik),
@@ -65,7 +77,7 @@ def _dump_model(model: PathPoint) -> dict[str, Any]:
 
 
 def _load_model(record: Record, codebook: Codebook, settings: Settings) -> PathPoint:
-    parameters = _load_parameters(record, codebook, settings.link)
+    parameters = _load_parameters(record, codebook, settings)
     named = settings.factor_names is None or len(settings.factor_names) == parameters.nfactors
     record.require(named, "slopes", "have a column for each factor of the pattern")
     inclusion = record.array("inclusion", FLOATS, *parameters.slopes.shape)
@@ -81,9 +93,9 @@ def _load_model(record: Record, codebook: Codebook, settings: Settings) -> PathP
     )
 
 
-def _load_parameters(record: Record, codebook: Codebook, link: str) -> Parameters:
+def _load_parameters(record: Record, codebook: Codebook, settings: Settings) -> Parameters:
     items = codebook.fitted
-    families = families_for(np.array([KINDS[str(item.type)] for item in items]), link)
+    families = families_of([str(item.type) for item in items], settings.link, settings.guess)
     slopes = record.array("slopes", _DOUBLE, len(items), None)
     nfactors = slopes.shape[1]
     record.require(nfactors <= MAX_FACTORS, "slopes", f"have at most {MAX_FACTORS} factors")
@@ -94,17 +106,24 @@ def _load_parameters(record: Record, codebook: Codebook, link: str) -> Parameter
     own = np.arange(counts.max()) < counts[:, None]
     padded = np.where(own, np.abs(intercepts) < _LARGEST, np.isnan(intercepts)).all()
     record.require(padded, "intercepts", "be finite for each threshold, and NaN after the last")
-    record.require(not (np.diff(intercepts) >= 0).any(), "intercepts", "fall along each row")
+    rising = np.diff(intercepts[~HAS_STEPS[families]]) >= 0
+    record.require(not rising.any(), "intercepts", "fall along each row")
 
     sigma = record.array("sigma", _DOUBLE, len(items))
     usable = (sigma > 1 / _LARGEST) & (sigma < _LARGEST)
     placed = np.where(HAS_SIGMA[families], usable, np.isnan(sigma)).all()
     record.require(placed, "sigma", "be positive for continuous items, and NaN for the others")
 
+    guess = None
+    if HAS_GUESS[families].any():
+        guess = record.array("guess", _DOUBLE, len(items))
+        placed = np.where(HAS_GUESS[families], (guess > 0) & (guess < 1), np.isnan(guess)).all()
+        record.require(
+            placed, "guess", "be a chance for items that have one, and NaN for the others"
+        )
+
     cor = record.correlations("factor_cor", nfactors)
-    return Parameters(
-        families=families, slopes=slopes, intercepts=intercepts, sigma=sigma, factor_cor=cor
-    )
+    return Parameters(families, slopes, intercepts, sigma, cor, guess)
 
 
 def _dump_chains(chains: Chains) -> dict[str, Any]:

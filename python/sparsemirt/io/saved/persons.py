@@ -1,4 +1,4 @@
-"""What a saved fit holds of respondents, on request: answers, weights and row labels."""
+"""What a saved fit holds of respondents, on request: answers, weights, groups and row labels."""
 
 import re
 from typing import Any
@@ -31,6 +31,8 @@ def dump_responses(responses: Responses) -> dict[str, Any]:
         "items": responses.items.astype(np.uint8) if responses.nitems <= 256 else responses.items,
         "values": responses.values.astype(np.uint8) if ordinal else responses.values,
         "weights": None if (responses.weights == 1).all() else responses.weights,
+        "groups": None if responses.groups is None else responses.groups.astype(np.uint8),
+        "covariates": responses.covariates,
     }
 
 

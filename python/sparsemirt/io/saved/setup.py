@@ -10,6 +10,7 @@ from sparsemirt.data.codebook import Codebook, Item
 from sparsemirt.estimate.outcome import Control, Settings
 from sparsemirt.io.saved.archive import Record
 from sparsemirt.limits import MAX_FACTORS
+from sparsemirt.model.families import GENERAL, families_of
 
 _CODE = (str, int, float, bool)
 _TEXT_OR_NULL = (str, type(None))
@@ -85,6 +86,9 @@ def dump_settings(settings: Settings) -> dict[str, Any]:
         "retain": settings.retain,
         "bounded": settings.bounded,
         "adaptive": settings.adaptive,
+        "guess": settings.guess,
+        "dif": None if settings.dif is None else np.flatnonzero(settings.dif).tolist(),
+        "anchored": settings.anchored,
         "control": {
             "draws": control.draws,
             "tol": control.tol,
@@ -100,8 +104,19 @@ def dump_settings(settings: Settings) -> dict[str, Any]:
     }
 
 
-def load_settings(record: Record, nitems: int) -> Settings:
-    pattern = names = ladder = None
+def load_settings(record: Record, codebook: Codebook) -> Settings:
+    nitems, link = len(codebook.fitted), record.choice("link", ("probit", "logit"))
+    pattern = names = ladder = guess = dif = None
+    if record.offers("guess"):
+        guess = record.array("guess", ["float64"], nitems)
+        binary = np.array([len(item.codes) == 2 for item in codebook.fitted])
+        record.require(
+            ((guess >= 0) & (guess < 1) & (guess <= binary)).all(), "guess", "be chances"
+        )
+    if record.offers("dif"):
+        free = set(record.values("dif", int))
+        dif = np.array([j in free for j in range(nitems)])
+    families = families_of([str(item.type) for item in codebook.fitted], link, guess)
     if record.has("pattern"):
         pattern, names = _by_factor(record, "pattern", nitems), record.values("factor_names", str)
         record.require(np.isin(pattern[~np.isnan(pattern)], (0, 1)).all(), "pattern", "be 0 or 1")
@@ -117,7 +132,7 @@ def load_settings(record: Record, nitems: int) -> Settings:
         pattern=pattern,
         factor_names=names,
         correlated=record.get("correlated", bool),
-        link=record.choice("link", ("probit", "logit")),
+        link=link,
         method=record.choice("method", ("auto", "sun", "gibbs")),
         lambda0=ladder,
         lambda1=record.positive("lambda1"),
@@ -127,6 +142,10 @@ def load_settings(record: Record, nitems: int) -> Settings:
         retain=record.choice("retain", ("traits", "all")) if record.offers("retain") else "all",
         bounded=record.offers("bounded") and record.get("bounded", bool),
         adaptive=record.offers("adaptive") and record.get("adaptive", bool),
+        families=families if GENERAL[families].any() else None,
+        guess=guess,
+        dif=dif,
+        anchored=record.offers("anchored") and record.get("anchored", bool),
     )
 
 

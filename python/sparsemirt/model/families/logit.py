@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families.family import Ordinal
+from sparsemirt.model.families.family import LOGIT_PER_PROBIT, Cumulative
 from sparsemirt.model.tails import mass
 from sparsemirt.runtime.jit import inlined
 from sparsemirt.runtime.lanes import Lanes, absolute, maximum, minimum, splat, sqrt, where
@@ -15,12 +15,12 @@ _SHARES = (0.0232285, 0.2274534, 0.5062604, 0.2430577)
 _VARIANCES = (11.796272, 5.818361, 2.756237, 1.222082)
 
 
-class Logit(Ordinal):
+class Logit(Cumulative):
     link = "logit"
 
-    def residual_variance(self, intercept: Array, sigma: Array) -> float:
+    def residual_variance(self, intercepts: Array, extra: Array) -> float:
         # As mirt standardises its loadings, in place of π²/3.
-        return 1.702**2
+        return LOGIT_PER_PROBIT**2
 
     def cumulative(self, x: Array, variance: Array | float = 0.0) -> Array:
         from scipy.special import expit, ndtr

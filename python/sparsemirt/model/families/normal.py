@@ -12,43 +12,49 @@ from sparsemirt.runtime.vector_math import log
 
 
 class Normal(Family):
-    kind = Kind.CONTINUOUS
+    kind, itemtypes = Kind.CONTINUOUS, ("continuous",)
     has_sigma = gaussian = has_exact_draws = True
 
-    def residual_variance(self, intercept: Array, sigma: Array) -> Array:
-        return sigma**2
+    def residual_variance(self, intercepts: Array, extra: Array) -> Array:
+        return extra**2
 
-    def marginal(self, tally: Array, mean: float, spread: float) -> tuple[Array, float]:
+    def marginal(
+        self, tally: Array, mean: float, spread: float, guess: float
+    ) -> tuple[Array, float]:
         return np.array([mean]), max(spread, 0.1)
 
     def sample(
-        self, rng: np.random.Generator, eta: Array, intercepts: Array, sigma: float
+        self, rng: np.random.Generator, eta: Array, intercepts: Array, extra: float
     ) -> Array:
-        return eta + intercepts[0] + sigma * rng.standard_normal(eta.shape)
+        return eta + intercepts[0] + extra * rng.standard_normal(eta.shape)
 
-    def expected(self, mean: Array, variance: Array, intercepts: Array, scores: Array) -> Array:
+    def expected(
+        self, mean: Array, variance: Array, intercepts: Array, extra: float, scores: Array
+    ) -> Array:
         return mean + intercepts[0]
 
-    def information(self, eta: Array, intercepts: Array, sigma: float) -> Array:
-        return np.full(eta.shape, sigma**-2)
+    def information(self, eta: Array, intercepts: Array, extra: float) -> Array:
+        return np.full(eta.shape, extra**-2)
 
-    def derivatives(self, value: Array, first: Array, second: Array) -> Derivatives:
+    def derivatives(self, value: Array, eta: Array, offsets: Array) -> Derivatives:
+        first, second = eta + offsets[:, :1], offsets[:, 1:]
         precision = np.broadcast_to(np.exp(-2 * second), first.shape)
         slope = (value - first) * precision
         square = slope * (value - first)
-        return Derivatives(
-            -0.5 * square - second, slope, precision, square - 1, 2 * square, 2 * slope
-        )
+        curvatures = {(0, 0): precision, (1, 0): 2 * slope, (1, 1): 2 * square}
+        return Derivatives(-0.5 * square - second, [slope, square - 1], curvatures)
 
-    def outcomes(self, eta: Array, intercepts: Array, sigma: float) -> tuple[Array, Array]:
+    def outcomes(self, eta: Array, intercepts: Array, extra: float) -> tuple[Array, Array]:
         # The three-point Gauss-Hermite rule, which is exact up to the fifth moment.
-        values = eta[..., None] + intercepts[0] + sigma * np.sqrt(3) * np.array([-1, 0, 1])
+        values = eta[..., None] + intercepts[0] + extra * np.sqrt(3) * np.array([-1, 0, 1])
         return values, np.broadcast_to([1 / 6, 2 / 3, 1 / 6], values.shape)
 
-    def statistics(self, values: Array, noffsets: int) -> Array:
+    def statistics(self, values: Array, count: int) -> Array:
         return np.stack([values, values**2], axis=-1)
 
-    def rescale(self, intercepts: Array, sigma: float, spare: float) -> tuple[float, Array, float]:
+    def rescale(
+        self, intercepts: Array, sigma: float, spare: float, residual: float
+    ) -> tuple[float, Array, float]:
         return 1.0, intercepts, (sigma**2 + spare) ** 0.5
 
 

@@ -16,40 +16,46 @@ _HIGHEST_LOG_RATE = 20.0
 
 
 class Poisson(Family):
-    kind, has_residual = Kind.COUNT, False
+    kind, itemtypes, has_residual = Kind.COUNT, ("count",), False
 
-    def residual_variance(self, intercept: Array, sigma: Array) -> Array:
+    def residual_variance(self, intercepts: Array, extra: Array) -> Array:
         # The variance of a log-normal as dispersed as a Poisson count at the median rate.
-        return np.log1p(np.exp(-intercept))
+        return np.log1p(np.exp(-intercepts[:, 0]))
 
-    def marginal(self, tally: Array, mean: float, spread: float) -> tuple[Array, float]:
+    def marginal(
+        self, tally: Array, mean: float, spread: float, guess: float
+    ) -> tuple[Array, float]:
         return np.log([max(mean, 1e-3)]), np.nan
 
     def sample(
-        self, rng: np.random.Generator, eta: Array, intercepts: Array, sigma: float
+        self, rng: np.random.Generator, eta: Array, intercepts: Array, extra: float
     ) -> Array:
         return rng.poisson(np.exp(eta + intercepts[0]))
 
-    def expected(self, mean: Array, variance: Array, intercepts: Array, scores: Array) -> Array:
+    def expected(
+        self, mean: Array, variance: Array, intercepts: Array, extra: float, scores: Array
+    ) -> Array:
         return np.exp(mean + intercepts[0] + variance / 2)
 
-    def information(self, eta: Array, intercepts: Array, sigma: float) -> Array:
+    def information(self, eta: Array, intercepts: Array, extra: float) -> Array:
         return np.exp(eta + intercepts[0])
 
-    def derivatives(self, value: Array, first: Array, second: Array) -> Derivatives:
-        rate = np.exp(first)
-        return Derivatives(value * first - rate, value - rate, rate)
+    def derivatives(self, value: Array, eta: Array, offsets: Array) -> Derivatives:
+        rate = np.exp(eta + offsets)
+        return Derivatives(value * (eta + offsets) - rate, [value - rate], {(0, 0): rate})
 
-    def outcomes(self, eta: Array, intercepts: Array, sigma: float) -> tuple[Array, Array]:
+    def outcomes(self, eta: Array, intercepts: Array, extra: float) -> tuple[Array, Array]:
         # Two points with the count's mean and variance.
         rate = np.exp(eta + intercepts[0])[..., None]
         values = rate + np.sqrt(rate) * np.array([-1, 1])
         return values, np.full(values.shape, 0.5)
 
-    def statistics(self, values: Array, noffsets: int) -> Array:
+    def statistics(self, values: Array, count: int) -> Array:
         return values[..., None]
 
-    def rescale(self, intercepts: Array, sigma: float, spare: float) -> tuple[float, Array, float]:
+    def rescale(
+        self, intercepts: Array, sigma: float, spare: float, residual: float
+    ) -> tuple[float, Array, float]:
         # There is no residual to absorb it: only the mean count can be kept.
         return 1.0, intercepts + spare / 2, sigma
 

@@ -3,16 +3,16 @@
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families.family import Ordinal
+from sparsemirt.model.families.family import Cumulative
 from sparsemirt.model.tails import LOG_ROOT_2PI, mass
 from sparsemirt.runtime.jit import inlined
 from sparsemirt.runtime.lanes import Lanes, sqrt
 
 
-class Probit(Ordinal):
+class Probit(Cumulative):
     link, has_exact_draws = "probit", True
 
-    def residual_variance(self, intercept: Array, sigma: Array) -> float:
+    def residual_variance(self, intercepts: Array, extra: Array) -> float:
         return 1.0
 
     def cumulative(self, x: Array, variance: Array | float = 0.0) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout
+from sparsemirt.model.families.family import Offsets
 from sparsemirt.runtime.jit import inlined, inner
 from sparsemirt.runtime.lanes import (
     HALF,
@@ -36,6 +37,8 @@ class Sums(NamedTuple):
     linear: (J + 1, ·) (a + τ b'm) × (1, m); the last row stays zero.
     by_kind: (kinds, ·) τ × (1, m), for graded items.
     widths: (kinds, 3) a and the slope and curvature in the width, for graded and continuous items.
+    For an item of a general family, the last two have a row for each offset in place of each kind:
+    `Offsets.with_eta` × (1, m), and `Offsets.slopes` followed by the row of `Offsets.among`.
     """
 
     curvature: Array
@@ -47,7 +50,8 @@ class Sums(NamedTuple):
     def shapes(layout: Layout, nfactors: int) -> list[tuple[int, int]]:
         nitems, nkinds = len(layout.family), len(layout.owner)
         short, long = HALF * vectors_for(1 + nfactors, HALF), HALF * _feature_blocks(nfactors)
-        return [(nitems + 1, long), (nitems + 1, short), (nkinds, short), (nkinds, 3)]
+        narrow = max(3, 1 + layout.ngeneral)
+        return [(nitems + 1, long), (nitems + 1, short), (nkinds, short), (nkinds, narrow)]
 
 
 class Pending(NamedTuple):
@@ -124,6 +128,33 @@ def add_by_kind(
     for lane in range(WIDTH):
         for i in range(3):
             sums.widths[np.uint32(kinds[lane]), i] += scratch[i, lane]
+
+
+@inner
+def add_by_offset(
+    kinds: Array,
+    weight: Lanes,
+    count: int,
+    offsets: Offsets,
+    layout: Layout,
+    pending: Pending,
+    sums: Sums,
+) -> None:
+    """Add a slot of a general family. What belongs to no offset goes to the row of no answer."""
+    rows, scratch, pair = pending.owners, pending.scratch, 0
+    for offset in range(count):
+        for lane in range(WIDTH):
+            item = layout.owner[np.uint32(kinds[lane])]
+            used = kinds[lane] > 0 and offset < layout.noffsets[item]
+            rows[lane] = layout.first[item] + offset if used else 0
+        store(scratch, 0, weight * load(offsets.with_eta, offset))
+        _add_rows(sums.by_kind, rows, scratch[0], pending.features)
+        for column in range(offset + 2):
+            term = load(offsets.among, pair) if column else load(offsets.slopes, offset)
+            store(scratch, 0, weight * term)
+            pair += column > 0
+            for lane in range(WIDTH):
+                sums.widths[np.uint32(rows[lane]), column] += scratch[0, lane]
 
 
 @inner

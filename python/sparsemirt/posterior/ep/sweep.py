@@ -8,7 +8,7 @@ lower triangle, and every entry is a vector of persons.
 These are Minka's (2001) updates, made for all of a person's sites at once and damped.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,20 @@ from sparsemirt.model import families
 from sparsemirt.model.cells import Layout, Tables
 from sparsemirt.model.families import (
     GAUSSIAN,
+    GENERAL,
     HAS_SIGMA,
     ORDINAL,
 )
-from sparsemirt.posterior.ep.sums import Pending, Sums, add_by_kind, add_mixed, begin, end
+from sparsemirt.model.families.family import Offsets
+from sparsemirt.posterior.ep.sums import (
+    Pending,
+    Sums,
+    add_by_kind,
+    add_by_offset,
+    add_mixed,
+    begin,
+    end,
+)
 from sparsemirt.posterior.ep.terms import Terms, gather, scatter
 from sparsemirt.posterior.ep.tiles import MIXED, Tiles
 from sparsemirt.runtime.jit import inlined, inner, kernel
@@ -44,21 +54,25 @@ DAMPING = 0.8
 _MOST_PASSES = 200
 # Up to this many, comparing all lanes with each category beats looking each lane up.
 _FEW_CATEGORIES = 10
+# A posterior this many times wider than the prior is about to become improper.
+_WIDEST = 4.0
 # Rows of `Work.cell`.
 _CENTRE, _WIDTH, _SIDE = range(3)
 
 
 class Work(NamedTuple):
-    """Room for one thread."""
+    """Room for one thread. `origin` is the prior's mean."""
 
     mean: Array
     covariance: Array
     column: Array
     slopes: Array
     cell: Array
+    origin: Array
+    offsets: Offsets | None
 
     @classmethod
-    def of(cls, nfactors: int) -> "Work":
+    def of(cls, nfactors: int, layout: Layout) -> "Work":
         npairs = nfactors * (nfactors + 1) // 2
         return cls(
             aligned_zeros(nfactors, WIDTH),
@@ -66,6 +80,8 @@ class Work(NamedTuple):
             aligned_zeros(nfactors, WIDTH),
             aligned_zeros(nfactors, WIDTH),
             aligned_zeros(3, WIDTH),
+            aligned_zeros(nfactors, WIDTH),
+            Offsets.of(layout.ngeneral) if layout.ngeneral else None,
         )
 
 
@@ -91,26 +107,28 @@ def sweep(
     sites: (slots, 2, WIDTH). With a `tolerance` they are first brought to rest.
     draws: (groups, draws, K, WIDTH). If there are any, they stand in for the posterior and the
         result is their summed complete-data log-likelihood.
-    moments: (groups, K + pairs, WIDTH) or empty. If given, it gets m and V, and `sums` nothing.
+    moments: (groups, K + pairs, WIDTH) or empty. If given, it gets m and V; `sums` may be empty.
     """
     nfactors, ndraws, loglik = len(work.mean), draws.shape[1], 0.0
     for group in range(first, last):
         step = splat(damping)
         resting = tolerance == 0.0
+        _place_prior(tiles.rows[group], tables.prior_means, work.origin)
         for turn in range(ndraws if ndraws else _MOST_PASSES):
             if ndraws:
                 for k in range(nfactors):
                     store(work.mean, k, load(draws[group, turn], k))
                 evidence = splat(0.0)
             else:
-                evidence = _posterior(group, tiles, sites, layout, tables, terms, work)
+                evidence = _proper(group, tiles, sites, layout, tables, terms, work, work.offsets)
             resting |= turn == _MOST_PASSES - 1
             if resting and len(moments):
                 for k in range(nfactors):
                     store(moments[group], k, load(work.mean, k))
                 for pair in range(len(work.covariance)):
                     store(moments[group], nfactors + pair, load(work.covariance, pair))
-                break
+                if len(sums.linear) == 0:
+                    break
             given = group, tiles, sites, layout, tables, terms
             cells, change = _update(*given, step, ndraws > 0, resting, work, pending, sums)
             if resting:
@@ -121,6 +139,44 @@ def sweep(
             step = where(change < tolerance, 0.0, step * (0.6 if turn % 16 == 15 else 1.0))
             resting |= total(step) == 0.0
     return loglik
+
+
+@inlined
+def _place_prior(rows: Array, prior_means: Array, origin: Array) -> None:
+    for k in range(len(origin)):
+        store(origin, k, 0.0)
+        for lane in range(WIDTH if len(prior_means) else 0):
+            origin[k, lane] = prior_means[min(rows[lane], len(prior_means) - 1), k]
+
+
+@inlined
+def _proper(
+    group: int,
+    tiles: Tiles,
+    sites: Array,
+    layout: Layout,
+    tables: Tables,
+    terms: Terms,
+    work: Work,
+    offsets: Offsets | None,
+) -> Lanes:
+    """`_posterior`. Lucky guesses have negative sites, which are halved where they go too far."""
+    if offsets is None:
+        return _posterior(group, tiles, sites, layout, tables, terms, work)
+    for _ in range(30):
+        evidence = _posterior(group, tiles, sites, layout, tables, terms, work)
+        # A negative pivot leaves a vast logarithm in the evidence.
+        kept = where(evidence < 20.0, 1.0, 0.5)
+        for k in range(len(work.mean)):
+            width = load(work.covariance, _pair(k, k)) / tables.prior_covariance[k, k]
+            kept = where(width > 0.0, where(width < _WIDEST, kept, 0.5), 0.5)
+        if total(kept) == WIDTH:
+            break
+        for slot in range(tiles.start[group], tiles.start[group + 1]):
+            factor = where(load(sites, 2 * slot) < 0.0, kept, 1.0)
+            store(sites, 2 * slot, factor * load(sites, 2 * slot))
+            store(sites, 2 * slot + 1, factor * load(sites, 2 * slot + 1))
+    return evidence
 
 
 @inlined
@@ -168,10 +224,15 @@ def _look_up(slot: int, tiles: Tiles, layout: Layout, tables: Tables, work: Work
 def _posterior(
     group: int, tiles: Tiles, sites: Array, layout: Layout, tables: Tables, terms: Terms, work: Work
 ) -> Lanes:
-    """V = (Φ⁻¹ + Σ τ bb')⁻¹ and m = V Σ (ν - τ centre) b. Returns log N(m; 0, Φ) / N(m; m, V)."""
+    """V = (Φ⁻¹ + Σ τ bb')⁻¹ and m = V (Φ⁻¹μ + Σ (ν - τ centre) b), for the prior N(μ, Φ).
+
+    Returns log N(m; μ, Φ) / N(m; m, V).
+    """
     nfactors, matrix, shift = len(work.mean), work.covariance, work.mean
     for k in range(nfactors):
         store(shift, k, 0.0)
+        for other in range(nfactors if len(tables.prior_means) else 0):
+            add_to(shift, k, tables.prior_precision[k, other] * load(work.origin, other))
     for pair in range(len(matrix)):
         store(matrix, pair, 0.0)
     for slot in range(tiles.start[group], tiles.start[group + 1]):
@@ -207,9 +268,10 @@ def _posterior(
         for other in range(nfactors):
             mean += load(matrix, _pair(k, other)) * load(work.column, other)
         store(work.mean, k, mean)
+        mean -= load(work.origin, k)
         for other in range(k + 1):
             entry = tables.prior_precision[k, other] * (1 if other == k else 2)
-            penalty += entry * mean * load(work.mean, other)
+            penalty += entry * mean * (load(work.mean, other) - load(work.origin, other))
     return -0.5 * penalty
 
 
@@ -262,7 +324,7 @@ def _update(
 
         if drawn:
             log_p, slope, precision, widening, stiffness = families.exact(
-                family, value, width, eta + centre, graded
+                family, value, width, eta + centre, graded, tables.beyond_sun
             )
         else:
             old_precision, old_linear = load(sites, 2 * slot), load(sites, 2 * slot + 1)
@@ -270,9 +332,8 @@ def _update(
             variance /= kept
             residual = old_linear - old_precision * (eta + centre)
             cavity = eta + centre - variance * residual
-            log_p, slope, precision, widening, stiffness = families.averaged(
-                family, value, width, cavity, variance, graded
-            )
+            cell, source = (value, width, cavity, variance), (slot, tiles, layout, tables)
+            log_p, slope, precision, widening, stiffness = _averaged(cell, source, work.offsets)
             log_p += 0.5 * variance * residual * residual
             # One logarithm serves as many cells as float32 has room for.
             all_kept *= kept
@@ -294,7 +355,9 @@ def _update(
         pending.rows[npending] = tiles.item[slot]
         store(pending.precisions, npending, where(observed, weight * precision, 0.0))
         store(pending.linears, npending, where(observed, weight * linear, 0.0))
-        if graded or HAS_SIGMA[family]:
+        if GENERAL[family]:
+            _add_general(slot, tiles, layout, weight, pending, sums, work.offsets)
+        elif graded or HAS_SIGMA[family]:
             slopes = weight * slope, weight * widening, weight * stiffness
             add_by_kind(tiles.kinds[slot], npending, slopes, pending, sums)
         if mixed:
@@ -304,6 +367,61 @@ def _update(
     if summing:
         end(npending, weight, pending, sums)
     return evidence - 0.5 * log(all_kept), change
+
+
+@inlined
+def _averaged(cell: tuple, source: tuple, offsets: Offsets | None) -> tuple[Lanes, ...]:
+    """`families.averaged` for a slot, or its like for a general family."""
+    (value, width, mean, variance), (slot, tiles, layout, tables) = cell, source
+    family = np.int64(tiles.family[slot])
+    if offsets is not None:  # noqa: SIM102  numba prunes only a test that stands alone.
+        if GENERAL[family]:
+            category, count = _gather(slot, tiles, layout, tables.offsets, offsets)
+            found = families.general_averaged(family, category, mean, variance, count, offsets)
+            return found[0], found[1], found[2], splat(0.0), splat(0.0)
+    graded = tiles.graded[slot]
+    return families.averaged(family, value, width, mean, variance, graded, tables.beyond_sun)
+
+
+@inner
+def _gather(slot: int, tiles: Tiles, layout: Layout, table: Array, offsets: Offsets) -> tuple:
+    """Put a slot's offsets in their lanes. Returns its categories, and how many offsets it has."""
+    item, kinds, count = tiles.item[slot], tiles.kinds[slot], _noffsets(slot, tiles, layout)
+    if item != MIXED:
+        for offset in range(max(count, 2)):
+            store(offsets.values, offset, table[item, offset])
+        return maximum(load(kinds, 0) - layout.first[item], 0.0), count
+    for lane in range(WIDTH):
+        owner = layout.owner[kinds[lane]]
+        offsets.above[0, lane] = max(kinds[lane] - layout.first[owner], 0)
+        for offset in range(max(count, 2)):
+            offsets.values[offset, lane] = table[owner, offset] if kinds[lane] else 0.0
+    return load(offsets.above, 0), count
+
+
+@inlined
+def _noffsets(slot: int, tiles: Tiles, layout: Layout) -> Any:
+    if tiles.item[slot] != MIXED:
+        return np.int64(layout.noffsets[tiles.item[slot]])
+    most = np.int64(1)
+    for kind in tiles.kinds[slot]:
+        most = max(most, np.int64(layout.noffsets[layout.owner[kind]] * (kind > 0)))
+    return most
+
+
+@inlined
+def _add_general(
+    slot: int,
+    tiles: Tiles,
+    layout: Layout,
+    weight: Lanes,
+    pending: Pending,
+    sums: Sums,
+    offsets: Offsets | None,
+) -> None:
+    if offsets is not None:
+        count = _noffsets(slot, tiles, layout)
+        add_by_offset(tiles.kinds[slot], weight, count, offsets, layout, pending, sums)
 
 
 @inlined

@@ -48,6 +48,9 @@ class Sweeper:
     def new_sites(self) -> Array:
         return aligned_zeros(len(self.tiles.item), 2, WIDTH)
 
+    def new_moments(self, nfactors: int) -> Array:
+        return _new_moments(self.tiles, nfactors)
+
     def sweep(
         self,
         tables: Tables,
@@ -55,13 +58,14 @@ class Sweeper:
         damping: float = DAMPING,
         tolerance: float = 0.0,
         draws: Array = _NO_DRAWS,
+        packed: Array | None = None,
     ) -> tuple[Sums, float]:
-        """One pass, as `sweep.sweep`."""
+        """One pass, as `sweep.sweep`. `packed` is from `new_moments`."""
         nfactors = tables.slopes.shape[1]
         if nfactors not in self._spaces:
             self._spaces = {nfactors: [_Workspace(self.layout, nfactors) for _ in self._parts]}
         spaces = self._spaces[nfactors]
-        terms = Terms.of(tables.slopes)
+        terms, packed = Terms.of(tables.slopes), _NO_MOMENTS if packed is None else packed
         given = self.tiles, sites, self.layout, tables, terms, damping, tolerance, draws
 
         def run(part: int) -> float:
@@ -69,7 +73,7 @@ class Sweeper:
             space.double[:] = 0.0
             for first, last in self._parts[part]:
                 space.single[:] = 0.0
-                loglik += sweep(first, last, *given, *space.work, space.running, _NO_MOMENTS)
+                loglik += sweep(first, last, *given, *space.work, space.running, packed)
                 space.double += space.single
                 self.runner.tick()
             return loglik
@@ -86,7 +90,7 @@ class _Workspace:
     def __init__(self, layout: Layout, nfactors: int) -> None:
         self._shapes = Sums.shapes(layout, nfactors)
         self._ends = np.cumsum([rows * columns for rows, columns in self._shapes])
-        self.work = Work.of(nfactors), Pending.of(nfactors, len(layout.family))
+        self.work = Work.of(nfactors, layout), Pending.of(nfactors, len(layout.family))
         self.single, self.double = aligned_zeros(self._ends[-1]), np.zeros(self._ends[-1])
         self.running = self.as_sums(self.single)
 
@@ -114,9 +118,9 @@ def _divide(start: Array, nitems: int) -> list[list[tuple[int, int]]]:
     return [runs[i : i + nruns] for i in range(0, len(runs), nruns)]
 
 
-def tables_for(parameters: Parameters) -> tuple[Layout, Tables]:
+def tables_for(parameters: Parameters, prior_means: Array | None = None) -> tuple[Layout, Tables]:
     layout = Layout.of(parameters)
-    return layout, Tables.of(layout, layout.pack(parameters), parameters.factor_cor)
+    return layout, Tables.of(layout, layout.pack(parameters), parameters.factor_cor, prior_means)
 
 
 def blocks(sample: Sample, cells: float = _BLOCK_CELLS) -> list[tuple[int, int]]:
@@ -129,8 +133,8 @@ def blocks(sample: Sample, cells: float = _BLOCK_CELLS) -> list[tuple[int, int]]
 def moments(sample: Sample, layout: Layout, tables: Tables, tolerance: float = AT_REST) -> Moments:
     """EP's posterior for the sample's rows, in its order. Meant for one of `blocks` at a time."""
     nfactors, tiles = tables.slopes.shape[1], Tiles.of(sample, layout)
-    ngroups, work = len(tiles.weights), Work.of(nfactors)
-    packed = aligned_zeros(ngroups, nfactors + len(work.covariance), WIDTH)
+    ngroups, work = len(tiles.weights), Work.of(nfactors, layout)
+    packed = _new_moments(tiles, nfactors)
     sites = aligned_zeros(len(tiles.item), 2, WIDTH)
     unused = Pending.of(0, 0), Sums(*[np.zeros((0, 0), np.float32)] * 4)
     if nfactors:
@@ -139,6 +143,15 @@ def moments(sample: Sample, layout: Layout, tables: Tables, tolerance: float = A
     rows = packed.transpose(0, 2, 1).reshape(ngroups * WIDTH, -1)[: len(sample.rows)]
     covariances = np.ascontiguousarray(rows[:, nfactors + pair_index(nfactors)], dtype=float)
     return Moments(np.ascontiguousarray(rows[:, :nfactors], dtype=float), covariances)
+
+
+def _new_moments(tiles: Tiles, nfactors: int) -> Array:
+    return aligned_zeros(len(tiles.weights), nfactors * (nfactors + 3) // 2, WIDTH)
+
+
+def unpacked_means(packed: Array, npersons: int, nfactors: int) -> Array:
+    """(N, K) the posterior means in what a sweep has packed."""
+    return packed[:, :nfactors].transpose(0, 2, 1).reshape(len(packed) * WIDTH, nfactors)[:npersons]
 
 
 @cache

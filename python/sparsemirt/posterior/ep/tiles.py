@@ -31,7 +31,8 @@ class Tiles(NamedTuple):
     graded: (slots,), whether any of its items has over two categories.
     kinds: (slots, WIDTH), each cell's number in the `Layout`.
     values: (slots, WIDTH) measurements and counts; empty if every item is ordinal.
-    weights: (groups, WIDTH), 0 in the lanes past the last person.
+    weights, rows: (groups, WIDTH), each person's weight and row of the responses. They are 0 in the
+        lanes past the last person.
     """
 
     start: Array
@@ -41,6 +42,7 @@ class Tiles(NamedTuple):
     kinds: Array
     values: Array
     weights: Array
+    rows: Array
 
     @classmethod
     def of(cls, sample: Sample, layout: Layout) -> "Tiles":
@@ -58,6 +60,7 @@ class Tiles(NamedTuple):
                 aligned_zeros(nslots, WIDTH, dtype=np.int32),
                 aligned_zeros(0 if ORDINAL[layout.family].all() else nslots, WIDTH),
                 aligned_zeros(ngroups, WIDTH),
+                np.zeros((ngroups, WIDTH), np.int64),
             )
 
         counted = allocate(np.zeros(ngroups + 1, np.int64))
@@ -65,6 +68,7 @@ class Tiles(NamedTuple):
         tiles = allocate(counted.start)
         _arrange(*source, *work, tiles)
         tiles.weights.reshape(-1)[: len(sample.rows)] = sample.weights
+        tiles.rows.reshape(-1)[: len(sample.rows)] = sample.rows
         return tiles
 
 

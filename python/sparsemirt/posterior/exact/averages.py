@@ -9,8 +9,10 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout, Tables
 from sparsemirt.model.families import (
+    GENERAL,
     HAS_SIGMA,
 )
+from sparsemirt.model.families.family import Offsets
 from sparsemirt.posterior.exact.proposals import (
     People,
     answer_at,
@@ -21,7 +23,7 @@ from sparsemirt.posterior.exact.proposals import (
 )
 from sparsemirt.posterior.exact.tilting import Tilt
 from sparsemirt.runtime.jit import inlined, kernel
-from sparsemirt.runtime.lanes import WIDTH, add_to, aligned_zeros, load, splat, store, total
+from sparsemirt.runtime.lanes import WIDTH, Lanes, add_to, aligned_zeros, load, splat, store, total
 from sparsemirt.runtime.vector_math import exp
 
 _NORMAL_GRID = np.array([NormalDist().inv_cdf((i + 0.5) / WIDTH) for i in range(WIDTH)], np.float32)
@@ -30,7 +32,8 @@ _NORMAL_GRID = np.array([NormalDist().inv_cdf((i + 0.5) / WIDTH) for i in range(
 class Proposals(NamedTuple):
     """Room for one person's proposals, in batches of `WIDTH`, and for averages over them.
 
-    answers: (cells, K + 2), each answer's mean of aθ, of a, and of the slope in its width.
+    answers: (cells, K + 2 + offsets), each answer's mean of aθ, of a, of the slope in its width
+        and, in a general family, of the slope in each offset.
     """
 
     stream: Array
@@ -42,13 +45,13 @@ class Proposals(NamedTuple):
     excess: Array
 
     @classmethod
-    def of(cls, nbatches: int, ncells: int, nfactors: int) -> "Proposals":
+    def of(cls, nbatches: int, ncells: int, nfactors: int, noffsets: int = 0) -> "Proposals":
         return cls(
             np.zeros(1, np.uint64),
             aligned_zeros(nbatches, nfactors, WIDTH),
             aligned_zeros(nbatches, WIDTH),
             aligned_zeros(nfactors, WIDTH),
-            np.zeros((ncells, nfactors + 2)),
+            np.zeros((ncells, nfactors + 2 + noffsets)),
             np.zeros((nfactors, nfactors + 1)),
             np.zeros((nfactors, nfactors + 1)),
         )
@@ -70,12 +73,12 @@ def average(
     from draws of its own.
     """
     for person in range(len(people.rows)):
-        count, bound, _ = prepare(person, people, layout, tables, tilt)
+        count, bound, _ = prepare(person, people, layout, tables, tilt, tables.beyond_sun)
         draws.stream[0] = people.keys[person]
         for replicate in range(max(len(gradients), 1)):
             for batch in range(len(draws.weights)):
                 given = people, layout, tables, tilt, draws.stream, draws.theta[batch]
-                store(draws.weights, batch, propose(person, count, *given))
+                store(draws.weights, batch, propose(person, count, *given, tables.beyond_sun))
             log_mean, variance, mass = _exponentiate(draws.weights)
             # The logarithm of an unbiased estimate is too low by half its relative variance.
             estimates[person, 0], estimates[person, 1] = bound + log_mean + variance / 2, variance
@@ -109,21 +112,33 @@ def _average_answers(
     nfactors, first = len(draws.running), people.indptr[people.rows[person]]
     for cell in range(first, people.indptr[people.rows[person] + 1]):
         slopes = widenings = splat(0.0)
+        answer, item = draws.answers[cell - first], people.items[cell]
+        for column in range(nfactors + 2, len(answer)):
+            answer[column] = 0.0
         for k in range(nfactors):
             store(draws.running, k, 0.0)
         for batch in range(len(draws.weights)):
             theta, weight = draws.theta[batch], load(draws.weights, batch)
             eta = eta_at(cell, people, tables, theta)
-            _, slope, _, widening, _ = answer_at(cell, people, layout, tables, eta)
+            _, slope, _, widening, _ = answer_at(cell, people, layout, tables, eta, people.offsets)
+            _add_slopes(item, weight / mass, layout, answer[nfactors + 2 :], people.offsets)
             slopes += weight * slope
             widenings += weight * widening
             for k in range(nfactors):
                 add_to(draws.running, k, weight * slope * load(theta, k))
-        answer = draws.answers[cell - first]
         for k in range(nfactors):
             answer[k] = total(load(draws.running, k)) / mass
         answer[nfactors] = total(slopes) / mass
         answer[nfactors + 1] = total(widenings) / mass
+
+
+@inlined
+def _add_slopes(
+    item: int, weight: Lanes, layout: Layout, means: Array, offsets: Offsets | None
+) -> None:
+    if offsets is not None:
+        for offset in range(layout.noffsets[item] if GENERAL[layout.family[item]] else 0):
+            means[offset] += total(weight * load(offsets.slopes, offset))
 
 
 @inlined
@@ -143,7 +158,8 @@ def _stein_excess(
             for batch in range(len(draws.weights)):
                 theta = draws.theta[batch]
                 partner = load(theta, other) if other < nfactors else splat(1.0)
-                moment += load(draws.weights, batch) * load(theta, k) * partner
+                away = load(theta, k) - people.origins[person, k]
+                moment += load(draws.weights, batch) * away * partner
             moments[k, other], score[k, other] = total(moment) / mass, 0.0
     _add_product(score, -1.0, tables.prior_precision, moments)
     for cell in range(first, people.indptr[people.rows[person] + 1]):
@@ -186,10 +202,13 @@ def _add_gradient(
             for other in range(nfactors if slopes[k] else 0):
                 variance += slopes[k] * people.covariances[person, k, other] * slopes[other]
         spread = math.sqrt(max(variance, 0.0)) * load(_NORMAL_GRID, 0)
-        _, rates, precisions, _, _ = answer_at(cell, people, layout, tables, eta + spread)
+        _, rates, precisions, _, _ = answer_at(
+            cell, people, layout, tables, eta + spread, people.offsets
+        )
         level, precision = total(rates) / WIDTH, total(precisions) / WIDTH
-        slope, widening = answer[nfactors], answer[nfactors + 1]
+        slope, widening, lean = answer[nfactors], answer[nfactors + 1], 0.0
         for other in range(nfactors):
+            lean -= slopes[other] * excess[other, nfactors]
             weighted_slope = precision * slopes[other]
             drift -= weighted_slope * excess[other, nfactors]
             for k in range(nfactors if weighted_slope else 0):
@@ -197,10 +216,23 @@ def _add_gradient(
                 spreading += weighted_slope * excess[k, other] * slopes[k]
         for k in range(nfactors):
             row[k] += weight * (answer[k] + level * excess[k, nfactors] + drift * mean[k])
-        if HAS_SIGMA[layout.family[item]]:
+        if GENERAL[layout.family[item]]:
+            own = row[nfactors : nfactors + layout.noffsets[item]]
+            _add_offsets(own, weight, answer[nfactors + 2 :], lean, people.offsets)
+        elif HAS_SIGMA[layout.family[item]]:
             row[nfactors] += weight * (slope + drift)
             # The slope in log σ, a² / τ - 1, is quadratic in δ.
             row[nfactors + 1] += weight * (widening + 2 * level * drift / precision + spreading)
         else:
             row[nfactors + layout.upper[kind]] += weight * (slope + drift + widening) / 2
             row[nfactors + layout.lower[kind]] += weight * (slope + drift - widening) / 2
+
+
+@inlined
+def _add_offsets(
+    gradient: Array, weight: float, slopes: Array, lean: float, offsets: Offsets | None
+) -> None:
+    if offsets is not None:
+        for offset in range(len(gradient)):
+            drift = lean * total(load(offsets.with_eta, offset)) / WIDTH
+            gradient[offset] += weight * (slopes[offset] + drift)

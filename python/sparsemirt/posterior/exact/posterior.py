@@ -8,9 +8,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout, Tables
-from sparsemirt.model.families import (
-    HAS_EXACT_DRAWS,
-)
+from sparsemirt.model.families.family import Offsets
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.posterior.ep.sweeper import blocks, moments, tables_for
 from sparsemirt.posterior.exact import rejection
@@ -54,13 +52,19 @@ class Posterior:
     runner: Runner
 
     @classmethod
-    def of(cls, sample: Sample, parameters: Parameters, runner: Runner) -> "Posterior":
-        return cls(sample, *tables_for(parameters), runner)
+    def of(
+        cls,
+        sample: Sample,
+        parameters: Parameters,
+        runner: Runner,
+        prior_means: Array | None = None,
+    ) -> "Posterior":
+        return cls(sample, *tables_for(parameters, prior_means), runner)
 
     @property
     def tilted(self) -> bool:
         """Whether the posterior is SUN, so that draws by rejection are possible."""
-        return bool(HAS_EXACT_DRAWS[self.layout.family].all())
+        return self.tables.beyond_sun is None
 
     def log_likelihood(self, draws: int, keys: Array) -> tuple[Array, Array]:
         """Each person's marginal log-likelihood, and its Monte Carlo variance."""
@@ -93,7 +97,8 @@ class Posterior:
     ) -> list[tuple[Array, Array]]:
         def run(_: slice, people: People, tilt: Tilt) -> tuple[Array, Array]:
             estimates, gradient = np.empty((len(people.rows), 2)), np.zeros(shape)
-            room = Proposals.of(vectors_for(draws), *tilt.gains.shape)
+            ncells, nfactors = tilt.gains.shape
+            room = Proposals.of(vectors_for(draws), ncells, nfactors, self.layout.ngeneral)
             average(people, self.layout, self.tables, tilt, room, estimates, gradient)
             return estimates, gradient
 
@@ -102,17 +107,15 @@ class Posterior:
     def _each_block(
         self, run: Callable[[slice, People, Tilt], T], draws: float, keys: Array
     ) -> list[T]:
-        responses, nfactors, tilted = (
-            self.sample.responses,
-            self.tables.slopes.shape[1],
-            self.tilted,
-        )
+        responses, nfactors = self.sample.responses, self.tables.slopes.shape[1]
 
         def task(span: tuple[int, int]) -> T:
             part, rows = self.sample.part(*span), slice(*span)
             normal = moments(part, self.layout, self.tables, _ROUGHLY)
             cells = responses.indptr, responses.items, responses.values
-            people = People(*cells, part.rows, part.weights, *normal, keys[rows], tilted)
+            origins, count = self.tables.origins(part.rows), self.layout.ngeneral
+            room = Offsets.of(count) if count else None
+            people = People(*cells, part.rows, part.weights, origins, *normal, keys[rows], room)
             return run(rows, people, Tilt.of(int(responses.lengths[part.rows].max()), nfactors))
 
         cells = min(_WORK_PER_CALL / (draws + 64), self.sample.ncells / _FEWEST_CALLS + 1)

@@ -1,12 +1,12 @@
 """Weighted proposals for one person's θ, whose mean weight is the marginal likelihood.
 
-Probit and continuous items give a SUN posterior, which `tilting` proposes from. With logit or count
-items there is no such form, and proposals come from EP's normal with its tails stretched, which
+Probit and continuous items give a SUN posterior, which `tilting` proposes from. With any other
+item there is no such form, and proposals come from EP's normal with its tails stretched, which
 keeps the weights bounded.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from sparsemirt.arrays import Array
 from sparsemirt.model import families
 from sparsemirt.model.cells import Layout, Tables
 from sparsemirt.model.families import (
+    GENERAL,
     ORDINAL,
 )
+from sparsemirt.model.families.family import Offsets
 from sparsemirt.model.tails import quantile
 from sparsemirt.posterior.exact import tilting
 from sparsemirt.posterior.exact.tilting import Tilt
@@ -29,28 +31,34 @@ _CORE, _TAIL = 0.97, 0.015
 
 
 class People(NamedTuple):
-    """A block of persons: their rows of the responses, EP's moments, and a random key each."""
+    """A block of persons: their rows of the responses, their priors' means, EP's moments, and a
+    random key each. `offsets` is room for the cells of a general family."""
 
     indptr: Array
     items: Array
     values: Array
     rows: Array
     weights: Array
+    origins: Array
     means: Array
     covariances: Array
     keys: Array
-    tilted: bool
+    offsets: Offsets | None
 
 
 @inner
 def prepare(
-    person: int, people: People, layout: Layout, tables: Tables, tilt: Tilt
+    person: int, people: People, layout: Layout, tables: Tables, tilt: Tilt, beyond_sun: bool | None
 ) -> tuple[int, float, bool]:
-    """As `tilting.prepare`. Without tilting there is no bound, and 0 stands in for it."""
-    if people.tilted:
+    """As `tilting.prepare`. Without tilting there is no bound, and 0 stands in for it.
+
+    beyond_sun: as in `tables`, so that only one kind of proposal is compiled.
+    """
+    if beyond_sun is None:
         first, last = people.indptr[people.rows[person]], people.indptr[people.rows[person] + 1]
         answers = people.items[first:last], people.values[first:last]
-        return tilting.prepare(*answers, layout, tables, people.means[person], tilt)
+        means = people.origins[person], people.means[person]
+        return tilting.prepare(*answers, layout, tables, *means, tilt)
     for k in range(len(tilt.root)):
         for other in range(k + 1):
             tilt.root[k, other] = people.covariances[person, k, other]
@@ -68,11 +76,13 @@ def propose(
     tilt: Tilt,
     stream: Array,
     theta: Array,
+    beyond_sun: bool | None,
 ) -> Lanes:
     """A proposal in each lane of `theta`. Returns the log-weights less `prepare`'s bound."""
-    if people.tilted:
+    if beyond_sun is None:
         return tilting.propose(count, tilt, stream, theta)
     nfactors, log_weight = len(theta), splat(-0.5 * tables.prior_log_det)
+    origin = people.origins[person]
     for k in range(nfactors):
         store(theta, k, people.means[person, k])
     for k in range(nfactors):
@@ -83,11 +93,13 @@ def propose(
             add_to(theta, later, tilt.root[later, k] * normal * (_CORE + _TAIL * square))
         for other in range(k + 1):
             entry = tables.prior_precision[k, other] * (0.5 if other == k else 1.0)
-            log_weight -= entry * load(theta, k) * load(theta, other)
+            log_weight -= (
+                entry * (load(theta, k) - origin[k]) * (load(theta, other) - origin[other])
+            )
     row = people.rows[person]
     for cell in range(people.indptr[row], people.indptr[row + 1]):
         eta = eta_at(cell, people, tables, theta)
-        log_weight += answer_at(cell, people, layout, tables, eta)[0]
+        log_weight += answer_at(cell, people, layout, tables, eta, people.offsets)[0]
     return log_weight
 
 
@@ -109,10 +121,18 @@ def eta_at(cell: int, people: People, tables: Tables, theta: Array) -> Lanes:
 
 @inlined
 def answer_at(
-    cell: int, people: People, layout: Layout, tables: Tables, eta: Lanes
+    cell: int, people: People, layout: Layout, tables: Tables, eta: Lanes, offsets: Offsets | None
 ) -> tuple[Lanes, ...]:
-    """`families.exact` for one answer."""
+    """`families.exact` for one answer, or its like for a general family."""
     family, kind = np.int64(layout.family[people.items[cell]]), kind_of(cell, people, layout)
     value = layout.side[kind] if ORDINAL[family] else people.values[cell]
     width, x = splat(tables.width[kind]), eta + tables.centre[kind]
-    return families.exact(family, splat(value), width, x, value == 0)
+    if offsets is not None:  # noqa: SIM102  numba prunes only a test that stands alone.
+        if GENERAL[family]:
+            item, category = people.items[cell], splat(people.values[cell])
+            count: Any = np.int64(layout.noffsets[item])
+            for offset in range(max(count, 2)):
+                store(offsets.values, offset, tables.offsets[item, offset])  # type: ignore[index]
+            found = families.general_exact(family, category, x, count, offsets)
+            return found[0], found[1], found[2], splat(0.0), splat(0.0)
+    return families.exact(family, splat(value), width, x, value == 0, tables.beyond_sun)

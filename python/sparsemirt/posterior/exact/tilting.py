@@ -76,17 +76,24 @@ class Tilt(NamedTuple):
 
 @inner
 def prepare(
-    items: Array, values: Array, layout: Layout, tables: Tables, guess: Array, tilt: Tilt
+    items: Array,
+    values: Array,
+    layout: Layout,
+    tables: Tables,
+    origin: Array,
+    guess: Array,
+    tilt: Tilt,
 ) -> tuple[int, float, bool]:
-    """Build the proposal, from a `guess` at the posterior mean.
+    """Build the proposal, from the prior's mean `origin` and a `guess` at the posterior's.
 
     Returns the number of ordinal cells, the log of the bound, and whether the saddle point was
     found. If not, the weights are still unbiased, but may exceed the bound.
     """
     nfactors, count, bound = len(guess), 0, 0.0
     for k in range(nfactors):
-        tilt.shift[k] = tilt.mean[k] = 0.0
+        tilt.shift[k], tilt.mean[k] = 0.0, origin[k]
         for other in range(nfactors):
+            tilt.shift[k] += tables.prior_precision[k, other] * origin[other]
             tilt.precision[k, other] = tables.prior_precision[k, other]
             tilt.root[k, other] = tables.prior_covariance[k, other]
     for c in range(len(items)):

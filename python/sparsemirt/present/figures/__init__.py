@@ -8,6 +8,7 @@ from sparsemirt.arguments.values import choice
 from sparsemirt.errors import DataError
 from sparsemirt.messages import arg
 from sparsemirt.present.figures.canvas import Canvas, on_screen, styled
+from sparsemirt.present.figures.groups import group_figure
 from sparsemirt.present.figures.items import information, item_curves
 from sparsemirt.present.figures.levels import level_tree
 from sparsemirt.present.figures.loadings import loading_map
@@ -20,9 +21,10 @@ _OF_THE_FIT = {
     "levels": level_tree,
     "path": path_figure,
     "scores": score_figure,
+    "groups": group_figure,
 }
 _OF_ITEMS = {"curves": item_curves, "information": information}
-KINDS = ("loadings", "levels", "path", "curves", "information", "scores")
+KINDS = ("loadings", "levels", "path", "curves", "information", "scores", "groups")
 
 
 def plot(state: FitState, kind: str, items: Any = None, canvas: Canvas = on_screen) -> Figure:

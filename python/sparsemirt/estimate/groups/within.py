@@ -1,0 +1,73 @@
+"""The E-step of a search for the structure within groups.
+
+In pooled data, differences between groups would pass for correlations, and biased items for a
+factor. So while the structure is sought, every group has its own intercepts and the factors have a
+regression on the covariates. Both are updated here, out of the search's sight.
+"""
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.estimate.em.esteps import EPStep
+from sparsemirt.estimate.em.quadratic import Quadratic
+from sparsemirt.estimate.groups.passes import GroupPasses
+from sparsemirt.model.families import ORDINAL
+from sparsemirt.posterior.ep.sweeper import ROUGHLY, Sweeper
+
+# Keeps a shift finite where a small group gave one answer throughout.
+_RIDGE = 0.5
+_COLD_PASSES = 3
+
+
+class WithinStep(EPStep):
+    """The search hands over models of any size and rotation, so what is kept between calls is
+    stated for each item, in standard deviations of its latent response."""
+
+    def __init__(self, sweepers: list[Sweeper], residual_variance: Array) -> None:
+        self._passes = passes = GroupPasses(sweepers)
+        self.layout, self.size = passes.layout, float(passes.sizes.sum())
+        self.gradient_correction = None
+        self._residual = np.where(ORDINAL[self.layout.family], residual_variance, np.inf)
+        self._shifts = np.zeros((len(sweepers), len(residual_variance)))
+        self._effects = np.zeros((passes.centres.shape[1], len(residual_variance)))
+        self._columns = np.zeros((1, 0))
+        if passes.responses.covariates is not None:
+            self._columns = passes.responses.covariates.copy()
+            for sweeper, centre in zip(sweepers, passes.centres, strict=True):
+                self._columns[sweeper.sample.rows] = (
+                    passes.responses.covariates[sweeper.sample.rows] - centre
+                )
+
+    def expect(
+        self, coefficients: Array, factor_cor: Array, tolerance: float = ROUGHLY
+    ) -> Quadratic:
+        for _ in range(_COLD_PASSES if tolerance and self._effects.size else 1):
+            quadratic = self._pass(coefficients, factor_cor, tolerance)
+        return quadratic
+
+    def _pass(self, coefficients: Array, factor_cor: Array, tolerance: float) -> Quadratic:
+        passes, nfactors, ngroups = self._passes, len(factor_cor), len(self._shifts)
+        slopes = coefficients[:, :nfactors]
+        along = np.hstack([0 * slopes, self.layout.intercept_mask])
+        scale = np.sqrt(1 + np.sum((slopes @ factor_cor) * slopes, axis=1) / self._residual)
+        loadings, shifts = slopes / scale[:, None], self._shifts * scale
+        gram = loadings.T @ loadings + 1e-3 * np.eye(nfactors)
+        regression = np.linalg.solve(gram, (self._effects @ loadings).T).T
+        covariances = np.broadcast_to(factor_cor, (ngroups, nfactors, nfactors))
+        own = coefficients + shifts[:, :, None] * along
+        found = passes.expect(own, covariances, [self._columns @ regression] * ngroups, tolerance)
+
+        # A Newton step, less the part that the groups share, which is the M-step's to take.
+        rates = np.einsum("gja,ja->gj", found.gradient, along) - _RIDGE * shifts
+        bends = np.einsum("gjab,ja,jb->gj", found.hessian, along, along) + _RIDGE
+        shifts += (rates / bends - rates.sum(axis=0) / bends.sum(axis=0)).clip(-1, 1)
+        shares = passes.sizes / self.size
+        mean = shares @ found.mean
+        self._shifts = (shifts + (found.mean - mean) @ slopes.T) / scale
+        regression, residual = passes.regress(found, covariances)
+        if nfactors:
+            self._effects = regression @ loadings.T
+        second_moment = np.tensordot(shares, residual, 1) + np.outer(mean, mean)
+        sums = (part.sum(axis=0) for part in (found.gradient, found.hessian, found.information))
+        gradient, hessian, information = sums
+        return Quadratic(gradient, hessian, information, mean, second_moment, found.loglik)
