@@ -1,5 +1,6 @@
 """From starting Python to a printed summary, with nothing compiled and later, against 0.1.0."""
 
+import argparse
 import io
 import os
 import statistics
@@ -56,3 +57,11 @@ def _time(responses: Path, env: dict[str, str]) -> float:
     if process.returncode:
         raise RuntimeError(b"".join(line for line, _ in lines).decode())
     return next(seconds for line, seconds in lines if line.strip() == b"printed")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="the folder of real data sets")
+    parser.add_argument("--rounds", type=int, default=ROUNDS, help="first calls on each side")
+    for row in rows(**vars(parser.parse_args())):
+        print(row if isinstance(row, str) else ": ".join(row))

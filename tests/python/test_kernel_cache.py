@@ -20,6 +20,7 @@ import pytest
 from numba.core import codegen, compiler, cpu
 
 import sparsemirt
+from sparsemirt.diagnostics.quadrature import NormalPoints
 from sparsemirt.model.families import FAMILIES, logit, probit
 from sparsemirt.model.responses import Kind
 from sparsemirt.runtime import ahead, fingerprint, lanes, pipeline, store
@@ -257,7 +258,7 @@ def test_no_process_starts_when_the_code_is_there(toy, late):
     assert not prepared
 
 
-@pytest.mark.parametrize("fault", ["raises", "hangs", "cannot be sent", "no Python"])
+@pytest.mark.parametrize("fault", ["raises", "hangs", "cannot be sent", "no Python", "no memory"])
 def test_this_process_compiles_if_the_other_fails(late, fault, monkeypatch, capfd):
     rehearsal = {
         "raises": partial(int, "x"),
@@ -266,6 +267,8 @@ def test_this_process_compiles_if_the_other_fails(late, fault, monkeypatch, capf
     }.get(fault, late.rehearse)
     if fault == "hangs":
         monkeypatch.setattr(ahead, "_PATIENCE_SECONDS", 0.5)
+    if fault == "no memory":
+        monkeypatch.setattr(ahead, "memory_limit", lambda: 10**9)
     if fault == "no Python":
         monkeypatch.setattr(sys, "executable", str(Path(late.__file__).with_name("python")))
     with ahead.compiling({"toy.late"}, lambda: rehearsal, lambda: None):
@@ -319,6 +322,20 @@ def test_the_least_used_files_go_when_the_folder_is_full(cache, monkeypatch):
     store.write("d", bytes(1000))
     assert [key for key in "abcd" if store.read(key)] == ["a", "c", "d"]
     assert (cache / "notes.txt").exists()
+
+
+@pytest.mark.parametrize("nfactors", [0, 3])
+def test_integration_points_are_the_same_from_the_cache(cache, nfactors, monkeypatch):
+    def points():
+        return NormalPoints(64, nfactors, 0.3).sets(2)[0]
+
+    cache.parent.touch()
+    unkept = points()
+    cache.parent.unlink()
+    made = points()
+    monkeypatch.delattr("scipy.stats.qmc.Sobol")
+    assert made.shape == (2, 64, nfactors)
+    np.testing.assert_array_equal([unkept, points()], [made, made])
 
 
 def test_writers_and_readers_may_overlap(cache):

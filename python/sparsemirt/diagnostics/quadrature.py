@@ -1,9 +1,11 @@
 """Points for averaging over normal factors, however many there are."""
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
 
 from sparsemirt.arrays import Array
+from sparsemirt.runtime import store
 
 _BITS = 30
 
@@ -16,10 +18,7 @@ class NormalPoints:
     """
 
     def __init__(self, count: int, nfactors: int, widening: float) -> None:
-        from scipy.stats import qmc
-
-        sobol = qmc.Sobol(max(nfactors, 1), bits=_BITS, seed=0)
-        self._digits = (sobol.random(count)[:, :nfactors] * 2**_BITS).astype(np.int64)
+        self._digits = _sobol_digits(count, nfactors)
         self._spread = 1 + widening / np.sqrt(max(nfactors, 1))
 
     def sets(self, nsets: int, stream: int = 0) -> tuple[Array, Array]:
@@ -28,6 +27,19 @@ class NormalPoints:
         shifts = np.random.default_rng(stream).integers(2**_BITS, size=shape)
         normal = ndtri(((self._digits ^ shifts) + 0.5) / 2**_BITS)
         return self._spread * normal, (1 - self._spread**2) / 2 * (normal**2).sum(axis=2)
+
+
+def _sobol_digits(count: int, nfactors: int) -> Array:
+    """They are kept on disk, because importing scipy.stats takes as long as a small fit."""
+
+    def make() -> bytes:
+        from scipy.stats import qmc
+
+        sobol = qmc.Sobol(max(nfactors, 1), bits=_BITS, seed=0)
+        return (sobol.random(count)[:, :nfactors] * 2**_BITS).astype("<i8").tobytes()
+
+    key = repr(("Sobol", count, nfactors, _BITS, scipy.__version__, np.__version__))
+    return np.frombuffer(store.remembered(key, make), "<i8").reshape(count, nfactors)
 
 
 def normalised(log_weights: Array) -> Array:

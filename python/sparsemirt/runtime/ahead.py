@@ -19,9 +19,12 @@ import numba
 
 from sparsemirt.runtime import jit, store
 from sparsemirt.runtime.cache import ON_MISS
+from sparsemirt.runtime.machine import memory_limit
 
 # Several times what the work takes, so that only a process which hangs is given up.
 _PATIENCE_SECONDS = 90.0
+# The other process takes some 400 MB, which a small container needs for the fit.
+_LEAST_MEMORY = 2 * 10**9
 # The path is set first, so that nothing is imported from the working folder in our place.
 _START = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m.serve()"
 
@@ -80,6 +83,8 @@ class _OtherProcess:
         # In a program that embeds or bundles Python, `sys.executable` may be that program.
         program = Path(sys.executable).name.lower()
         if getattr(sys, "frozen", False) or not program.startswith("python"):
+            return
+        if memory_limit() < _LEAST_MEMORY:
             return
         store.write("trial", b"")  # It raises if the other's work could not reach us.
         work = pickle.dumps(self._modules) + pickle.dumps(self._prepare())

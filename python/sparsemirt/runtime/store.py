@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -58,6 +59,16 @@ def write(key: str, content: bytes) -> None:
         with suppress(OSError):
             partial.unlink()
     _trim(path.parent)
+
+
+def remembered(key: str, make: Callable[[], bytes]) -> bytes:
+    """What `make` returns, which `key` must determine. It is kept if it can be."""
+    content = read(key)
+    if content is None:
+        content = make()
+        with suppress(OSError, RuntimeError):
+            write(key, content)
+    return content
 
 
 def _path(key: str) -> Path:
