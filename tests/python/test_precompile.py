@@ -14,7 +14,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::sparsemirt.SparseMirtWarning")
 CALLED_FROM = {"_coordinate_descent": lasso, "_sweep": rotation, "average": posterior}
 
 
-@pytest.mark.parametrize("options", [{}, {"link": "logit", "correlated": True}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"link": "logit", "correlated": True}, {"itemtype": "3PL"}, {"group": [0, 1] * 200}],
+    ids=["default", "logit", "3PL", "groups"],
+)
 def test_the_rehearsal_has_the_types_of_the_fit(options, monkeypatch):
     def noting(kernel):
         def call(*arguments):
