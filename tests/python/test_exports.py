@@ -122,6 +122,8 @@ def test_letters_ask_for_a_key_and_rankings_for_no_order():
 def test_a_header_that_was_left_among_the_rows(tmp_path):
     message = refusal(pd.read_csv(saved(qualtrics(), tmp_path)))
     assert re.search("row 2 .* has questions or labels.*path", message)
+    shares = (CLEAN == 5).mean().map("{:.0%}".format).to_frame().T
+    assert re.search("row 201 .* has questions or labels", refusal(pd.concat([CLEAN, shares])))
 
 
 @pytest.mark.parametrize(
@@ -219,7 +221,7 @@ def test_rows_that_are_no_persons(case):
     assert_array_equal(coded.responses.values, from_file.values)
 
 
-@pytest.mark.parametrize("last", [CLEAN.mean().round(2), CLEAN.sum()])
+@pytest.mark.parametrize("last", [CLEAN.mean().round(2), CLEAN[:50].mean(), CLEAN.sum()])
 def test_a_summary_row_without_a_label(last):
     data = np.vstack([CLEAN, last])
     assert_holds(data, code_responses(data), np.vstack([CLEAN - 1, [np.nan] * 6]))
@@ -232,5 +234,9 @@ def test_long_data_that_need_a_word_from_the_user():
     assert "Column 'wave' tells such rows apart" in refusal(
         pd.read_csv(CASES / "long_two_waves.csv")
     )
+    waves = pd.read_csv(CASES / "long_two_waves.csv", header=0, names=list("abcdef"))
+    assert "combination of 'a', 'b', 'f' occurs once" in refusal(waves)
+    wide = CLEAN.iloc[:, :3].assign(who=np.arange(200) // 2, wave=[1, 2] * 100)
+    assert "'who' (" in code_responses(wide).notes[-1]
     notes = code_responses(pd.read_csv(CASES / "long_item_case.csv")).notes
     assert re.search("differ only in case.*'q1', 'Q1'", notes[-1])

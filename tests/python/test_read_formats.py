@@ -147,8 +147,13 @@ def test_fixed_width_blocks_are_refused_by_name(layout, answers, read):
         read("\n".join(lines).encode())
 
 
-def test_blocks_that_were_read_as_numbers():
+def test_blocks_that_were_read_as_cells(read):
     with pytest.raises(DataError, match="fixed-width"):
         read_responses(CASES / "fixed_width_blocks.dat")
     with pytest.raises(DataError, match="fixed-width"):
         code_responses(read_responses(CASES / "fixed_width_blocks.dat", header=0))
+    for answers in ("01", "ABCD"):
+        cells = np.random.default_rng(0).choice(list(answers), (50, 30))
+        text = "id,test\n" + "".join(f"{i},{''.join(row)}\n" for i, row in enumerate(cells))
+        with pytest.raises(DataError, match="fixed-width blocks, in 'test'"):
+            code_responses(read(text.encode()))

@@ -28,7 +28,7 @@ from sparsemirt.data.screening.checks import screen
 from sparsemirt.data.screening.codes import labelled_refusals, refusal_notes
 from sparsemirt.data.screening.pairs import pair_notes
 from sparsemirt.data.screening.sample import Sample
-from sparsemirt.data.screening.shapes import refuse_blocks, refuse_matrix
+from sparsemirt.data.screening.shapes import refuse_blocks, refuse_matrix, refuse_one_block
 from sparsemirt.data.table import (
     TEXTS,
     VALUE_LABELS,
@@ -82,6 +82,7 @@ def code_responses(
     if any(_has_one_each(given, len(table.columns)) for given in (itemtype, key)):
         named.update(column.name for column in table.columns)
     confirmed = frozenset(named.union(patterns or ()))
+    refuse_one_block(table.columns)
     set_aside(table, confirmed, absent, orders.suit)
     names = _item_names(table)
     types = dict(zip(names, requested_types(itemtype, names), strict=True))

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import combinations
+from itertools import combinations, product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ _OCCASION = re.compile(
 # Up to so many columns the names decide. Beyond the second, nobody's data are long.
 _FEW_COLUMNS, _MOST_COLUMNS = 6, 40
 _SEARCHED_ROWS = 50_000
-_MOST_OCCASIONS = 20
+_MOST_OCCASIONS, _MOST_WAVES = 20, 5
 _ADVICE = "For long format, name exactly one column each 'person', 'item' and 'response'."
 
 
@@ -80,8 +81,8 @@ def long_roles(
         return found["person"][0], found["item"][0], found["response"][0]
     if not (by_names or sure) and _looks_long(frame, found):
         absent = " or the ".join(role for role, names in found.items() if not names)
-        pair = _crossed(frame)
-        hint = f" Each pair of {pair[0]!r} and {pair[1]!r} occurs once." if pair else ""
+        keys = _crossed(frame)
+        hint = f" Each combination of {listing(keys)} occurs once." if keys else ""
         raise DataError(
             "The data look like long format, with a row for each answer, but none of the columns "
             f"{listing(frame.columns)} is named as the {absent}.{hint} {_ADVICE} "
@@ -185,23 +186,36 @@ def _has_set_of_items(frame: pd.DataFrame) -> bool:
     return max(scales.values()) >= max(frame.shape[1] / 2 - 1, 4)
 
 
-def _crossed(frame: pd.DataFrame) -> tuple[str, str] | None:
-    """Two columns that could be person and item.
+def _crossed(frame: pd.DataFrame) -> tuple[str, ...] | None:
+    """Columns that could be person and item, and perhaps the occasion.
 
-    Two items would share some pair of values many times over. Person and item never do.
+    Items would share some pair of values many times over. Person and item never do.
     """
     head, keys = frame.iloc[:_SEARCHED_ROWS], {}
     for name, values in zip(frame.columns, column_values(head), strict=True):
-        if values.dtype.kind in "iufO" and not _OCCASION.fullmatch(squeeze(name)):
+        measured = values.dtype.kind == "f" and (pd.Series(values[:50]) % 1 > 0).any()
+        if values.dtype.kind in "iufO" and not measured:
             with suppress(TypeError):  # Lists in the cells, which are refused later.
                 codes, distinct = pd.factorize(values)
                 if 1 < len(distinct) <= len(head) / 2 and codes.min() >= 0:
                     keys[name] = codes, len(distinct)
-    for (one, (first, m)), (other, (second, n)) in combinations(keys.items(), 2):
+
+    def identify(*names: str) -> bool:
+        columns, sizes = zip(*(keys[name] for name in names), strict=True)
         # A table of all the patterns of two items has no repeat either, and is tiny.
-        possible = len(head) <= m * n and len(head) ** 2 / (2 * m * n) > 15
-        if possible and pd.Index(first * n + second).is_unique:
-            return (one, other) if m >= n else (other, one)
+        possible = len(head) <= prod(sizes) < len(head) ** 2 / 30
+        return possible and pd.Index(np.ravel_multi_index(columns, sizes)).is_unique
+
+    ranked = sorted(keys, key=lambda name: -keys[name][1])
+    pairs = list(combinations([n for n in ranked if not _OCCASION.fullmatch(squeeze(n))], 2))
+    if pair := next((pair for pair in pairs if identify(*pair)), None):
+        return pair
+    waves = [name for name in ranked[::-1] if keys[name][1] <= _MOST_WAVES][:_MOST_WAVES]
+    for (person, item), wave in product(pairs, waves):
+        # With few persons it could be three items' patterns, and with a row a wave it is wide.
+        large = keys[person][1] >= 20 and keys[item][1] > 2 and wave != item
+        if large and identify(person, item, wave) and not identify(person, wave):
+            return person, item, wave
     return None
 
 

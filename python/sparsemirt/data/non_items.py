@@ -38,7 +38,7 @@ _WRITTEN_IN = re.compile(
 _BUILT = re.compile(
     r"redcap_\w+|\w+_(timestamp|complete)|Q_[A-Z]\w+|.*_(DO(_.+)?|(First|Last)[ _.]Click|"
     r"Page[ _.]Submit|Click[ _.]Count|Browser|Version|Operating[ _.]System|Resolution)|SC\d+|"
-    r"groupTime\d+.*|(Group|Question) time: .*|(Grade|Bewertung|Note|Calificación)/[\d.,]+"
+    r"groupTime\d+.*|(Group|Question) time: .*|(?i:Grade|Bewertung|Note|Calificación)/[\d.,]+"
 )
 _SAMPLE = 2000
 # No scale and no list of options has more answers than this.

@@ -41,11 +41,11 @@ class _Diagnosis:
 
 
 def refusal(table: ResponseTable, request: Request, problems: Sequence[Problem]) -> DataError:
-    if rows := _heading_rows(problems):
+    if (row := _row_of_labels(problems)) is not None:
+        advice = "the rows down to that one, or give the file's path" if row < 2 else "that row"
         return DataError(
-            f"The rows must be persons, but {row_name(rows - 1)} has questions or labels where the "
-            f"others have answers, as in {_examples(problems[-1], 1)}. Remove the rows down to "
-            "that one, or give the file's path, which reads them as a header."
+            f"The rows must be persons, but {row_name(row)} has questions or labels where the "
+            f"others have answers, as in {_examples(problems[-1], 1)}. Remove {advice}."
         )
     found = _diagnose(problems)
     call, asides, needs_key = _next_call(table, request, found)
@@ -56,27 +56,29 @@ def refusal(table: ResponseTable, request: Request, problems: Sequence[Problem])
     lines += [finding.note for finding in asides]
     # Columns that need only another decimal mark must not be left out.
     if call and all(p.error.message.subjects()["remedy"] != "decimal_comma" for p in problems):
-        start = "To go on without what is no item," if "items" in call else "To go on,"
+        start = "To go on with the other columns," if "items" in call else "To go on,"
         start = "Check the order, which is a guess, and" if "order" in call else start
         lines.append(f"{start} call again with {'the key and ' * needs_key}{settings(call)}")
     return DataError((" " if len(problems) == 1 else "\n").join(lines))
 
 
-def _heading_rows(problems: Sequence[Problem]) -> int:
-    """How many first rows have, in most of these columns, a text that nobody else gave."""
+def _row_of_labels(problems: Sequence[Problem]) -> int | None:
+    """A row at either end that has, in most of these columns, a text that nobody else gave."""
     columns = [p.answers for p in problems if p.answers and not p.answers.numeric]
     columns = [a for a in columns if a.column.persons is None and len(a.levels) < len(a.cells) / 3]
 
     def is_lone(answers: Answers, row: int) -> bool:
         raw = answers.cells[row]
         code = answers.levels[answers.level_of[raw]] if answers.level_of[raw] >= 0 else 0
-        worded = isinstance(code, str) and len(code) > 3 and not is_refusal(code)
-        return worded and answers.counts[raw] == 1
+        return isinstance(code, str) and answers.counts[raw] == 1 and not is_refusal(code)
 
     least = max(len(problems) / 2, _FEWEST_ITEMS)
-    return next(
-        row for row in range(3) if row == 2 or sum(is_lone(a, row) for a in columns) < least
-    )
+    for row in (1, 0, len(columns[0].cells) - 1) if columns else ():
+        lone = [a.levels[a.level_of[a.cells[row]]] for a in columns if is_lone(a, row)]
+        # One word all along the row is a person's code for no answer.
+        if len(lone) >= least and len(set(lone)) > 1:
+            return row
+    return None
 
 
 def _next_call(

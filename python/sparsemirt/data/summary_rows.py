@@ -94,8 +94,10 @@ def _sums_up(persons: Array, last: Array) -> bool:
     persons = persons[np.isfinite(persons)].astype(float)
     if len(persons) == 0 or (persons % 1).any():
         return False
+    # A platform's average may be over more persons than it lists.
+    near = 0.051 + persons.std() / 2
     return any(
-        value not in persons and (abs(persons.mean() - value) < 0.051 or persons.sum() == value)
+        persons.sum() == value or (value % 1 > 0 and abs(persons.mean() - value) < near)
         for value in last.tolist()
     )
 

@@ -53,6 +53,17 @@ def refuse_blocks(columns: Sequence[Column]) -> None:
         )
 
 
+def refuse_one_block(columns: Sequence[Column]) -> None:
+    """Raise if the only column has a long run of digits or letters for each person."""
+    if len(columns) == 1:
+        given = pd.Series(columns[0].values[:200]).dropna().tolist()
+        cells = {f"{x:.0f}" if isinstance(x, float) and x % 1 == 0 else str(x) for x in given}
+        if sum(len(cell) >= 5 and cell.isalnum() for cell in cells) > max(len(cells) / 2, 10):
+            raise DataError(
+                f"{_RUN_TOGETHER}, in {columns[0].name!r}. Split them into a column for each item."
+            )
+
+
 def refuse_fixed_width(lines: Sequence[str]) -> None:
     """Raise if the lines are of one length, and mostly hold one answer in each character."""
     lines = [line for line in lines[1:200] if line.strip()]
