@@ -5,6 +5,11 @@
 #' A continuous item has the mean `d` and the residual standard deviation `sigma`, and a count the
 #' log rate `d`, in either metric. The printed result says when it was rescaled.
 #'
+#' A partial credit item has mirt's `d0 = 0`, `d1`, ..., with the probability of category *c*
+#' proportional to `exp(c * (a1 * F1 + ...) + dc)`. Where every item is a Rasch item, the slopes are
+#' 1 and the factors' variances are free, as in mirt. [fscores()] and [as_mirt()] share that scale.
+#' Everything else in the package keeps the variances at 1, and has a common slope.
+#'
 #' @inheritParams summary.sparse_mirt
 #' @param object A result of [sparse_mirt()].
 #' @param simplify Whether to give one table of all items.
@@ -13,13 +18,14 @@
 #'   with several slopes, or none, has no difficulty.
 #' @param printSE Whether to add a row of standard errors to each item.
 #' @param CI A confidence level, to add the ends of the intervals of [confint()] to each item. A
-#'   fit that was made with `SE = TRUE` has them by default. With `IRTpars`, errors and intervals
-#'   are computed by mirt, on [as_mirt()].
+#'   fit that was made with `SE = TRUE` has them by default. With `IRTpars`, groups or Rasch items,
+#'   mirt computes these on [as_mirt()]. [standard_errors()] and [confint()] never need mirt.
 #' @param as.data.frame Whether to give one matrix with a row for each parameter, as mirt does.
 #' @param ... mirt's `unique` and `rawug`, which are handed on to it, and its `verbose`.
 #' @return A list with a one-row matrix for each item, and `GroupPars`. Binary items have the
 #'   columns `a1`, `a2`, ..., `d`, `g`, `u`, and graded ones `d1`, `d2`, ... in place of the last
 #'   three. With `simplify`, a list of `items` (padded with `NA`), `means` and `cov`.
+#'   Covariates add `lr.betas`. With groups there is such a result for each, in a named list.
 #' @examplesIf sparsemirt:::has_python()
 #' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 #' fit <- sparse_mirt(responses)
@@ -35,9 +41,12 @@ coef.sparse_mirt <- function(object, ..., simplify = FALSE, metric = "logit", IR
   check_unrotated(rotate)
   check_choice(metric, c("logit", "probit"))
   check_flag(IRTpars)
-  shape <- coef_shape(object, simplify, as.data.frame, printSE, CI, IRTpars && !has_mirt())
-  if (length(more) || (IRTpars && shape$errors)) {
-    what <- if (length(more)) first_named(more) else "The uncertainty of `IRTpars`"
+  # These are functions of several parameters, whose errors mirt derives.
+  derived <- c(`IRTpars` = IRTpars, groups = has_groups(object), `Rasch items` = is_rasch(object))
+  shape <- coef_shape(object, simplify, as.data.frame, printSE, CI, any(derived) && !has_mirt())
+  if (length(more) || (any(derived) && shape$errors)) {
+    what <- sprintf("With %s, the uncertainty in `coef()`", names(which.max(derived)))
+    what <- if (length(more)) first_named(more) else what
     if (metric != "logit") {
       abort_data(sprintf("%s is computed by mirt, so `metric` must be \"logit\".", what))
     }
@@ -45,16 +54,31 @@ coef.sparse_mirt <- function(object, ..., simplify = FALSE, metric = "logit", IR
                               CI = shape$level, as.data.frame = as.data.frame))
     return(through_mirt("coef", object, arguments, what, shape$errors))
   }
-  tables <- estimate_tables(object, metric, IRTpars)
-  if (shape$errors) {
-    tables <- with_errors(tables, object, metric, if (!printSE) shape$level)
+  if (IRTpars) {
+    check_difficulties(object)
   }
-  result <- if (as.data.frame) {
-    stacked(tables)
-  } else {
-    new_coef(if (simplify) simplified(tables, object) else tables)
+  errors <- if (shape$errors) parameter_table(object, shape$level, metric)
+  result <- lapply(
+    mirt_populations(object, metric), population_coef,
+    fit = object, errors = errors, added = error_rows(if (!printSE) shape$level),
+    difficulties = IRTpars, simplify = simplify, stack = as.data.frame
+  )
+  labelled(if (has_groups(object)) result else result[[1]], coef_notes(object, metric))
+}
+
+population_coef <- function(population, fit, errors, added, difficulties, simplify, stack) {
+  tables <- estimate_tables(population, fitted_items(fit), difficulties)
+  betas <- if (has_covariates(fit)) list(betas = mirt_betas(fit))
+  if (!is.null(errors)) {
+    tables <- with_errors(tables, errors, added)
+    betas <- with_regression_errors(betas, errors, added)
   }
-  labelled(result, metric_note(object, metric))
+  if (stack) {
+    return(rbind(stacked(tables), stacked_betas(betas)))
+  }
+  result <- if (simplify) simplified(tables, population) else tables
+  result$lr.betas <- if (is.null(errors)) betas$betas else betas
+  new_coef(result)
 }
 
 # Whether to give errors, and at what level. Unless `plain`, a fit with `SE = TRUE` has them.
@@ -72,21 +96,29 @@ coef_shape <- function(fit, simplify, stacked, errors, level, plain, call = rlan
 }
 
 # A one-row matrix for each item, and one for the factors.
-estimate_tables <- function(fit, metric, difficulties = FALSE, call = rlang::caller_env()) {
-  items <- item_rows(fit$internal$coef[[metric]], fitted_items(fit)$type)
+estimate_tables <- function(population, items, difficulties = FALSE) {
+  rows <- item_rows(population$items, items)
   if (difficulties) {
-    check_difficulties(fit, call)
-    items <- lapply(items, as_difficulties)
+    rows <- lapply(rows, as_difficulties)
   }
-  lapply(c(items, list(GroupPars = group_row(fit$factor_cor))), function(par) {
+  lapply(c(rows, list(GroupPars = group_row(population$cov, population$means))), function(par) {
     matrix(par, 1, dimnames = list("par", names(par)))
   })
 }
 
-simplified <- function(tables, fit) {
+simplified <- function(tables, population) {
   items <- lapply(tables[-length(tables)], function(row) stats::setNames(c(row), colnames(row)))
-  means <- stats::setNames(numeric(fit$nfactors), colnames(fit$slopes))
-  list(items = padded(items), means = means, cov = fit$factor_cor)
+  means <- stats::setNames(population$means, colnames(population$cov))
+  list(items = padded(items), means = means, cov = population$cov)
+}
+
+stacked_betas <- function(tables) {
+  if (length(tables)) {
+    names <- outer(rownames(tables$betas), colnames(tables$betas), function(term, factor) {
+      sprintf("lr.betas.%s_%s", factor, term)
+    })
+    `rownames<-`(do.call(cbind, lapply(unname(tables), c)), names)
+  }
 }
 
 stacked <- function(tables) {
@@ -98,23 +130,26 @@ new_coef <- function(x) structure(x, class = c("sparse_mirt_coef", "list"))
 
 #' @export
 print.sparse_mirt_coef <- function(x, digits = 3, ...) {
-  print(lapply(x, round, digits), ...)
+  print(rapply(unclass(x), round, how = "replace", digits = digits), ...)
   invisible(x)
 }
 
-# A named vector for each item, from a table with the columns a1.., d or d1.., and sigma.
-item_rows <- function(table, types) {
-  rows <- lapply(seq_along(types), function(j) {
+# A named vector for each item, from Python's table, which has the columns of all kinds together.
+item_rows <- function(table, items) {
+  polytomous <- is_polytomous(items)
+  rows <- lapply(seq_len(nrow(items)), function(j) {
     par <- stats::setNames(table[j, ], colnames(table))[!is.na(table[j, ])]
-    intercepts <- startsWith(names(par), "d")
-    graded <- types[j] == "graded"
-    names(par)[intercepts] <- if (graded) paste0("d", seq_len(sum(intercepts))) else "d"
-    if (types[j] == "2PL") c(par, g = 0, u = 1) else par
+    intercepts <- startsWith(names(par), "d") & names(par) != "d0"
+    names(par)[intercepts] <- if (polytomous[j]) paste0("d", seq_len(sum(intercepts))) else "d"
+    own <- par[!names(par) %in% c("g", "u")]
+    guess <- if ("g" %in% names(par)) par[["g"]] else 0
+    binary <- items$type[j] %in% ordinal_types && !polytomous[j]
+    if (binary || guess > 0) c(own, g = guess, u = 1) else own
   })
   stats::setNames(rows, rownames(table))
 }
 
-group_row <- function(cov, means = numeric(nrow(cov))) {
+group_row <- function(cov, means) {
   lower <- lower.tri(cov, diag = TRUE)
   names <- c(
     sprintf("MEAN_%d", seq_along(means)),
@@ -133,7 +168,7 @@ check_difficulties <- function(fit, call = rlang::caller_env()) {
   items <- fitted_items(fit)
   others <- rownames(items)[!items$type %in% ordinal_types]
   if (length(others)) {
-    abort_data(sprintf("`IRTpars` needs binary or graded items, unlike %s.", listing(others)), call)
+    abort_data(sprintf("`IRTpars` needs binary or ordinal items, not %s.", listing(others)), call)
   }
   lacking <- rownames(items)[rowSums(fit$slopes != 0) != 1]
   if (length(lacking)) {
@@ -142,9 +177,12 @@ check_difficulties <- function(fit, call = rlang::caller_env()) {
 }
 
 as_difficulties <- function(par) {
+  steps <- "d0" %in% names(par)
+  par <- par[!grepl("^(ak[0-9]+|d0)$", names(par))]
   slopes <- par[startsWith(names(par), "a")]
   intercepts <- startsWith(names(par), "d")
-  par[intercepts] <- if (sum(slopes != 0) == 1) -par[intercepts] / sum(slopes) else NA
+  offsets <- if (steps) diff(c(0, par[intercepts])) else par[intercepts]
+  par[intercepts] <- if (sum(slopes != 0) == 1) -offsets / sum(slopes) else NA
   names(par)[intercepts] <- sub("d", "b", names(par)[intercepts])
   if (length(slopes) == 1) {
     names(par)[1] <- "a"
@@ -152,14 +190,26 @@ as_difficulties <- function(par) {
   par
 }
 
-# A row of errors for each table, or at a `level` two of intervals' ends. Fixed parameters have NA.
-with_errors <- function(tables, fit, metric, level, call = rlang::caller_env()) {
-  errors <- parameter_table(fit, level %||% 0.95, metric, call)
-  added <- if (is.null(level)) "se" else c("lower", "upper")
-  labels <- if (is.null(level)) "SE" else paste0("CI_", 50 * (1 + c(-level, level)))
+# The columns of `parameter_table()` to add, under mirt's names: errors, or intervals at a `level`.
+error_rows <- function(level) {
+  if (is.null(level)) {
+    return(c(SE = "se"))
+  }
+  stats::setNames(c("lower", "upper"), paste0("CI_", 50 * (1 + c(-level, level))))
+}
+
+# Fixed parameters have NA.
+with_errors <- function(tables, errors, added) {
+  errors <- errors[errors$parameter != "regression", ]
   Map(function(table, name, group) {
     own <- errors[(errors$parameter == "correlation") == group & (group | errors$item == name), ]
     rows <- t(own[match(colnames(table), own$name), added, drop = FALSE])
-    rbind(table, `rownames<-`(rows, labels))
+    rbind(table, `rownames<-`(rows, names(added)))
   }, tables, names(tables), seq_along(tables) == length(tables))
+}
+
+with_regression_errors <- function(tables, errors, added) {
+  own <- errors[errors$parameter == "regression", ]
+  shaped <- function(column) replace(NA * tables$betas, cbind(own$item, own$term), own[[column]])
+  if (length(tables)) c(tables, lapply(added, shaped))
 }

@@ -9,9 +9,10 @@
 #' in order and sign. mirtjml's factors are taken as normal, with the mean and covariance of its
 #' persons' estimates.
 #'
-#' @param fit A result of [sparse_mirt()], with binary and graded items only.
-#' @param other A fit of the same data: a single-group 2PL or graded model from mirt, the result of
-#'   `mirtjml_expr()` or `mirtjml_conf()`, or another result of [sparse_mirt()].
+#' @param fit A result of [sparse_mirt()], with binary and ordinal items only, and neither groups
+#'   nor covariates.
+#' @param other A fit of the same data: a single-group model of our item types from mirt, the result
+#'   of `mirtjml_expr()` or `mirtjml_conf()`, or another result of [sparse_mirt()].
 #' @param rotate Whether to rotate `other`. `NULL` does so if it is exploratory.
 #' @return A list that prints as text.
 #' \describe{
@@ -70,23 +71,25 @@ peer <- function(name, items, means, cov, rotate, link = "logit") {
        link = link)
 }
 
-own_estimates <- function(fit) {
-  items <- fit$internal$coef[[fit$link]]
+own_estimates <- function(fit, call = rlang::caller_env()) {
+  if (has_groups(fit) || has_covariates(fit)) {
+    abort_data("`other` must be a fit without groups or covariates.", call, argument = "other")
+  }
+  items <- data.frame(fit$internal$coef[[fit$link]], itemtype = fitted_items(fit)$type)
   peer("other", items, numeric(fit$nfactors), fit$factor_cor, FALSE, fit$link)
 }
 
 mirt_estimates <- function(fit, call = rlang::caller_env()) {
-  rule <- "`other` must be a single-group 2PL or graded model with normal factors"
+  rule <- "`other` must be a single-group model of our item types, with normal factors"
   if (!inherits(fit, "SingleGroupClass")) {
     abort_data(sprintf("%s, but is a %s.", rule, class(fit)), call)
   }
   estimates <- mirt::coef(fit, simplify = TRUE)
   items <- estimates$items
   types <- mirt::extract.mirt(fit, "itemtype")
-  binary <- mirt::extract.mirt(fit, "K") == 2
-  others <- !(types %in% c("2PL", "graded") | (types == "Rasch" & binary))
-  if ("g" %in% colnames(items)) {
-    others <- others | (!is.na(items[, "g"]) & (items[, "g"] != 0 | items[, "u"] != 1))
+  others <- !types %in% ordinal_types
+  if ("u" %in% colnames(items)) {
+    others <- others | (!is.na(items[, "u"]) & items[, "u"] != 1)
   }
   if (any(others)) {
     abort_data(sprintf("%s, but differs for %s.", rule, listing(rownames(items)[others])), call)

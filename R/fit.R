@@ -11,7 +11,8 @@ new_fit <- function(members, call = NULL) {
   # It comes first for the sake of mirt's `itemplot()`: see `register_slots()`.
   internal <- structure(members$internal, class = "sparse_mirt_internal")
   members$internal <- NULL
-  structure(c(list(internal = internal), members, list(call = call)), class = "sparse_mirt")
+  class <- c(if (has_groups(members)) "sparse_mirt_groups", "sparse_mirt")
+  structure(c(list(internal = internal), members, list(call = call)), class = class)
 }
 
 # Unless asked, only exact zeros are left blank.
@@ -26,7 +27,14 @@ print.sparse_mirt_loadings <- function(x, digits = 3, cutoff = 0, sort = FALSE, 
   invisible(x)
 }
 
-ordinal_types <- c("2PL", "graded")
+# The partial credit models are logistic under either link.
+linked_types <- c("2PL", "3PL", "graded")
+ordinal_types <- c(linked_types, "gpcm", "Rasch")
+
+# Whether mirt numbers an item's intercepts, or has the one `d`.
+is_polytomous <- function(items) {
+  items$type %in% c("graded", "gpcm") | (items$type %in% "Rasch" & lengths(items$codes) > 2)
+}
 
 is_fit <- function(x) inherits(x, "sparse_mirt")
 

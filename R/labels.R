@@ -15,8 +15,30 @@ print.sparse_mirt_labelled <- function(x, ...) {
   invisible(x)
 }
 
+coef_notes <- function(fit, metric) {
+  types <- fitted_items(fit)$type
+  prior <- fit$internal$guess_prior
+  c(
+    metric_note(fit, metric),
+    if (any(types == "3PL")) {
+      sprintf("The asymptotes have a prior, which is mirt's `g, norm, %g, %g`.", prior[1], prior[2])
+    },
+    if (any(types == "Rasch") && !is_rasch(fit)) {
+      "Among other items, Rasch items share a slope that is estimated, where mirt fixes it at 1."
+    }
+  )
+}
+
 metric_note <- function(fit, metric) {
-  if (metric != fit$link && any(fitted_items(fit)$type %in% ordinal_types)) {
+  c(link_note(fit, metric), if (is_rasch(fit)) {
+    paste("`coef()`, `fscores()` and `as_mirt()` have mirt's Rasch scale, with slopes of 1. All",
+          "else has factors of variance 1, and a common slope.")
+  })
+}
+
+link_note <- function(fit, metric) {
+  modelled <- if (metric == "logit") linked_types else ordinal_types
+  if (metric != fit$link && any(fitted_items(fit)$type %in% modelled)) {
     logistic <- metric == "logit"
     sprintf(
       "These are %s estimates in the %s metric: slopes and intercepts are %s by 1.702.%s",

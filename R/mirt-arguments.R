@@ -3,11 +3,6 @@
 # What has no counterpart, and what to do instead. When `sparse_mirt()` gains an argument of one of
 # these names, its line goes.
 mirt_refused <- c(
-  group = "Several groups are not available. Fit each by itself, or use `mirt::multipleGroup()`.",
-  invariance = "Invariance constraints are not available. Use `mirt::multipleGroup()`.",
-  covdata = "Latent regressions are not available. Regress `fscores(fit, plausible.draws = 20)`.",
-  formula = "Latent regressions are not available. Regress `fscores(fit, plausible.draws = 20)`.",
-  guess = "Models with guessing are not available. Leave `guess` out, or use `mirt::mirt()`.",
   upper = "Upper asymptotes are not available. Leave `upper` out, or use `mirt::mirt()`.",
   dentype = "The factors are normal. Leave `dentype` out, or use `mirt::mirt()`.",
   constrain = "Equality constraints are not available. Give `syntax(fit, \"mirt\")` to mirt.",
@@ -17,7 +12,7 @@ mirt_refused <- c(
 )
 
 # The values at which such an argument asks for nothing.
-mirt_defaults <- list(guess = 0, upper = 1, dentype = "Gaussian", rotate = "none")
+mirt_defaults <- list(upper = 1, dentype = "Gaussian", rotate = "none")
 
 # These tune mirt's estimators, and leave the model as it is.
 mirt_tuning <- c(
@@ -30,11 +25,18 @@ mirt_technical_tuning <- c(
 mirt_methods <- c("EM", "QMCEM", "MCEM", "MHRM", "SEM", "BL")
 
 mirt_other_types <- paste0(
-  "^(3PL|gpcm|Rasch|1PL|3PLu|[45]PL|[2-4]PLu?NRM|PC[1-3]PL|nominal|g?rsm|grsmIRT|gpcmIRT|",
+  "^(1PL|3PLu|[45]PL|[2-4]PLu?NRM|PC[1-3]PL|nominal|g?rsm|grsmIRT|gpcmIRT|",
   "ideal|ggum|sequential|Tutz|spline|monospline|monopoly|lca|CLL|ULL)$"
 )
 
-check_itemtype <- function(itemtype, call = rlang::caller_env()) {
+check_itemtype <- function(itemtype, npersons, call = rlang::caller_env()) {
+  known <- c(ordinal_types, "continuous", "count")
+  if (npersons > 1 && length(itemtype) == npersons && !any(itemtype %in% known)) {
+    abort_data(c(
+      "The third argument is `itemtype`, but it has a value for each person.",
+      i = "If these are the groups, as in `multipleGroup()`, name the argument: `group = `."
+    ), call, argument = "itemtype")
+  }
   others <- unique(grep(mirt_other_types, unlist(itemtype), value = TRUE))
   if (length(others)) {
     abort_data(c(
@@ -44,7 +46,7 @@ check_itemtype <- function(itemtype, call = rlang::caller_env()) {
   }
 }
 
-# `own`, which has our `method`, `control`, `weights` and `seed`, with mirt's arguments worked in.
+# `own`, which has those of our arguments that mirt has other names for, with mirt's worked in.
 with_mirt_arguments <- function(..., .own, .call = rlang::caller_env()) {
   own <- .own
   given <- mirt_arguments(..., .call = .call)
@@ -67,6 +69,13 @@ with_mirt_arguments <- function(..., .own, .call = rlang::caller_env()) {
     own$control[!rlang::names2(own$control) %in% c("tol", "max_iter")],
     Filter(Negate(is.null), list(tol = tol, max_iter = most))
   )
+  regressors <- regression_terms(given[["covdata"]], given[["formula"]], .call)
+  own$covariates <- either(own$covariates, regressors, c("covariates", "covdata"))
+  invariance <- setdiff(given[["invariance"]], "")
+  if (length(invariance)) {
+    either(own$dif, invariance, c("dif", "invariance"))
+    own <- c(own[names(own) != "dif"], read_invariance(invariance, own$group, .call))
+  }
   own$errors <- check_flag(given[["SE"]] %||% FALSE, "SE", .call)
 
   theirs <- rlang::is_string(own$method, mirt_methods)
@@ -89,7 +98,8 @@ with_mirt_arguments <- function(..., .own, .call = rlang::caller_env()) {
 
 # Those that ask for something that can be done. Only known arguments are evaluated.
 mirt_arguments <- function(..., .call) {
-  taken <- c("SE", "TOL", "technical", "survey.weights", mirt_tuning)
+  taken <- c("SE", "TOL", "technical", "survey.weights", "covdata", "formula", "invariance",
+             mirt_tuning)
   names <- dots_names(...)
   refuse_unknown(setdiff(names, c(taken, names(mirt_refused))), NULL, .call)
   given <- Filter(Negate(is.null), list(...))
@@ -105,6 +115,57 @@ mirt_arguments <- function(..., .call) {
     ), .call, argument = refused[1])
   }
   given
+}
+
+regression_terms <- function(covdata, formula, call) {
+  if (is.null(covdata) && is.null(formula)) {
+    return(NULL)
+  }
+  if (!is.data.frame(covdata) || !inherits(formula, "formula") || length(formula) != 2) {
+    abort_data(c(
+      "`covdata` must be a data frame, and `formula` one formula such as `~ age + school`.",
+      i = "Every factor is regressed on the same covariates."
+    ), call, argument = "formula")
+  }
+  # Whole columns are kept as they are, so that new persons can be scored from the same ones.
+  names <- plain_terms(formula)
+  if (length(names) && all(names %in% names(covdata))) {
+    return(covdata[names])
+  }
+  design <- withCallingHandlers({
+    frame <- stats::model.frame(formula, covdata, na.action = stats::na.pass)
+    stats::model.matrix(attr(frame, "terms"), frame)
+  }, error = function(e) {
+    abort_data(c("`formula` does not fit `covdata`.", x = conditionMessage(e)), call)
+  })
+  `rownames<-`(as.data.frame(design[, attr(design, "assign") > 0, drop = FALSE]), NULL)
+}
+
+# Our groups always have their own means and variances, on a scale that the items share.
+read_invariance <- function(invariance, group, call) {
+  if (is.null(group)) {
+    abort_data("`invariance` needs `group`.", call, argument = "invariance")
+  }
+  means <- invariance %in% c("free_mean", "free_means")
+  variances <- invariance %in% c("free_var", "free_vars", "free_variance", "free_variances")
+  shared <- invariance[!means & !variances]
+  kinds <- sum(c("slopes", "intercepts") %in% shared)
+  if (!all(any(means), any(variances), length(shared) > 0, kinds != 1)) {
+    abort_data(c(
+      paste("`invariance` must have \"free_means\" and \"free_var\", with either \"slopes\" and",
+            "\"intercepts\" or the names of anchor items."),
+      i = "Leave it out, and `dif` learns which items differ in slope or in intercept.",
+      i = "For other constraints, use `mirt::multipleGroup()`."
+    ), call, argument = "invariance")
+  }
+  if (kinds == 2) {
+    return(list(dif = FALSE))
+  }
+  inform_user(paste(
+    "An item that is not an anchor may differ by one shift of its intercepts and one of its",
+    "slopes. Unless `lambda1` is negligible, only the shifts that the data support are kept."
+  ))
+  list(anchors = as.list(shared))
 }
 
 check_technical <- function(technical, call) {

@@ -102,9 +102,14 @@ register_class <- function(...) {
   }
   where <- new.env(parent = asNamespace("mirt"))
   methods::setPackageName("sparsemirt", where)
-  methods::setOldClass("sparse_mirt", where = where)
+  relate_class("sparse_mirt", "SingleGroupClass", where)
+  relate_class("sparse_mirt_groups", "MultipleGroupClass", where)
+}
+
+relate_class <- function(class, theirs, where) {
+  methods::setOldClass(class, where = where)
   methods::setIs(
-    "sparse_mirt", "SingleGroupClass",
+    class, theirs,
     coerce = function(from) seen_by_mirt(from), replace = function(from, value) value, where = where
   )
   # mirt's S4 methods would now take our fits away from our own methods.
@@ -112,7 +117,7 @@ register_class <- function(...) {
   for (name in intersect(ours, getNamespaceExports("mirt"))) {
     generic <- getExportedValue("mirt", name)
     if (methods::is(generic, "standardGeneric")) {
-      signature <- if (name == "plot") c("sparse_mirt", "missing") else "sparse_mirt"
+      signature <- if (name == "plot") c(class, "missing") else class
       methods::setMethod(generic, signature, generic@default@.Data, where = where)
     }
   }

@@ -11,13 +11,18 @@
 #' mirt does not rotate a confirmatory model, so `rotate` has no effect on the result. Where the
 #' zeros were learnt, a message says so.
 #'
+#' Groups share a parameter through mirt's equality constraints. mirt has none for equal shifts, so
+#' it counts each intercept or slope of a shifted item as free, where we count one shift. A Rasch
+#' model has slopes of 1 and free variances, as in [coef()][coef.sparse_mirt()].
+#'
 #' Items keep their codes if those are consecutive whole numbers, and are otherwise counted from 0.
 #' Above three factors the likelihood is mirt's quasi-Monte Carlo one, and mirt's functions want
 #' `QMC = TRUE`.
 #'
-#' @param fit A result of [sparse_mirt()], with binary and graded items only.
+#' @param fit A result of [sparse_mirt()], with binary and ordinal items only. mirt does not take
+#'   groups and covariates together.
 #' @param ... Passed to `mirt::mirt()`, such as `quadpts`, or `SE = TRUE` for its `wald()`.
-#' @return A `SingleGroupClass` object.
+#' @return A `SingleGroupClass` object, or with groups a `MultipleGroupClass` one.
 #' @examplesIf requireNamespace("mirt", quietly = TRUE) && sparsemirt:::has_python()
 #' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 #' theirs <- as_mirt(sparse_mirt(responses, link = "logit"))
@@ -40,31 +45,52 @@ to_mirt <- function(fit, ..., call) {
   items <- fitted_items(fit)
   check_for_mirt(fit, items, call)
   rlang::check_installed("mirt", "to make one of its fits.", call = call)
-  if (fit$link == "probit") {
+  if (fit$link == "probit" && any(items$type %in% linked_types)) {
     inform_user(c(
       "This probit fit becomes mirt's logistic model through the factor 1.702.",
       i = "For exactly the same model in both, fit with `link = \"logit\"`."
     ))
   }
   responses <- mirt_responses(fit, items, call)
-  data <- responses$data
-  weights <- responses$weights
   model <- mirt_model(fit)
-  itemtype <- items$type
-  method <- if (fit$nfactors > 3) "QMCEM" else "EM"
+  itemtype <- mirt_itemtypes(fit, items)
+  data <- responses$data
+  group <- responses$groups
+  covdata <- responses$covdata
+  formula <- if (length(covdata)) stats::reformulate(names(covdata))
+  run <- function(...) {
+    if (is.null(group)) {
+      return(mirt::mirt(data, model, itemtype, covdata = covdata, formula = formula, ...))
+    }
+    mirt::multipleGroup(data, model, group, itemtype, ...)
+  }
 
   # Whatever mirt warns of here, it repeats below.
-  values <- suppressWarnings(mirt::mirt(data, model, itemtype, pars = "values"))
-  values <- at_estimates(values, fit)
-  result <- mirt::mirt(
-    data, model, itemtype,
-    survey.weights = weights, pars = values, method = method, TOL = NaN, verbose = FALSE, ...
+  values <- at_estimates(suppressWarnings(run(pars = "values")), fit)
+  result <- run(
+    survey.weights = responses$weights, pars = values, constrain = equal_parameters(values, fit),
+    method = if (fit$nfactors > 3) "QMCEM" else "EM", TOL = NaN, verbose = FALSE, ...
   )
   # mirt takes a triangular pattern of zeros as exploratory, and would rotate it.
   result@Options$exploratory <- FALSE
-  result@Fit$F <- `colnames<-`(unclass(fit$loadings), model$x[, "Type"])
-  result@Fit$h2 <- fit$communalities
+  if (is.null(group)) {
+    result@Fit$F <- `colnames<-`(unclass(fit$loadings), model$x[, "Type"])
+    result@Fit$h2 <- fit$communalities
+  } else {
+    for (g in seq_len(nlevels(group))) {
+      result@ParObjects$pars[[g]]@Options$exploratory <- FALSE
+    }
+  }
   result
+}
+
+# Where mirt's own type would not have the item's parameters, a wider one is constrained.
+mirt_itemtypes <- function(fit, items) {
+  types <- items$type
+  if (!is_rasch(fit)) {
+    types[types == "Rasch"] <- ifelse(is_polytomous(items), "gpcm", "2PL")[types == "Rasch"]
+  }
+  replace(types, types == "graded" & items[["guess"]] %||% 0 > 0, "2PL")
 }
 
 is_mirt <- function(x) {
@@ -75,8 +101,14 @@ check_for_mirt <- function(fit, items, call = rlang::caller_env()) {
   others <- rownames(items)[!items$type %in% ordinal_types]
   if (length(others)) {
     abort_data(c(
-      sprintf("mirt takes binary and graded items, but not %s.", listing(others)),
+      sprintf("mirt takes binary and ordinal items, but not %s.", listing(others)),
       i = "`predict()`, `fit_indices()` and `residuals()` take every type of item."
+    ), call)
+  }
+  if (has_groups(fit) && has_covariates(fit)) {
+    abort_data(c(
+      "mirt takes groups or covariates, but this fit has both.",
+      i = "`predict()`, `standard_errors()` and `confint()` take both."
     ), call)
   }
   if (fit$nfactors == 0) {
@@ -87,17 +119,17 @@ check_for_mirt <- function(fit, items, call = rlang::caller_env()) {
 mirt_responses <- function(fit, items, call = rlang::caller_env()) {
   coded <- call_python("responses", list(fit = saved_form(fit)), call = call)
   data <- in_mirt_codes(coded$categories, items)
-  if (all(coded$weights == 1)) {
-    return(list(data = data, weights = NULL))
-  }
-  answered <- rowSums(!is.na(data)) > 0
-  if (!all(answered)) {
+  weighted <- any(coded$weights != 1)
+  kept <- rowSums(!is.na(data)) > 0 | !(weighted || has_groups(fit) || has_covariates(fit))
+  if (!all(kept)) {
     warn_user(sprintf(
-      "mirt would misplace the weights, so rows without answers are left out: %s.",
-      listing(as.character(which(!answered)))
+      "mirt would misplace the %s, so rows without answers are left out: %s.",
+      if (weighted) "weights" else "groups or covariates", listing(as.character(which(!kept)))
     ))
   }
-  list(data = data[answered, ], weights = coded$weights[answered])
+  covdata <- if (has_covariates(fit)) data.frame(coded$design[kept, , drop = FALSE])
+  list(data = data[kept, ], weights = if (weighted) coded$weights[kept],
+       groups = coded$groups[kept], covdata = covdata)
 }
 
 in_mirt_codes <- function(categories, items) {
@@ -119,15 +151,41 @@ mirt_model <- function(fit) {
   mirt::mirt.model(paste0(names, " = 1-", nrow(fit$slopes), collapse = "\n"))
 }
 
-# mirt's table of parameters has a block of rows for each item, and then one for the group.
+# mirt's table of parameters has, for each group, a block of rows for each item and then one for
+# the factors. The regression comes last.
 at_estimates <- function(values, fit) {
-  blocks <- split(values$name, cumsum(values$name %in% c("a1", "MEAN_1")))
-  tables <- estimate_tables(fit, "logit")
-  values$value <- unlist(Map(function(par, names) par[1, names], tables, blocks))
+  regression <- values$class == "lrPars"
+  names <- values$name[!regression]
+  blocks <- split(names, cumsum(names %in% c("a1", "MEAN_1")))
+  tables <- do.call(c, lapply(mirt_populations(fit), estimate_tables, fitted_items(fit)))
+  values$value <- c(
+    unlist(Map(function(par, names) par[1, names], tables, blocks), use.names = FALSE),
+    if (any(regression)) mirt_betas(fit)
+  )
+  reference <- values$group == values$group[1]
   slopes <- grepl("^a[0-9]+$", values$name)
-  values$est[slopes] <- values$value[slopes] != 0
-  covariances <- startsWith(values$name, "COV_")
+  values$est[slopes] <- values$value[slopes] != 0 & (!is_rasch(fit) | values$value[slopes] != 1)
+  covariances <- startsWith(values$name, "COV_") & !regression
   between <- lower.tri(fit$factor_cor)[lower.tri(fit$factor_cor, diag = TRUE)]
-  values$est[covariances] <- between & fit$internal$correlated
+  scaled <- !reference[covariances] | is_rasch(fit)
+  values$est[covariances] <- (between & fit$internal$correlated) | (!between & scaled)
+  means <- startsWith(values$name, "MEAN_") & !regression
+  values$est[means] <- !reference[means]
+  guessed <- values$name == "g" & values$est & reference
+  if (any(guessed)) {
+    values$prior.type <- replace(as.character(values$prior.type), guessed, "norm")
+    values[guessed, c("prior_1", "prior_2")] <- as.list(fit$internal$guess_prior)
+  }
   values
+}
+
+# The sets of free parameters that are one: an item's between groups, and Rasch items' slopes.
+equal_parameters <- function(values, fit) {
+  free <- values[values$est & !values$class %in% c("GroupPars", "lrPars"), ]
+  items <- fitted_items(fit)
+  owner <- match(free$item, rownames(items))
+  owner[items$type[owner] == "Rasch" & startsWith(free$name, "a")] <- 0
+  sets <- split(free$parnum, paste(owner, free$name, sprintf("%a", free$value)))
+  sets <- unname(sets[lengths(sets) > 1])
+  if (length(sets)) sets[order(vapply(sets, min, 0))]
 }

@@ -1,7 +1,7 @@
 #' Plot a fit
 #'
 #' Item curves and information run along one factor at a time, with the others at zero. An item is
-#' drawn along the factor with which [summary()] groups it.
+#' drawn along the factor with which [summary()] groups it. With groups they are the reference's.
 #'
 #' @param x A result of [sparse_mirt()].
 #' @param type What to draw:
@@ -12,6 +12,8 @@
 #'   * `"info"` or `"information"`: the test's information about each factor.
 #'   * `"infotrace"`: each item's information.
 #'   * `"scores"`: the distribution of each factor's scores.
+#'   * `"groups"`: each group's mean and standard deviation on each factor.
+#'   * `"dif"`: the items that differ between groups, by their effect on the expected score.
 #'   * mirt's other kinds, such as `"score"`, `"SE"`, `"rxx"` and `"itemscore"`, which mirt draws
 #'     from [as_mirt()].
 #' @param which.items,items The items whose curves or information to draw, by name or by number
@@ -48,7 +50,8 @@ plot.sparse_mirt <- function(x, y, type = "loadings", ..., which.items = items, 
 }
 
 own_figures <- c(
-  "loadings", "levels", "path", "trace", "curves", "info", "information", "infotrace", "scores"
+  "loadings", "levels", "path", "trace", "curves", "info", "information", "infotrace", "scores",
+  "groups", "dif"
 )
 mirt_figures <- c(
   "trace", "info", "infotrace", "score", "itemscore", "SE", "infoSE", "rxx", "infocontour",
@@ -67,10 +70,10 @@ plot_by_mirt <- function(fit, type, items, arguments, call = rlang::caller_env()
 }
 
 own_figure <- function(x, type, items, call = rlang::caller_env()) {
-  if (x$nfactors == 0 && !type %in% c("path", "trace", "curves")) {
+  if (x$nfactors == 0 && !type %in% c("path", "trace", "curves", "dif")) {
     abort_data(sprintf("`type` \"%s\" needs a factor, but this fit has none.", type), call)
   }
-  if (!is.null(items) && type %in% c("loadings", "levels", "path", "scores")) {
+  if (!is.null(items) && type %in% c("loadings", "levels", "path", "scores", "groups", "dif")) {
     abort_data(sprintf("`which.items` does not apply to `type` \"%s\".", type), call)
   }
   whole_test <- is.null(items) && type != "infotrace"
@@ -78,6 +81,8 @@ own_figure <- function(x, type, items, call = rlang::caller_env()) {
     loadings = return(plot_loadings(x, call)),
     levels = return(plot_levels(x, call)),
     path = plot_path(x),
+    groups = plot_groups(x, call),
+    dif = plot_dif(x, call),
     scores = plot_scores(x, call),
     trace = , curves = plot_curves(x, items, call),
     if (whole_test) plot_information(x, call) else plot_item_information(x, items, call)
@@ -123,9 +128,10 @@ plot_curves <- function(fit, items, call = rlang::caller_env()) {
   codes <- fit$items$codes[match(unique(curves$item), rownames(fit$items))]
   # A binary item needs only its upper curve, which comes second.
   lower <- curves$category == curves$category[match(curves$item, curves$item)]
-  curves <- curves[!(types == "2PL" & lower), ]
-  graded <- any(types == "graded")
   ordinal <- types %in% ordinal_types
+  polytomous <- is_polytomous(fit$items)[match(curves$item, rownames(fit$items))]
+  curves <- curves[!(ordinal & !polytomous & lower), ]
+  graded <- any(polytomous)
   curves$category <- in_order(curves$category, category_order(curves$category, codes))
   colour <- if (graded) ggplot2::aes(colour = .data$category) else ggplot2::aes(colour = I(blue))
   ggplot2::ggplot(curves, ggplot2::aes(.data$theta, .data$value, group = .data$category)) +

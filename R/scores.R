@@ -7,6 +7,9 @@
 #' `fscores()` hands mirt's own fits on to mirt. If mirt is attached after sparsemirt, mirt's
 #' `fscores()` hides this one, while `predict()` works in either order.
 #'
+#' For a Rasch model `fscores()` has mirt's scale, on which the slopes are 1, and `predict()` has
+#' factors of variance 1. They differ by the common slope in the logistic metric.
+#'
 #' @param object A result of [sparse_mirt()].
 #' @param method,full.scores The default is a posterior mean for each person. mirt computes its
 #'   other kinds on [as_mirt()]: `"MAP"`, `"ML"`, `"WLE"`, `"EAPsum"` and `full.scores = FALSE`.
@@ -14,6 +17,8 @@
 #'   mirt computes the scores. Otherwise empty.
 #' @param response.pattern,newdata Responses to score in place of those fitted, in the same codes.
 #'   Columns are matched by name, or else by position. A vector is one person. It may be a file.
+#' @param group,covariates For a fit that has them, those of the new persons, as in [sparse_mirt()].
+#'   By default they are the new data's columns of the fitted names. One `group` may stand for all.
 #' @param full.scores.SE,se Whether to add standard errors. As in mirt, `fscores()` adds them by
 #'   default for a `response.pattern`.
 #' @param plausible.draws,draws The number of posterior draws for each person.
@@ -51,7 +56,7 @@ fscores.sparse_mirt <- function(object, method = "EAP", full.scores = TRUE, ...,
                                 response.pattern = NULL,
                                 full.scores.SE = !is.null(response.pattern), plausible.draws = 0,
                                 seed = NULL, rotate = "none", QMC = NULL, quadpts = NULL,
-                                verbose = NULL) {
+                                verbose = NULL, group = NULL, covariates = NULL) {
   # nolint end
   more <- for_mirt(..., .known = c(
     "append_response.pattern", "na.rm", "plausible.type", "item_weights", "returnER", "T_as_X",
@@ -66,31 +71,40 @@ fscores.sparse_mirt <- function(object, method = "EAP", full.scores = TRUE, ...,
     method <- "EAP"
     plausible.draws <- 1
   }
+  persons <- new_persons(response.pattern, "response.pattern", group, covariates)
   if (!check_flag(full.scores) || method != "EAP" || length(more)) {
     arguments <- c(more, list(
       method = method, full.scores = full.scores, full.scores.SE = full.scores.SE,
       plausible.draws = plausible.draws, QMC = QMC, quadpts = quadpts, verbose = verbose
     ))
-    return(scores_by_mirt(object, Filter(Negate(is.null), arguments), response.pattern, seed))
+    return(scores_by_mirt(object, Filter(Negate(is.null), arguments), persons, seed))
   }
   if (check_count(plausible.draws, 0) == 0) {
     se <- check_flag(full.scores.SE)
-    return(for_persons(object, "scores", response.pattern, "response.pattern", se = se))
+    return(in_mirt_units(for_persons(object, "scores", persons, se = se), object))
   }
-  drawn <- draw_scores(object, response.pattern, "response.pattern", plausible.draws, seed)
+  drawn <- draw_scores(object, persons, plausible.draws, seed)
   sets <- lapply(seq_len(plausible.draws), function(draw) {
-    array(drawn[, draw, ], dim(drawn)[-2], dimnames(drawn)[-2])
+    in_mirt_units(array(drawn[, draw, ], dim(drawn)[-2], dimnames(drawn)[-2]), object)
   })
   if (plausible.draws == 1) sets[[1]] else sets
 }
 
-scores_by_mirt <- function(fit, arguments, patterns, seed, call = rlang::caller_env()) {
+scores_by_mirt <- function(fit, arguments, persons, seed, call = rlang::caller_env()) {
   what <- if (arguments$method != "EAP") {
     sprintf("`method = \"%s\"`", arguments$method)
   } else {
     if (arguments$full.scores) first_named(arguments) else "`full.scores = FALSE`"
   }
   check_for_mirt(fit, fitted_items(fit), call)
+  patterns <- persons$data
+  described <- !is.null(patterns) && (has_groups(fit) || has_covariates(fit))
+  if (described || length(c(persons$group, persons$covariates))) {
+    abort_data(c(
+      sprintf("%s is computed by mirt, which takes no new persons' groups or covariates.", what),
+      i = "`predict(fit, newdata)` does, for posterior means and draws."
+    ), call)
+  }
   asked <- list(fit = saved_form(fit), data = scoring_responses(patterns, call))
   coded <- call_python("responses", asked, c(data = "response.pattern"), call)
   if (!is.null(patterns)) {
@@ -109,13 +123,14 @@ scores_by_mirt <- function(fit, arguments, patterns, seed, call = rlang::caller_
 #'   marginal `"loglik"`, or posterior `"draws"` as an array of persons by draws by factors.
 #' @export
 predict.sparse_mirt <- function(object, newdata = NULL, type = "scores", ..., se = FALSE,
-                                draws = 100, seed = NULL) {
+                                draws = 100, seed = NULL, group = NULL, covariates = NULL) {
   check_unused(...)
+  persons <- new_persons(newdata, "newdata", group, covariates)
   switch(check_choice(type, c("scores", "response", "loglik", "draws")),
-    scores = for_persons(object, "scores", newdata, "newdata", se = se),
-    response = for_persons(object, "predict", newdata, "newdata"),
-    loglik = for_persons(object, "log_likelihood", newdata, "newdata"),
-    draws = draw_scores(object, newdata, "newdata", draws, seed)
+    scores = for_persons(object, "scores", persons, se = se),
+    response = for_persons(object, "predict", persons),
+    loglik = for_persons(object, "log_likelihood", persons),
+    draws = draw_scores(object, persons, draws, seed)
   )
 }
 
@@ -124,24 +139,33 @@ predict.sparse_mirt <- function(object, newdata = NULL, type = "scores", ..., se
 #' @export
 fitted.sparse_mirt <- function(object, ...) {
   check_unused(...)
-  for_persons(object, "predict", NULL, "newdata")
+  for_persons(object, "predict", new_persons(NULL, "newdata"))
 }
 
-# A method of the Python `Fit` that gives something for each row of `data`, whose name in the
-# user's call is `argument`.
-for_persons <- function(fit, method, data, argument, ..., call = rlang::caller_env()) {
-  responses <- scoring_responses(data, call)
-  rename <- c(data = argument)
-  result <- call_method(fit, method, data = responses, ..., rename = rename, call = call)
+# Whom to score. `argument` is the name that `data` has in the user's call.
+new_persons <- function(data, argument, group = NULL, covariates = NULL,
+                        call = rlang::caller_env()) {
+  list(data = data, argument = argument, group = group_argument(group, call),
+       covariates = covariates_argument(covariates, call))
+}
+
+# A method of the Python `Fit` that gives something for each of the persons.
+for_persons <- function(fit, method, persons, ..., call = rlang::caller_env()) {
+  data <- persons$data
+  result <- call_method(
+    fit, method,
+    data = scoring_responses(data, call), group = persons$group, covariates = persons$covariates,
+    ..., rename = c(data = persons$argument), call = call
+  )
   if (is.matrix(data) && is.null(colnames(data))) {
     if (is.array(result)) rownames(result) <- rownames(data) else names(result) <- rownames(data)
   }
   result
 }
 
-draw_scores <- function(fit, data, argument, draws, seed, call = rlang::caller_env()) {
+draw_scores <- function(fit, persons, draws, seed, call = rlang::caller_env()) {
   drawn <- for_persons(
-    fit, "sample_scores", data, argument,
+    fit, "sample_scores", persons,
     draws = draws, seed = draw_seed(seed), call = call
   )
   `dimnames<-`(drawn, list(rownames(drawn), NULL, colnames(fit$slopes)))
@@ -150,8 +174,8 @@ draw_scores <- function(fit, data, argument, draws, seed, call = rlang::caller_e
 #' Posterior draws for items that were calibrated elsewhere
 #'
 #' Independent draws of each person's factors, given item parameters and any normal prior. With
-#' probit and continuous items they are exact. With logit or count items each is the end of a
-#' Metropolis chain of its own.
+#' probit and continuous items they are exact. With any other item each is the end of a Metropolis
+#' chain of its own.
 #'
 #' @param responses Persons by items, or one person's vector, with categories counted from 0.
 #' @param slopes A matrix of items by factors. It may also hold the intercepts, so mirt's
@@ -172,13 +196,13 @@ draw_scores <- function(fit, data, argument, draws, seed, call = rlang::caller_e
 sample_posterior <- function(responses, slopes, intercepts = NULL, draws = 100, ...,
                              itemtype = NULL, link = NULL, sigma = NULL, mean = NULL,
                              covariance = NULL, missing = NULL, seed = NULL, threads = NULL,
-                             verbose = NULL, return_diagnostics = FALSE) {
+                             verbose = NULL, return_diagnostics = FALSE, guess = NULL) {
   check_unused(...)
   call_python("sample_posterior", list(
     responses = scoring_responses(responses), slopes = by_item(slopes),
     intercepts = by_item(intercepts), draws = draws, itemtype = itemtype, link = link,
     sigma = by_item(sigma, FALSE), mean = unname(mean), covariance = unname(covariance),
     missing = unname(missing), seed = draw_seed(seed), threads = threads, verbose = verbose,
-    return_diagnostics = return_diagnostics
+    return_diagnostics = return_diagnostics, guess = guess
   ))
 }

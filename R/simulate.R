@@ -1,7 +1,9 @@
 #' Simulate item responses
 #'
 #' `simulate_responses()` draws from given item parameters or from a named design.
-#' `simulate()` draws from a fit, in the codes of its data.
+#' `simulate()` draws from a fit, in the codes of its data. With groups or covariates the persons
+#' have those of the fitted persons, who are resampled if there are weights or `n` is given, and the
+#' result has columns for them too.
 #'
 #' @param slopes A matrix of items by factors, or the name of a design: `"questionnaire"`,
 #'   `"overlap"`, `"ibp"`, `"bifactor"`, `"mixed"` or `"scales"`; or `"scales"` with a fault of real
@@ -11,9 +13,10 @@
 #' @param intercepts One for each item, or a falling row for each, padded with `NA`. By default an
 #'   item's categories are about equally likely.
 #' @param n The number of persons: by default the design's or the fit's own, or 1,000.
-#' @param itemtype `"2PL"`, `"graded"`, `"continuous"` or `"count"`: one, one for each item, or some
-#'   by name. By default an item is graded if it has several intercepts, and binary if not.
-#' @param ncategories Of graded items whose intercepts are not given. By default 5.
+#' @param itemtype As in [sparse_mirt()]: one, one for each item, or some by name. By default an
+#'   item is graded if it has several intercepts, and binary if not.
+#' @param guess The lower asymptotes of binary items. In simulating, a 3PL item's is 0.2 by default.
+#' @param ncategories Of ordinal items whose intercepts are not given: 5, or 2 for Rasch items.
 #' @param link `"probit"`, the default, or `"logit"`.
 #' @param factor_cor The factors' correlation matrix. By default they are uncorrelated.
 #' @param sigma The residual standard deviations of continuous items. By default 1.
@@ -34,13 +37,13 @@
 simulate_responses <- function(slopes, intercepts = NULL, n = NULL, ..., itemtype = NULL,
                                ncategories = NULL, link = NULL, factor_cor = NULL, sigma = NULL,
                                missing = NULL, nitems = NULL, nfactors = NULL, seed = NULL,
-                               return_truth = FALSE) {
+                               return_truth = FALSE, guess = NULL) {
   check_unused(...)
   call_python("simulate", list(
     slopes = by_item(slopes), intercepts = by_item(intercepts), n = n, itemtype = itemtype,
     ncategories = ncategories, link = link, factor_cor = factor_cor, sigma = by_item(sigma, FALSE),
     missing = missing, nitems = nitems, nfactors = nfactors, seed = draw_seed(seed),
-    return_truth = return_truth
+    return_truth = return_truth, guess = guess
   ))
 }
 
@@ -54,7 +57,7 @@ simulate.sparse_mirt <- function(object, nsim = 1, seed = NULL, ..., n = NULL) {
   check_count(nsim, 1)
   seed <- check_count(draw_seed(seed), 0, "seed")
   seeds <- withr::with_seed(seed, sample.int(.Machine$integer.max, nsim))
-  arguments <- list(fit = saved_form(object), n = n %||% round(object$nobs), seeds = as.list(seeds))
+  arguments <- list(fit = saved_form(object), n = n, seeds = as.list(seeds))
   drawn <- call_python("simulate_fit", arguments)
   structure(drawn, names = paste0("sim_", seq_len(nsim)), seed = seed)
 }

@@ -12,7 +12,16 @@
 #' factors' correlations, and must cover all pairs. mirt's other keywords (`MEAN`, `CONSTRAIN`,
 #' `PRIOR`, `START`, `FIXED` and so on) are refused.
 #'
+#' @section Groups and covariates:
+#' With `group`, each group has its own factor means and covariance, and the first is the reference,
+#' at mean 0 and variance 1. Items share their parameters but for shifts in intercept and in slope,
+#' which are exactly zero unless the data insist, so no anchor items need be chosen. That takes most
+#' items to be alike, and a warning says when too many differ. With `covariates`, the factors are
+#' regressed on them. Scores use each person's group and covariates.
+#'
 #' @section Arguments of mirt:
+#' `covdata` with `formula` is `covariates`. `invariance` is `dif`: it must have `"free_means"` and
+#' `"free_var"`, with either `"slopes"` and `"intercepts"` or the names of anchor items.
 #' `survey.weights` is `weights`. `TOL`, and `NCYCLES` and `set.seed` in `technical`, are `tol` and
 #' `max_iter` in `control`, and `seed`. With `SE = TRUE`, [coef()][coef.sparse_mirt()] shows
 #' intervals and [as_mirt()] has an information matrix. mirt's `method`s, and the arguments that
@@ -26,8 +35,8 @@
 #'   tibble is grouped are never items.
 #' @param items The columns that are items: names, patterns with `*` and `?`, positions, or a
 #'   [tidyselect][tidyselect::language] expression such as `c(q1:q20, starts_with("mood"))`. The
-#'   identifier and the weights are still found among the others. In long data, names and patterns
-#'   choose among the items.
+#'   identifier, weights, group and covariates are still found among the others. In long data,
+#'   names and patterns choose among the items.
 #' @param key The right answer to each multiple-choice item, in order or by name. A list may give an
 #'   item several. The key is kept for scoring new answers.
 #' @param order Text answers from low to high, or a list with such a vector for each scale. It
@@ -35,8 +44,17 @@
 #' @param model `NULL` to learn the number of factors; a number of factors; a matrix, items by
 #'   factors, of 0 (held at zero), 1 (free) and `NA` (learnt); or mirt's model syntax, as text or
 #'   from `mirt::mirt.model()`.
-#' @param itemtype `"2PL"`, `"graded"`, `"continuous"` or `"count"`: one, one for each item, or some
-#'   by name. `NULL` infers the types, and never infers `"count"`.
+#' @param itemtype `"2PL"`, `"graded"`, `"continuous"`, `"count"`, `"3PL"`, `"gpcm"` or `"Rasch"`:
+#'   one, one for each item, or some by name. `NULL` infers the types, among the first three alone.
+#'   `"3PL"` estimates each lower asymptote under a weak prior. `"Rasch"` has equal slopes, and is
+#'   the partial credit model for more than two categories. It takes one factor or a given pattern.
+#' @param guess Fixed lower asymptotes of binary items: one, one for each item, or some by name.
+#' @param group A column's name, or a label for each person. The reference group is a factor's first
+#'   level, and otherwise the first in sorted order.
+#' @param dif Which items may differ between the groups: `TRUE` learns them, `FALSE` allows none,
+#'   and names or numbers allow only those.
+#' @param covariates Columns' names, a formula such as `~ age + school`, or a table with a row for
+#'   each person. Factors and text are categorical, with the first level as the baseline.
 #' @param ... Arguments from a script for mirt: see below.
 #' @param nfactors,pattern Python's names for `model` as a number and as a matrix.
 #' @param retain `"traits"` keeps the factors and loadings to interpret. `"all"` keeps whatever the
@@ -72,6 +90,11 @@
 #'   \item{`slopes`, `intercepts`, `link`}{Item parameters on the link's own scale.}
 #'   \item{`loadings`, `communalities`, `factor_cor`}{The standardised solution.
 #'     [loadings()] gives the first, which prints with `cutoff` and `sort`, and which psych takes.}
+#'   \item{`groups`}{A row for each group: `n`, and each factor's `mean_` and `sd_`. The item
+#'     parameters and correlations above are the reference group's.}
+#'   \item{`dif`}{A row for each difference found: `item`, `group`, `parameter`, the `shift` on the
+#'     link's scale with its `se`, and its mean `effect` on the group's expected item scores.}
+#'   \item{`regression`}{Covariates by factors. [standard_errors()] has its errors.}
 #'   \item{`inclusion`}{The probability that each slope comes from the slab.}
 #'   \item{`items`}{Each item's type, codes and number of answers, and why it was left out.}
 #'   \item{`factors`}{Each factor's size and share of variance, and whether it is a major one.}
@@ -94,10 +117,14 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
                         max_factors = NULL, correlated = FALSE, link = NULL, method = "auto",
                         lambda0 = NULL, lambda1 = 0.5, alpha = 2, missing = NULL, weights = NULL,
                         control = NULL, seed = NULL, threads = NULL, verbose = NULL,
-                        retain = "traits", items = NULL, key = NULL, order = NULL) {
-  own <- list(method = method, control = as.list(control), weights = weights, seed = seed)
+                        retain = "traits", items = NULL, key = NULL, order = NULL,
+                        guess = NULL, group = NULL, dif = TRUE, covariates = NULL) {
+  own <- list(
+    method = method, control = as.list(control), weights = weights, seed = seed, group = group,
+    dif = if (!base::missing(dif)) dif, covariates = covariates
+  )
   own <- with_mirt_arguments(..., .own = own)
-  check_itemtype(itemtype)
+  check_itemtype(itemtype, NROW(data))
   responses <- fitting_responses(data)
   here <- rlang::current_env()
   items <- chosen_items(rlang::enquo(items), columns_of(responses, here))
@@ -111,19 +138,20 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
     max_factors = max_factors, link = link, method = own$method, lambda0 = lambda0,
     lambda1 = lambda1, alpha = alpha, missing = missing, weights = own$weights,
     seed = draw_seed(own$seed), threads = threads, verbose = verbose, retain = retain,
-    order = order,
+    order = order, dif = if (is.factor(own$dif)) as.character(own$dif) else own$dif %||% TRUE,
     correlated = if (!base::missing(correlated)) correlated
   )
   arguments <- c(
     list(responses = responses, itemtype = itemtype, control = control, start = start),
     list(items = items, key = answer_key(key), grouping = grouping_columns(data)),
+    list(guess = guess, group = group_argument(group), anchors = own[["anchors"]]),
+    list(covariates = covariates_argument(own$covariates)),
     shape,
     lapply(unnamed, unname)
   )
   rename <- c(responses = "data", if (!is.null(model)) c(nfactors = "model", pattern = "model"))
-  if ("survey.weights" %in% dots_names(...)) {
-    rename["weights"] <- "survey.weights"
-  }
+  theirs <- c(weights = "survey.weights", covariates = "covdata", dif = "invariance")
+  rename <- c(rename, theirs[theirs %in% dots_names(...)])
   fit <- new_fit(call_python("sparse_mirt", arguments, rename), match.call())
   fit$internal$errors <- own$errors
   fit

@@ -9,8 +9,9 @@
 #' @param level The confidence level.
 #' @param metric `"logit"`, as in [coef.sparse_mirt()], or `"probit"`.
 #' @param ... Must be empty.
-#' @return `standard_errors()` gives a list of `slopes`, `intercepts`, `sigma`, `loadings` and
-#'   `factor_cor`, in the shapes and on the scale of the fit's own, and all of them in one `table`.
+#' @return `standard_errors()` gives a list of `slopes`, `intercepts`, `sigma`, `guess`,
+#'   `loadings`, `factor_cor`, `groups` and `regression`, in the shapes and on the scale of the
+#'   fit's own, and all of them in one `table`. The errors of items' shifts are in `fit$dif`.
 #'
 #'   `confint()` gives Wald intervals, in rows named like `item1.a1` for a slope, `item1.d` for an
 #'   intercept, `item1.F1` for a standardised loading and `COV_21` for a correlation. The prior
@@ -66,7 +67,8 @@ vcov.sparse_mirt <- function(object, ..., metric = "logit") {
   found <- call_python("covariance", list(fit = saved_form(object), metric = metric))
   table <- with_coef_names(found$table, object)
   dimnames(found$matrix) <- rep(list(parameter_labels(table)), 2)
-  item <- ifelse(table$parameter == "correlation", NA, match(table$item, rownames(object$slopes)))
+  item <- match(table$item, rownames(object$slopes))
+  item[table$parameter %in% c("correlation", "group", "regression")] <- NA
   labelled(found$matrix[order(item), order(item), drop = FALSE], metric_note(object, metric))
 }
 
@@ -83,12 +85,15 @@ parameter_table <- function(fit, level, metric, call = rlang::caller_env()) {
 with_coef_names <- function(table, fit) {
   first <- match(table$item, colnames(fit$slopes))
   second <- match(table$term, colnames(fit$slopes))
-  graded <- fit$items$type[match(table$item, rownames(fit$items))] == "graded"
+  graded <- is_polytomous(fit$items)[match(table$item, rownames(fit$items))]
   names <- cbind(
     slope = sprintf("a%d", second),
     intercept = ifelse(graded, sub("^d$", "d1", table$term), "d"),
     sigma = "sigma",
+    guess = "g",
     loading = table$term,
+    group = table$term,
+    regression = table$term,
     correlation = sprintf("COV_%d%d", pmax(first, second), pmin(first, second))
   )
   table$name <- names[cbind(seq_len(nrow(table)), match(table$parameter, colnames(names)))]

@@ -70,6 +70,7 @@ print.sparse_mirt <- function(x, ...) {
             number(sum(x$slopes != 0), 0), counted(length(x$slopes), "slope")),
     sprintf("Log-likelihood %s (%s), %s", number(x$loglik), error, counted(x$npar, "parameter")),
     sprintf("AIC %s, BIC %s", number(stats::AIC(x)), number(x$bic)),
+    describe_background(x),
     if (length(x$notes)) c("", "Notes:", bullets(x$notes))
   ))
   invisible(x)

@@ -21,9 +21,11 @@ generics::augment
 #' @param row.names,optional As in [as.data.frame()].
 #' @inheritParams standard_errors
 #' @return `tidy()` gives a row for each free parameter and each loading that is not zero. Its
-#'   columns are `parameter` (`"slope"`, `"intercept"`, `"sigma"`, `"loading"` or `"correlation"`),
-#'   `item`, `term` and `estimate`, and with `conf.int` also `std.error`, `conf.low`, `conf.high`.
-#'   A correlation has its two factors as `item` and `term`. `glance()` gives one row for the model.
+#'   columns are `parameter` (`"slope"`, `"intercept"`, `"sigma"`, `"guess"`, `"loading"`,
+#'   `"correlation"`, `"group"` or `"regression"`), `item`, `term` and `estimate`, and with
+#'   `conf.int` also `std.error`, `conf.low`, `conf.high`. The last three kinds have their table's
+#'   row and column as `item` and `term`. Items' shifts are in `x$dif`. `glance()` gives one row for
+#'   the model.
 #'
 #'   `augment()` gives a row for each person, with the scores as `.F1`, `.F2`, ... and their errors
 #'   as `.SE_F1`, `.SE_F2`, .... `as.data.frame()` gives a row for each fitted item, with its `item`
@@ -40,14 +42,19 @@ tidy.sparse_mirt <- function(x, conf.int = FALSE, conf.level = 0.95, ..., metric
   check_unused(...)
   coefficients <- x$internal$coef[[check_choice(metric, c("logit", "probit"))]]
   slopes <- `colnames<-`(coefficients[, seq_len(x$nfactors), drop = FALSE], colnames(x$slopes))
-  intercepts <- coefficients[, colnames(x$intercepts), drop = FALSE]
+  intercepts <- coefficients[, grepl("^d([1-9][0-9]*)?$", colnames(coefficients)), drop = FALSE]
+  colnames(intercepts) <- colnames(x$intercepts)
+  guess <- coefficients[fitted_items(x)$type == "3PL", colnames(coefficients) == "g", drop = FALSE]
   sigma <- coefficients[, colnames(coefficients) == "sigma", drop = FALSE]
   table <- rbind(
     cells("slope", slopes, slopes != 0),
-    cells("intercept", intercepts, !is.na(intercepts)),
-    cells("sigma", sigma, !is.na(sigma)),
+    cells("intercept", intercepts),
+    cells("sigma", sigma),
+    cells("guess", guess),
     cells("loading", x$loadings, slopes != 0),
-    cells("correlation", x$factor_cor, upper.tri(x$factor_cor) & x$internal$correlated)
+    cells("correlation", x$factor_cor, upper.tri(x$factor_cor) & x$internal$correlated),
+    if (has_groups(x)) cells("group", as.matrix(x$groups[-1, -1, drop = FALSE])),
+    if (has_covariates(x)) cells("regression", x$regression)
   )
   if (check_flag(conf.int)) {
     errors <- parameter_table(x, check_share(conf.level), metric)
@@ -81,7 +88,7 @@ augment.sparse_mirt <- function(x, data = NULL, newdata = NULL, se_fit = FALSE, 
   if (!is.null(given) && length(dim(given)) != 2) {
     abort_argument(argument, "a data frame or matrix", given, rlang::current_env())
   }
-  scores <- for_persons(x, "scores", given, argument, se = check_flag(se_fit))
+  scores <- for_persons(x, "scores", new_persons(given, argument), se = check_flag(se_fit))
   table <- given %||% call_python("answers", list(fit = saved_form(x)))
   if (nrow(table) != nrow(scores)) {
     abort_data(c(
@@ -117,7 +124,7 @@ as.data.frame.sparse_mirt <- function(x, row.names = NULL, optional = FALSE, ...
 }
 
 # The `kept` cells of a matrix, row by row.
-cells <- function(parameter, values, kept) {
+cells <- function(parameter, values, kept = !is.na(values)) {
   at <- which(t(kept), arr.ind = TRUE, useNames = FALSE)[, 2:1, drop = FALSE]
   data.frame(
     parameter = rep(parameter, nrow(at)),

@@ -7,12 +7,13 @@
 as_mirt(fit, ...)
 }
 \arguments{
-\item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}, with binary and graded items only.}
+\item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}, with binary and ordinal items only. mirt does not take
+groups and covariates together.}
 
 \item{...}{Passed to \code{mirt::mirt()}, such as \code{quadpts}, or \code{SE = TRUE} for its \code{wald()}.}
 }
 \value{
-A \code{SingleGroupClass} object.
+A \code{SingleGroupClass} object, or with groups a \code{MultipleGroupClass} one.
 }
 \description{
 Builds mirt's confirmatory model at our estimates, with our zeros fixed and our factor
@@ -26,6 +27,10 @@ fit is multiplied by 1.702, which moves each probability by up to 0.01, and a me
 
 mirt does not rotate a confirmatory model, so \code{rotate} has no effect on the result. Where the
 zeros were learnt, a message says so.
+
+Groups share a parameter through mirt's equality constraints. mirt has none for equal shifts, so
+it counts each intercept or slope of a shifted item as free, where we count one shift. A Rasch
+model has slopes of 1 and free variances, as in \link[=coef.sparse_mirt]{coef()}.
 
 Items keep their codes if those are consecutive whole numbers, and are otherwise counted from 0.
 Above three factors the likelihood is mirt's quasi-Monte Carlo one, and mirt's functions want

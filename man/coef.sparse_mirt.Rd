@@ -33,8 +33,8 @@ with several slopes, or none, has no difficulty.}
 \item{rotate}{Only \code{"none"} applies, as a rotation would destroy the zeros. Any other warns.}
 
 \item{CI}{A confidence level, to add the ends of the intervals of \code{\link[=confint]{confint()}} to each item. A
-fit that was made with \code{SE = TRUE} has them by default. With \code{IRTpars}, errors and intervals
-are computed by mirt, on \code{\link[=as_mirt]{as_mirt()}}.}
+fit that was made with \code{SE = TRUE} has them by default. With \code{IRTpars}, groups or Rasch items,
+mirt computes these on \code{\link[=as_mirt]{as_mirt()}}. \code{\link[=standard_errors]{standard_errors()}} and \code{\link[=confint]{confint()}} never need mirt.}
 
 \item{as.data.frame}{Whether to give one matrix with a row for each parameter, as mirt does.}
 }
@@ -42,12 +42,19 @@ are computed by mirt, on \code{\link[=as_mirt]{as_mirt()}}.}
 A list with a one-row matrix for each item, and \code{GroupPars}. Binary items have the
 columns \code{a1}, \code{a2}, ..., \code{d}, \code{g}, \code{u}, and graded ones \code{d1}, \code{d2}, ... in place of the last
 three. With \code{simplify}, a list of \code{items} (padded with \code{NA}), \code{means} and \code{cov}.
+Covariates add \code{lr.betas}. With groups there is such a result for each, in a named list.
 }
 \description{
 The probability of category \emph{c} or above is \code{plogis(a1 * F1 + a2 * F2 + ... + dc)}. The
 parameters of a probit fit's binary and graded items are multiplied by 1.702 to that end.
 A continuous item has the mean \code{d} and the residual standard deviation \code{sigma}, and a count the
 log rate \code{d}, in either metric. The printed result says when it was rescaled.
+}
+\details{
+A partial credit item has mirt's \code{d0 = 0}, \code{d1}, ..., with the probability of category \emph{c}
+proportional to \code{exp(c * (a1 * F1 + ...) + dc)}. Where every item is a Rasch item, the slopes are
+1 and the factors' variances are free, as in mirt. \code{\link[=fscores]{fscores()}} and \code{\link[=as_mirt]{as_mirt()}} share that scale.
+Everything else in the package keeps the variances at 1, and has a common slope.
 }
 \examples{
 \dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -7,10 +7,11 @@
 compare_fits(fit, other, rotate = NULL)
 }
 \arguments{
-\item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}, with binary and graded items only.}
+\item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}, with binary and ordinal items only, and neither groups
+nor covariates.}
 
-\item{other}{A fit of the same data: a single-group 2PL or graded model from mirt, the result of
-\code{mirtjml_expr()} or \code{mirtjml_conf()}, or another result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
+\item{other}{A fit of the same data: a single-group model of our item types from mirt, the result
+of \code{mirtjml_expr()} or \code{mirtjml_conf()}, or another result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
 
 \item{rotate}{Whether to rotate \code{other}. \code{NULL} does so if it is exploratory.}
 }

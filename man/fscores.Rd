@@ -21,7 +21,9 @@ fscores(object, ...)
   rotate = "none",
   QMC = NULL,
   quadpts = NULL,
-  verbose = NULL
+  verbose = NULL,
+  group = NULL,
+  covariates = NULL
 )
 
 \method{predict}{sparse_mirt}(
@@ -31,7 +33,9 @@ fscores(object, ...)
   ...,
   se = FALSE,
   draws = 100,
-  seed = NULL
+  seed = NULL,
+  group = NULL,
+  covariates = NULL
 )
 
 \method{fitted}{sparse_mirt}(object, ...)
@@ -59,6 +63,9 @@ default for a \code{response.pattern}.}
 
 \item{QMC, quadpts, verbose}{Handed on where mirt computes the scores. Ours need no quadrature.}
 
+\item{group, covariates}{For a fit that has them, those of the new persons, as in \code{\link[=sparse_mirt]{sparse_mirt()}}.
+By default they are the new data's columns of the fitted names. One \code{group} may stand for all.}
+
 \item{type}{What to give for each person: \code{"scores"}, the expected \code{"response"} to each item, the
 marginal \code{"loglik"}, or posterior \code{"draws"} as an array of persons by draws by factors.}
 }
@@ -75,6 +82,9 @@ place and scores as \code{NA}.
 \details{
 \code{fscores()} hands mirt's own fits on to mirt. If mirt is attached after sparsemirt, mirt's
 \code{fscores()} hides this one, while \code{predict()} works in either order.
+
+For a Rasch model \code{fscores()} has mirt's scale, on which the slopes are 1, and \code{predict()} has
+factors of variance 1. They differ by the common slope in the logistic metric.
 }
 \examples{
 \dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -28,6 +28,8 @@
 \item \code{"info"} or \code{"information"}: the test's information about each factor.
 \item \code{"infotrace"}: each item's information.
 \item \code{"scores"}: the distribution of each factor's scores.
+\item \code{"groups"}: each group's mean and standard deviation on each factor.
+\item \code{"dif"}: the items that differ between groups, by their effect on the expected score.
 \item mirt's other kinds, such as \code{"score"}, \code{"SE"}, \code{"rxx"} and \code{"itemscore"}, which mirt draws
 from \code{\link[=as_mirt]{as_mirt()}}.
 }}
@@ -45,7 +47,7 @@ A ggplot2 figure, or from mirt a lattice one.
 }
 \description{
 Item curves and information run along one factor at a time, with the others at zero. An item is
-drawn along the factor with which \code{\link[=summary]{summary()}} groups it.
+drawn along the factor with which \code{\link[=summary]{summary()}} groups it. With groups they are the reference's.
 }
 \examples{
 \dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -19,7 +19,8 @@ sample_posterior(
   seed = NULL,
   threads = NULL,
   verbose = NULL,
-  return_diagnostics = FALSE
+  return_diagnostics = FALSE,
+  guess = NULL
 )
 }
 \arguments{
@@ -34,8 +35,8 @@ sample_posterior(
 
 \item{...}{Must be empty.}
 
-\item{itemtype}{\code{"2PL"}, \code{"graded"}, \code{"continuous"} or \code{"count"}: one, one for each item, or some
-by name. By default an item is graded if it has several intercepts, and binary if not.}
+\item{itemtype}{As in \code{\link[=sparse_mirt]{sparse_mirt()}}: one, one for each item, or some by name. By default an
+item is graded if it has several intercepts, and binary if not.}
 
 \item{link}{\code{"probit"}, the default, or \code{"logit"}.}
 
@@ -53,14 +54,16 @@ by name. By default an item is graded if it has several intercepts, and binary i
 
 \item{return_diagnostics}{Whether to return each person's marginal log-likelihood, its Monte
 Carlo error, the acceptance rate and the effective sample size too.}
+
+\item{guess}{The lower asymptotes of binary items. In simulating, a 3PL item's is 0.2 by default.}
 }
 \value{
 An array of persons by draws by factors, or a list of \code{draws} and \code{diagnostics}.
 }
 \description{
 Independent draws of each person's factors, given item parameters and any normal prior. With
-probit and continuous items they are exact. With logit or count items each is the end of a
-Metropolis chain of its own.
+probit and continuous items they are exact. With any other item each is the end of a Metropolis
+chain of its own.
 }
 \examples{
 \dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

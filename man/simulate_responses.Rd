@@ -19,7 +19,8 @@ simulate_responses(
   nitems = NULL,
   nfactors = NULL,
   seed = NULL,
-  return_truth = FALSE
+  return_truth = FALSE,
+  guess = NULL
 )
 
 \method{simulate}{sparse_mirt}(object, nsim = 1, seed = NULL, ..., n = NULL)
@@ -38,10 +39,10 @@ item's categories are about equally likely.}
 
 \item{...}{Must be empty.}
 
-\item{itemtype}{\code{"2PL"}, \code{"graded"}, \code{"continuous"} or \code{"count"}: one, one for each item, or some
-by name. By default an item is graded if it has several intercepts, and binary if not.}
+\item{itemtype}{As in \code{\link[=sparse_mirt]{sparse_mirt()}}: one, one for each item, or some by name. By default an
+item is graded if it has several intercepts, and binary if not.}
 
-\item{ncategories}{Of graded items whose intercepts are not given. By default 5.}
+\item{ncategories}{Of ordinal items whose intercepts are not given: 5, or 2 for Rasch items.}
 
 \item{link}{\code{"probit"}, the default, or \code{"logit"}.}
 
@@ -57,6 +58,8 @@ by name. By default an item is graded if it has several intercepts, and binary i
 
 \item{return_truth}{Whether to return the true parameters too, for \code{\link[=compare_truth]{compare_truth()}}.}
 
+\item{guess}{The lower asymptotes of binary items. In simulating, a 3PL item's is 0.2 by default.}
+
 \item{object}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
 
 \item{nsim}{The number of data sets.}
@@ -67,7 +70,9 @@ by name. By default an item is graded if it has several intercepts, and binary i
 }
 \description{
 \code{simulate_responses()} draws from given item parameters or from a named design.
-\code{simulate()} draws from a fit, in the codes of its data.
+\code{simulate()} draws from a fit, in the codes of its data. With groups or covariates the persons
+have those of the fitted persons, who are resampled if there are weights or \code{n} is given, and the
+result has columns for them too.
 }
 \examples{
 \dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

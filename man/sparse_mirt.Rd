@@ -27,7 +27,11 @@ sparse_mirt(
   retain = "traits",
   items = NULL,
   key = NULL,
-  order = NULL
+  order = NULL,
+  guess = NULL,
+  group = NULL,
+  dif = TRUE,
+  covariates = NULL
 )
 }
 \arguments{
@@ -41,8 +45,10 @@ tibble is grouped are never items.}
 factors, of 0 (held at zero), 1 (free) and \code{NA} (learnt); or mirt's model syntax, as text or
 from \code{mirt::mirt.model()}.}
 
-\item{itemtype}{\code{"2PL"}, \code{"graded"}, \code{"continuous"} or \code{"count"}: one, one for each item, or some
-by name. \code{NULL} infers the types, and never infers \code{"count"}.}
+\item{itemtype}{\code{"2PL"}, \code{"graded"}, \code{"continuous"}, \code{"count"}, \code{"3PL"}, \code{"gpcm"} or \code{"Rasch"}:
+one, one for each item, or some by name. \code{NULL} infers the types, among the first three alone.
+\code{"3PL"} estimates each lower asymptote under a weak prior. \code{"Rasch"} has equal slopes, and is
+the partial credit model for more than two categories. It takes one factor or a given pattern.}
 
 \item{...}{Arguments from a script for mirt: see below.}
 
@@ -82,14 +88,25 @@ a pattern, a given \code{lambda0}, \code{"sun"} or \code{"gibbs"}.}
 
 \item{items}{The columns that are items: names, patterns with \code{*} and \verb{?}, positions, or a
 \link[tidyselect:language]{tidyselect} expression such as \code{c(q1:q20, starts_with("mood"))}. The
-identifier and the weights are still found among the others. In long data, names and patterns
-choose among the items.}
+identifier, weights, group and covariates are still found among the others. In long data,
+names and patterns choose among the items.}
 
 \item{key}{The right answer to each multiple-choice item, in order or by name. A list may give an
 item several. The key is kept for scoring new answers.}
 
 \item{order}{Text answers from low to high, or a list with such a vector for each scale. It
 applies to every column that has no other answers.}
+
+\item{guess}{Fixed lower asymptotes of binary items: one, one for each item, or some by name.}
+
+\item{group}{A column's name, or a label for each person. The reference group is a factor's first
+level, and otherwise the first in sorted order.}
+
+\item{dif}{Which items may differ between the groups: \code{TRUE} learns them, \code{FALSE} allows none,
+and names or numbers allow only those.}
+
+\item{covariates}{Columns' names, a formula such as \code{~ age + school}, or a table with a row for
+each person. Factors and text are categorical, with the first level as the baseline.}
 }
 \value{
 A \code{sparse_mirt} object: a list of plain data, which survives \code{\link[=saveRDS]{saveRDS()}}.
@@ -104,6 +121,11 @@ traits, and \code{\link[=select_model]{select_model()}} gives its model.}
 \item{\code{slopes}, \code{intercepts}, \code{link}}{Item parameters on the link's own scale.}
 \item{\code{loadings}, \code{communalities}, \code{factor_cor}}{The standardised solution.
 \code{\link[=loadings]{loadings()}} gives the first, which prints with \code{cutoff} and \code{sort}, and which psych takes.}
+\item{\code{groups}}{A row for each group: \code{n}, and each factor's \code{mean_} and \code{sd_}. The item
+parameters and correlations above are the reference group's.}
+\item{\code{dif}}{A row for each difference found: \code{item}, \code{group}, \code{parameter}, the \code{shift} on the
+link's scale with its \code{se}, and its mean \code{effect} on the group's expected item scores.}
+\item{\code{regression}}{Covariates by factors. \code{\link[=standard_errors]{standard_errors()}} has its errors.}
 \item{\code{inclusion}}{The probability that each slope comes from the slab.}
 \item{\code{items}}{Each item's type, codes and number of answers, and why it was left out.}
 \item{\code{factors}}{Each factor's size and share of variance, and whether it is a major one.}
@@ -129,8 +151,19 @@ factors' correlations, and must cover all pairs. mirt's other keywords (\code{ME
 \code{PRIOR}, \code{START}, \code{FIXED} and so on) are refused.
 }
 
+\section{Groups and covariates}{
+
+With \code{group}, each group has its own factor means and covariance, and the first is the reference,
+at mean 0 and variance 1. Items share their parameters but for shifts in intercept and in slope,
+which are exactly zero unless the data insist, so no anchor items need be chosen. That takes most
+items to be alike, and a warning says when too many differ. With \code{covariates}, the factors are
+regressed on them. Scores use each person's group and covariates.
+}
+
 \section{Arguments of mirt}{
 
+\code{covdata} with \code{formula} is \code{covariates}. \code{invariance} is \code{dif}: it must have \code{"free_means"} and
+\code{"free_var"}, with either \code{"slopes"} and \code{"intercepts"} or the names of anchor items.
 \code{survey.weights} is \code{weights}. \code{TOL}, and \code{NCYCLES} and \code{set.seed} in \code{technical}, are \code{tol} and
 \code{max_iter} in \code{control}, and \code{seed}. With \code{SE = TRUE}, \link[=coef.sparse_mirt]{coef()} shows
 intervals and \code{\link[=as_mirt]{as_mirt()}} has an information matrix. mirt's \code{method}s, and the arguments that

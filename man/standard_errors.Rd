@@ -24,8 +24,9 @@ standard_errors(fit)
 \item{metric}{\code{"logit"}, as in \code{\link[=coef.sparse_mirt]{coef.sparse_mirt()}}, or \code{"probit"}.}
 }
 \value{
-\code{standard_errors()} gives a list of \code{slopes}, \code{intercepts}, \code{sigma}, \code{loadings} and
-\code{factor_cor}, in the shapes and on the scale of the fit's own, and all of them in one \code{table}.
+\code{standard_errors()} gives a list of \code{slopes}, \code{intercepts}, \code{sigma}, \code{guess},
+\code{loadings}, \code{factor_cor}, \code{groups} and \code{regression}, in the shapes and on the scale of the
+fit's own, and all of them in one \code{table}. The errors of items' shifts are in \code{fit$dif}.
 
 \code{confint()} gives Wald intervals, in rows named like \code{item1.a1} for a slope, \code{item1.d} for an
 intercept, \code{item1.F1} for a standardised loading and \code{COV_21} for a correlation. The prior

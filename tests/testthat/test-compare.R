@@ -57,7 +57,10 @@ test_that("a fit from mirt has mirt's own likelihood on our scale", {
   result <- compare_fits(fit_one(binary[1:6]), rasch)
   expect_close(result$models["mirt", "loglik"], mirt::extract.mirt(rasch, "logLik"), 0.5)
   guessing <- mirt::mirt(binary, 1, guess = 0.1, TOL = NaN, verbose = FALSE)
-  expect_data_error(compare_fits(binary_fit, guessing), "2PL or graded")
+  result <- compare_fits(binary_fit, guessing)
+  expect_close(result$models["mirt", "loglik"], mirt::extract.mirt(guessing, "logLik"), 0.5)
+  slipping <- mirt::mirt(binary, 1, upper = 0.9, TOL = NaN, verbose = FALSE)
+  expect_data_error(compare_fits(binary_fit, slipping), "of our item types")
 })
 
 test_that("a fit from mirtjml finds the same factors", {

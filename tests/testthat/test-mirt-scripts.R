@@ -30,7 +30,8 @@ script_data <- withr::with_seed(1, {
     persons = persons,
     explained = answers(0.5 * persons$age + 0.6 * (persons$school == "west") + rnorm(800)),
     theta = cbind(seq(-3, 3, 0.5)),
-    equal = c("slopes", "intercepts", "free_means", "free_var")
+    equal = c("slopes", "intercepts", "free_means", "free_var"),
+    anchored = c(paste0("Item_", 1:6), "free_means", "free_var")
   )
 })
 
@@ -139,19 +140,40 @@ refused(mirt(lsat, 1, pars = "values"), "mod2values")
 refused(mirt(lsat, 1, dentype = "empiricalhist"), "mirt::mirt")
 
 # Item models
+agrees(rasch)
+agrees(credit, within = 0.1) # mirt's EM stops short here, and nears us as its `TOL` falls.
+agrees(guessing)
+agrees(mirt(science, 1, itemtype = "Rasch"))
+agrees(mirt(science, 1, itemtype = c("gpcm", "graded", "graded", "gpcm")))
+differs(coef(mirt(exam, 1, itemtype = "3PL")), "asymptotes have a prior")
+refused(mirt(exam, "F = 1-8 \n PRIOR = (1-8, g, norm, -1.4, 1)", "3PL"), "mirt::mirt")
 refused(mirt(science, 1, itemtype = "nominal"), "mirt::mirt")
 refused(mirt(exam, 1, upper = 0.95), "mirt::mirt")
+
+# Groups and covariates
+agrees(scalar)
+agrees(multipleGroup(pooled, 1, group = sample, invariance = anchored))
+differs(multipleGroup(pooled, 1, group = sample), "share")
+refused(multipleGroup(pooled, 1, group = sample, invariance = "slopes"), "`dif`")
+agrees(coef(scalar))
+agrees(fscores(scalar))
+agrees(itemfit(scalar), within = 0.1)
+agrees(DIF(scalar, "d", scheme = "drop", items2test = 7:8), within = 0.3)
+agrees(regressed)
+agrees(fscores(regressed))
 
 # Estimates
 agrees(coef(one))
 agrees(coef(graded, IRTpars = TRUE, simplify = TRUE))
 agrees(coef(with_errors))
 agrees(unname(coef(with_errors, printSE = TRUE, as.data.frame = TRUE)[, "SE"]))
+agrees(coef(credit, IRTpars = TRUE, simplify = TRUE))
 agrees(summary(oblique)[c("rotF", "fcor")])
 agrees(unname(vcov(with_errors)))
 agrees(wald(with_errors, "a1.1 = a1.5"))
 agrees(extract.mirt(one, "logLik") / 20)
 agrees(mod2values(graded)$value)
+agrees(anova(rasch, one), within = 0.3)
 
 # Scores
 agrees(fscores(graded, full.scores.SE = TRUE))
@@ -164,11 +186,13 @@ agrees(empirical_rxx(fscores(one, full.scores.SE = TRUE)))
 
 # Fit and information
 agrees(itemfit(graded), within = 0.1)
+agrees(itemfit(rasch, "infit"), within = 0.1)
 agrees(M2(one), within = 0.1)
 agrees(personfit(graded), within = 0.1)
 differs(residuals(one), "observed less implied correlations")
 agrees(residuals(graded, type = "Q3"))
 agrees(testinfo(graded, theta))
+agrees(iteminfo(extract.item(guessing, 3), theta))
 agrees(expected.test(graded, theta))
 agrees(marginal_rxx(one))
 

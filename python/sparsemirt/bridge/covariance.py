@@ -5,11 +5,10 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.standard_errors.errors import standard_errors
-from sparsemirt.diagnostics.standard_errors.likelihood_peak import (
-    _covariance_root,
-    _standardised_rates,
-)
+from sparsemirt.diagnostics.standard_errors.groups import WithPopulation
+from sparsemirt.diagnostics.standard_errors.likelihood_peak import constrained_root, sum_steps
 from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
+from sparsemirt.model.families import ESTIMATES_GUESS
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results.flat_directions import flat_directions
 from sparsemirt.results.free_parameters import FreeParameters
@@ -27,26 +26,35 @@ def covariance(state: FitState, metric: str) -> tuple[pd.DataFrame, Array]:
     table = table[table.parameter != "loading"].reset_index(drop=True)
     errors = table.se.to_numpy()
     known = np.where(np.isfinite(errors), errors, np.nan)
-    matrix = _correlations(state) * np.outer(known, known)
+    # The items' shifts come last, and are not in the table.
+    matrix = _correlations(state)[: len(table), : len(table)] * np.outer(known, known)
     np.fill_diagonal(matrix, errors**2)
     return table, matrix
 
 
 def _correlations(state: FitState) -> Array:
-    """In the table's order: slopes, intercepts, each σ, and the factors' correlations."""
-    free = FreeParameters.of(state)
+    """In the table's order: slopes, intercepts, each σ, asymptotes, correlations, the rest."""
+    free, population = FreeParameters.of(state), state.model.population
+    vector = None if population is None else WithPopulation(free, population)
     sample = Sample.patterns(state.fitted_responses("Computing standard errors"))
     with state.runner() as runner:
-        information = observed_information(sample, free, runner)
-    root, sound = _covariance_root(
-        information, flat_directions(free).held @ _standardised_rates(free)
-    )
+        information = (
+            vector.information(sample, runner)
+            if vector
+            else observed_information(sample, free, runner)
+        )
+    root, sound = constrained_root(information, free, flat_directions(free).held)
+    if vector and state.background:
+        root = vector.reported(state.background.centres) @ root
+    sum_steps(free, root)
     offsets, intercepts = free.position[:, free.parameters.nfactors :], free.layout.intercept_mask
+    others, guessed = ~intercepts & (offsets >= 0), ESTIMATES_GUESS[free.parameters.families, None]
     order = np.r_[
         : len(free.slopes[0]),
         offsets[intercepts],
-        offsets[~intercepts & (offsets >= 0)],
-        free.ncoefficients : len(free),
+        offsets[others & ~guessed],
+        offsets[others & guessed],
+        free.ncoefficients : len(root),
     ]
     root = root[order][:, sound]
     with np.errstate(invalid="ignore"):

@@ -10,9 +10,10 @@ from sparsemirt.bridge.values import data_frame
 from sparsemirt.bridge.wording import R
 from sparsemirt.fit import Fit
 from sparsemirt.io import saved
+from sparsemirt.model.families.guessing import PRIOR_MEAN, PRIOR_SD
 from sparsemirt.present import drawing
 from sparsemirt.present.summary import summary
-from sparsemirt.results import structure
+from sparsemirt.results import structure, tables
 
 _MEMBERS = (
     *("nfactors", "ntraits", "traits", "nobs", "link", "converged", "loglik", "loglik_se", "bic"),
@@ -28,12 +29,17 @@ def pack(fit: Fit) -> dict[str, Any]:
         "notes": tuple(map(R.word, fit.notes)),
         "levels": data_frame(fit.levels),
         "items": data_frame(fit.items),
+        "groups": data_frame(fit.groups.set_axis(fit.groups.index.map(str))),
+        "dif": data_frame(fit.dif.astype({"group": str})),
+        "regression": fit.regression,
         "path": data_frame(fit.path.reset_index()),
         "factors": data_frame(structure.factors(state)),
         "npar": state.nparameters(state.model),
         "seed": state.settings.seed,
         "internal": {
-            "coef": {metric: fit.coef(metric) for metric in ("logit", "probit")},
+            "coef": _coefficients(fit),
+            "populations": _populations(fit),
+            "guess_prior": (PRIOR_MEAN, PRIOR_SD),
             "correlated": state.settings.correlated and fit.nfactors > 1,
             "confirmatory": pattern is not None and not np.isnan(pattern).any(),
             "drawing": plans(fit),
@@ -42,6 +48,26 @@ def pack(fit: Fit) -> dict[str, Any]:
             "verbose": state.verbose,
             "saved": saved.to_bytes(state, state.responses is not None),
         },
+    }
+
+
+def _coefficients(fit: Fit, group: int = 0) -> dict[str, pd.DataFrame]:
+    return {name: tables.coefficients(fit._state, name, group) for name in ("logit", "probit")}
+
+
+def _populations(fit: Fit) -> dict[str, Any] | None:
+    """Each group's items, and the distribution of its factors."""
+    population, labels = fit._state.model.population, fit.groups.index
+    if population is None or labels.empty:
+        return None
+    factors = fit._state.factor_names
+    return {
+        str(label): {
+            "coef": _coefficients(fit, g),
+            "means": population.means[g],
+            "cov": pd.DataFrame(population.covariances[g], factors, factors),
+        }
+        for g, label in enumerate(labels)
     }
 
 

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import sparsemirt
 from sparsemirt.arguments.values import flag
+from sparsemirt.bridge import background
 from sparsemirt.bridge import covariance as covariances
 from sparsemirt.bridge.fits import in_codes, pack, plans, unpack
 from sparsemirt.bridge.grouping import ungrouped
+from sparsemirt.bridge.simulation import simulated
 from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.bridge.values import data_frame
 from sparsemirt.bridge.wording import R
@@ -39,17 +40,26 @@ def sparse_mirt(
     responses: Any,
     grouping: list[str] | None,
     syntax: str | None,
+    anchors: list[str] | None,
     start: Any,
     correlated: Any,
     **options: Any,
 ) -> Any:
-    """`correlated` is None where the user left it to the syntax. `start` is an earlier fit."""
+    """`correlated` is None where the user left it to the syntax. `start` is an earlier fit.
+
+    anchors: the items that may not differ, in place of `dif`.
+    """
+    options = background.plain_columns(options)
     responses, notes = ungrouped(responses, grouping, options) if grouping else (responses, [])
     warn(notes)
+    numbered = background.is_numbered(options["dif"])
+    items = _item_names(responses, options) if syntax is not None or anchors or numbered else []
+    if anchors:
+        options["dif"] = background.other_items(anchors, items)
+    elif numbered:
+        options["dif"] = background.numbered_items(options["dif"], items)
     if syntax is not None:
-        coding = {name: options[name] for name in _CODING}
-        items = code_responses(as_table(responses), **coding).codebook.items
-        options["pattern"], freed = read_syntax(syntax, [item.name for item in items])
+        options["pattern"], freed = read_syntax(syntax, items)
         if freed and correlated is False:
             raise DataError(f"{arg('model')} has a COV line, but {arg('correlated')} is FALSE.")
         correlated = freed if correlated is None else correlated
@@ -63,7 +73,7 @@ def sparse_mirt(
 @_operation
 def method(fit: Any, name: str, **arguments: Any) -> Any:
     """Any method of `Fit`."""
-    result = getattr(unpack(fit), name)(**arguments)
+    result = getattr(unpack(fit), name)(**background.plain_columns(arguments))
     return pack(result) if isinstance(result, Fit) else result
 
 
@@ -129,13 +139,7 @@ def simulate(return_truth: Any, **arguments: Any) -> Any:
 @_operation
 def simulate_fit(fit: Any, n: Any, seeds: list[int]) -> Any:
     model = unpack(fit)
-    items = model.items.loc[model.slopes.index]
-    slopes = model.coef(model.link).assign(itemtype=items["type"], link=model.link)
-    correlations = model.factor_cor.to_numpy()
-    if model.nfactors == 0:
-        slopes, correlations = slopes.assign(a1=0.0), np.eye(1)
-    drawn = (sparsemirt.simulate(slopes, n=n, factor_cor=correlations, seed=s) for s in seeds)
-    return [data_frame(in_codes(model, responses)) for responses in drawn]
+    return [data_frame(simulated(model, n, seed)) for seed in seeds]
 
 
 @_operation
@@ -152,7 +156,7 @@ def side_by_side(fit: Any, **peer: Any) -> Any:
 
 @_operation
 def responses(fit: Any, data: Any = None) -> Any:
-    """The categories, counted from 0, of new `data` or the fitted ones, and the weights."""
+    """The categories, counted from 0, of new `data` or the fitted ones, and what goes with them."""
     state = unpack(fit)._state
     if data is None:
         coded, index = state.fitted_responses("as_mirt()"), state.index
@@ -160,17 +164,23 @@ def responses(fit: Any, data: Any = None) -> Any:
         new = code_new(as_table(data), state.codebook)
         warn(new.notes)
         coded, index = new.responses, new.index
-    return {"categories": pd.DataFrame(coded.dense(), index, dtype=float), "weights": coded.weights}
+    return {
+        "categories": pd.DataFrame(coded.dense(), index, dtype=float),
+        "weights": coded.weights,
+        "groups": background.group_labels(state.background, coded),
+        "design": background.design(state.background, coded),
+    }
 
 
 @_operation
 def answers(fit: Any) -> Any:
-    """The fitted items' answers in the user's codes and units."""
+    """The fitted items' answers in the user's codes and units, with any groups and covariates."""
     model = unpack(fit)
     state = model._state
     centre, scale = tables.units(state.codebook)
-    values = centre + scale * state.fitted_responses("augment()").dense()
-    return data_frame(in_codes(model, pd.DataFrame(values, state.index, state.item_names)))
+    persons = state.fitted_responses("augment()")
+    values = pd.DataFrame(centre + scale * persons.dense(), state.index, state.item_names)
+    return data_frame(background.beside(in_codes(model, values), state.background, persons))
 
 
 @_operation
@@ -181,6 +191,12 @@ def drawing(fit: Any) -> Any:
 @_operation
 def curve(fit: Any, name: str, **arguments: Any) -> Any:
     return data_frame(getattr(curves, name)(unpack(fit)._state, **arguments))
+
+
+def _item_names(responses: Any, options: dict[str, Any]) -> list[str]:
+    table, coding = as_table(responses), {name: options[name] for name in _CODING}
+    coded = code_responses(table, beside=background.taken_columns(table, options), **coding)
+    return [item.name for item in coded.codebook.items]
 
 
 def _record(result: Any, extras: Any = ()) -> dict[str, Any]:

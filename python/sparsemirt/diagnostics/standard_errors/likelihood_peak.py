@@ -64,7 +64,7 @@ def _newton(
     """The step that `gradient` asks for, and `errors` and `flat` before it."""
     information = observed_information(sample, free, runner)
     runner.report("Inverting the information")
-    root, sound = _constrained_root(information, free, held)
+    root, sound = constrained_root(information, free, held)
     return root @ (sound * (gradient @ root)), *_errors(free, root, root, sound)
 
 
@@ -74,11 +74,11 @@ def at_estimate(
     """With groups or covariates, whose errors follow the others. No step is taken."""
     information = vector.information(sample, runner)
     runner.report("Inverting the information")
-    root, sound = _constrained_root(information, vector.free, held)
+    root, sound = constrained_root(information, vector.free, held)
     return Peak(vector.free, *_errors(vector.free, root, vector.reported(centres) @ root, sound))
 
 
-def _constrained_root(information: Array, free: FreeParameters, held: Array) -> tuple[Array, Array]:
+def constrained_root(information: Array, free: FreeParameters, held: Array) -> tuple[Array, Array]:
     """`_covariance_root`, with the asymptotes' prior and with Rasch items' slopes held equal."""
     guessed = len(free.slopes[0]) + np.flatnonzero(free.asymptotes)
     information[guessed, guessed] += PRIOR_SD**-2
@@ -96,15 +96,19 @@ def _errors(
     """`Peak`'s `errors` and `flat`. `reported` is `root` for the user's origin."""
     loadings = _standardised_rates(free)[: len(free.slopes[0])] @ root[: len(free)]
     parts = np.vstack([reported[: len(free)], loadings, reported[len(free) :]])
-    # A partial credit item's intercepts are the sums of its steps.
+    sum_steps(free, parts)
+    parts **= 2
+    curved, level = parts @ sound, parts @ ~sound
+    return np.sqrt(curved), level > 0.1 * curved
+
+
+def sum_steps(free: FreeParameters, rows: Array) -> None:
+    """In place, for a row for each parameter: partial credit intercepts are sums of steps."""
     owner, place = free.offsets
     for row in len(free.slopes[0]) + np.flatnonzero(
         HAS_STEPS[free.layout.family[owner]] & (place > 0)
     ):
-        parts[row] += parts[row - 1]
-    parts **= 2
-    curved, level = parts @ sound, parts @ ~sound
-    return np.sqrt(curved), level > 0.1 * curved
+        rows[row] += rows[row - 1]
 
 
 def _covariance_root(information: Array, held: Array) -> tuple[Array, Array]:

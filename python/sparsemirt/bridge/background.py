@@ -1,0 +1,88 @@
+"""The persons' groups and covariates, as R gives them and as it wants them back."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsemirt.data.background import Background
+from sparsemirt.data.background_arguments import column_names, covariate_sources, group_source
+from sparsemirt.errors import DataError, listing
+from sparsemirt.messages import arg, shown
+from sparsemirt.model.responses import Responses
+
+
+def plain_columns(arguments: dict[str, Any]) -> dict[str, Any]:
+    """R sends a bare vector as a table with one unnamed column, which keeps a factor's levels."""
+    bare = {
+        name: given.iloc[:, 0].array
+        for name in ("group", "covariates")
+        if isinstance(given := arguments.get(name), pd.DataFrame) and list(given) == [""]
+    }
+    return arguments | bare
+
+
+def taken_columns(table: Any, options: dict[str, Any]) -> list[str]:
+    """The columns of the data that hold the group and the covariates."""
+    group = group_source(options["group"], table)
+    return column_names(group, *covariate_sources(options["covariates"], table))
+
+
+def is_numbered(dif: Any) -> bool:
+    return any(type(entry) in (int, float) for entry in np.array(dif, object).flat)
+
+
+def numbered_items(dif: Any, items: list[str]) -> list[str]:
+    numbers = dif if isinstance(dif, list) else [dif]
+    if not all(type(number) is int and 1 <= number <= len(items) for number in numbers):
+        raise DataError(
+            f"{arg('dif')} must give items by name or by number from 1 to {len(items)}, but is "
+            f"{shown(dif)}."
+        )
+    return [items[number - 1] for number in numbers]
+
+
+def other_items(anchors: list[str], items: list[str]) -> list[str]:
+    if unknown := [name for name in anchors if name not in items]:
+        raise DataError(
+            f"{arg('invariance')} must name items as anchors, but has {listing(unknown)}. The "
+            f"items are {listing(items)}."
+        )
+    return [name for name in items if name not in anchors]
+
+
+def group_labels(background: Background | None, persons: Responses) -> pd.Series | None:
+    if background is None or persons.groups is None:
+        return None
+    labels = [str(label) for label in background.groups]
+    return pd.Series(pd.Categorical.from_codes(persons.groups, labels))
+
+
+def design(background: Background | None, persons: Responses) -> pd.DataFrame | None:
+    """The regression's terms, no longer centred."""
+    if background is None or persons.covariates is None:
+        return None
+    return pd.DataFrame(persons.covariates + background.centres, columns=background.terms)
+
+
+def beside(answers: pd.DataFrame, background: Background | None, persons: Responses) -> Any:
+    """The answers, and then the group and the covariates under the names that scoring looks for.
+
+    The fit keeps neither for a person who answered nothing.
+    """
+    if background is None:
+        return answers
+    columns: dict[str, Any] = {}
+    if (labels := group_labels(background, persons)) is not None:
+        columns[background.column or "group"] = labels
+    if (terms := design(background, persons)) is not None:
+        for covariate in background.covariates:
+            own = terms[covariate.terms].to_numpy()
+            if covariate.levels:
+                codes = (own > 0.5) @ np.arange(1, len(covariate.levels))
+                levels = [str(level) for level in covariate.levels]
+                columns[covariate.name] = pd.Categorical.from_codes(codes, levels)
+            else:
+                columns[covariate.name] = own[:, 0]
+    known = pd.DataFrame(columns)[persons.lengths > 0].reindex(range(len(answers)))
+    return pd.concat([answers, known.set_axis(answers.index)], axis=1)
