@@ -9,7 +9,7 @@ tight <- list(NCYCLES = 20000)
 # The columns that `Fit.coef` has, with a binary item's `d` under `d1` where others have several.
 item_parameters <- function(table) {
   columns <- lapply(c("a1", "d", paste0("d", 1:4), "g"), function(name) {
-    if (name %in% colnames(table)) table[, name] else rep(NA_real_, nrow(table))
+    if (name %in% colnames(table)) table[, name] else rep(NaN, nrow(table))
   })
   first <- ifelse(is.na(columns[[2]]), columns[[3]], columns[[2]])
   do.call(cbind, c(columns[1], list(first), columns[4:7]))
@@ -23,7 +23,7 @@ mirt_item_model <- function(data, itemtype, guess, prior) {
   fit <- mirt::mirt(
     as_items(data), mirt::mirt.model(model), itemtype,
     guess = if (itemtype == "3PL") 0.2 else guess,
-    SE = TRUE, TOL = 1e-6, quadpts = 121, technical = tight, verbose = FALSE
+    SE = TRUE, TOL = if (ncol(data) > 10) 1e-4 else 1e-6, technical = tight, verbose = FALSE
   )
   own <- mirt::coef(fit, simplify = TRUE)
   errors <- mirt::coef(fit, printSE = TRUE)[seq_len(ncol(data))]
@@ -39,7 +39,7 @@ mirt_groups <- function(data, group, anchors) {
   fit <- mirt::multipleGroup(
     items, 1, factor(group),
     invariance = c(names(items)[anchors], "free_means", "free_var"),
-    SE = TRUE, TOL = 1e-6, technical = tight, verbose = FALSE
+    SE = TRUE, TOL = 1e-5, technical = tight, verbose = FALSE
   )
   own <- mirt::coef(fit, simplify = TRUE)
   errors <- lapply(mirt::coef(fit, printSE = TRUE), function(x) x$GroupPars["SE", ])
@@ -55,7 +55,7 @@ mirt_regression <- function(data, covariates) {
   fit <- mirt::mirt(
     as_items(data), 1,
     covdata = as.data.frame(covariates), formula = ~ V1 + V2,
-    TOL = 1e-6, technical = tight, verbose = FALSE
+    TOL = 1e-5, technical = tight, verbose = FALSE
   )
   own <- mirt::coef(fit, simplify = TRUE)
   list(

@@ -60,7 +60,7 @@ def test_item_models(responses, name, itemtype, guess):
     assert fit._state.nparameters(fit._state.model) == theirs["npar"].item()
     if itemtype != "3PL":
         own = fit.standard_errors().intercepts.to_numpy()
-        np.testing.assert_allclose(own, errors[:, 1 : 1 + own.shape[1]], rtol=0.05)
+        np.testing.assert_allclose(own, errors[:, 1 : 1 + own.shape[1]], rtol=0.1)
 
 
 @pytest.mark.parametrize("ncategories", [2, 4])

@@ -18,6 +18,7 @@ from sparsemirt.model.families import (
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import Population, by_group
 from sparsemirt.model.responses import Responses
+from sparsemirt.posterior import grid
 from sparsemirt.posterior.ep.sweeper import Moments, blocks, moments, tables_for
 from sparsemirt.posterior.exact.posterior import Drawn, Posterior, random_keys
 from sparsemirt.posterior.sample import Sample, content_keys
@@ -166,18 +167,28 @@ def from_moments(
     responses: Responses,
     function: Callable[[Moments, Parameters], Array],
     width: int,
+    exactly: bool = False,
 ) -> Array:
-    """(N, width) `function` of EP's posterior and the group's items, a block at a time."""
+    """(N, width) `function` of the posterior and the group's items, a block at a time.
+
+    It is EP's, unless a grid can serve and is asked for `exactly`, or guessing makes EP rough.
+    """
+    on_grid = (exactly or state.parameters.guess is not None) and grid.serves(state.parameters)
     table, tasks = np.empty((responses.npersons, width)), []
     for sample, items, means in _groups(
         Sample.everyone(responses), state.parameters, state.model.population
     ):
-        given = tables_for(items, means)
+        given = *tables_for(items, means), grid.log_chances(items) if on_grid else None
         tasks += [(sample.part(*span), items, *given) for span in blocks(sample)]
 
-    def fill(task: tuple[Sample, Parameters, Layout, Tables]) -> None:
-        part, items, layout, tables = task
-        table[part.rows] = function(moments(part, layout, tables), items)
+    def fill(task: tuple[Sample, Parameters, Layout, Tables, Array | None]) -> None:
+        part, items, layout, tables, logs = task
+        found = (
+            moments(part, layout, tables)
+            if logs is None
+            else grid.moments(part, layout, tables, logs)
+        )
+        table[part.rows] = function(found, items)
 
     with state.runner() as runner:
         runner.map(fill, tasks, "Scoring")

@@ -20,13 +20,16 @@ from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 
 NTERMS = 8
-_LARGEST_SPREAD = 2**0.5
+# As in mirt. The floor keeps one all but impossible answer from deciding an outfit.
+_LARGEST_SPREAD, _LEAST_VARIANCE = 2**0.5, 1e-5**0.5
 
 
 def terms(state: FitState, responses: Responses) -> Iterator[tuple[int, Array, Array]]:
     """For each binary or ordinal item: its position, its persons, and their (NTERMS, ·) terms."""
     _check_types(state)
-    theta = scoring.from_moments(state, responses, lambda found, _: found.means, state.nfactors)
+    theta = scoring.from_moments(
+        state, responses, lambda found, _: found.means, state.nfactors, exactly=True
+    )
     groups = by_group(state.parameters, state.model.population, responses)
     persons = np.repeat(np.arange(responses.npersons), responses.lengths)
     ends = np.cumsum(np.bincount(responses.items, minlength=responses.nitems))
@@ -65,7 +68,8 @@ def _terms(chances: Array, values: Array) -> Array:
     answered = np.arange(len(values)), values.astype(int)
     categories, logs = np.arange(chances.shape[1]), np.log(chances)
     squares = (categories - mean(categories)[:, None]) ** 2
-    variance, fourth, logs = mean(squares), mean(squares**2), logs - mean(logs)[:, None]
+    variance, fourth = np.maximum(mean(squares), _LEAST_VARIANCE), mean(squares**2)
+    logs -= mean(logs)[:, None]
     return np.array([
         *(np.ones(len(values)), squares[answered], variance, squares[answered] / variance),
         *(fourth / variance**2, fourth - variance**2, logs[answered], mean(logs**2)),

@@ -45,7 +45,8 @@ _LITTLE_LEFT, _MORE_POINTS, _MOST_WORK = 0.08, (8, 4, 2), 2e7
 
 def observed_information(sample: Sample, free: FreeParameters, runner: Runner) -> Array:
     """(P, P) minus the Hessian of the weighted log-likelihood."""
-    count = _points_per_person(sample, free.parameters.nfactors)
+    # A group's own spread rests on the few items that link it, where errors weigh more.
+    count = _points_per_person(sample, free.parameters.nfactors) << (free.prior_means is not None)
     information, complete = _sum_blocks(sample, free, count, runner)
     affordable = [n * count for n in _MORE_POINTS if n * count * sample.ncells <= _MOST_WORK]
     if affordable and np.any(np.diagonal(information) < _LITTLE_LEFT * complete):

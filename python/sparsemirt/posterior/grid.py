@@ -1,0 +1,44 @@
+"""The posterior of one factor on a fixed grid, which is exact where EP is only close."""
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.model.cells import Layout, Tables
+from sparsemirt.model.families import FAMILIES, ORDINAL
+from sparsemirt.model.parameters import Parameters
+from sparsemirt.posterior.ep.sweeper import Moments
+from sparsemirt.posterior.sample import Sample
+
+_THETA = np.linspace(-10, 10, 321)
+# A longer test's posterior could be narrower than the grid's step.
+_MOST_ITEMS = 300
+
+
+def serves(parameters: Parameters) -> bool:
+    ordinal = ORDINAL[parameters.families]
+    return parameters.nfactors == 1 and len(ordinal) <= _MOST_ITEMS and bool(ordinal.all())
+
+
+def log_chances(parameters: Parameters) -> Array:
+    """(kinds of cell, nodes), with the kinds numbered as in `Layout`."""
+    chances = [
+        FAMILIES[family].outcomes(parameters.slopes[j] * _THETA, *parameters.item(j))[1].T
+        for j, family in enumerate(parameters.families)
+    ]
+    return np.log(np.maximum(np.vstack([np.ones(len(_THETA)), *chances]), 1e-300))
+
+
+def moments(sample: Sample, layout: Layout, tables: Tables, logs: Array) -> Moments:
+    """As EP's `moments`, given the `log_chances`."""
+    from scipy import sparse
+
+    own = sample.responses.take(sample.rows)
+    kinds = layout.first[own.items] + own.values.astype(np.int32)
+    answers = sparse.csr_array((np.ones(len(kinds)), kinds, own.indptr), (own.npersons, len(logs)))
+    weights = (
+        answers @ logs - tables.prior_precision * (_THETA - tables.origins(sample.rows)) ** 2 / 2
+    )
+    weights = np.exp(weights - weights.max(axis=1, keepdims=True))
+    total, first, second = (weights @ _THETA[:, None] ** np.arange(3)).T
+    mean = first / total
+    return Moments(mean[:, None], (second / total - mean**2)[:, None, None])
