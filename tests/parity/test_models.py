@@ -60,7 +60,9 @@ def test_item_models(responses, name, itemtype, guess):
     assert fit._state.nparameters(fit._state.model) == theirs["npar"].item()
     if itemtype != "3PL":
         own = fit.standard_errors().intercepts.to_numpy()
-        np.testing.assert_allclose(own, errors[:, 1 : 1 + own.shape[1]], rtol=0.1)
+        # With guessing an item's error grows quickly with its slope, which may be a little apart.
+        apart = 0.1 if guess else 0.05
+        np.testing.assert_allclose(own, errors[:, 1 : 1 + own.shape[1]], rtol=apart)
 
 
 @pytest.mark.parametrize("ncategories", [2, 4])

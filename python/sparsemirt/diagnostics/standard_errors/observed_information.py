@@ -45,10 +45,12 @@ _LITTLE_LEFT, _MORE_POINTS, _MOST_WORK = 0.08, (8, 4, 2), 2e7
 
 def observed_information(sample: Sample, free: FreeParameters, runner: Runner) -> Array:
     """(P, P) minus the Hessian of the weighted log-likelihood."""
-    # A group's own spread rests on the few items that link it, where errors weigh more.
-    count = _points_per_person(sample, free.parameters.nfactors) << (free.prior_means is not None)
-    information, complete = _sum_blocks(sample, free, count, runner)
+    count = _points_per_person(sample, free.parameters.nfactors)
     affordable = [n * count for n in _MORE_POINTS if n * count * sample.ncells <= _MOST_WORK]
+    if free.prior_means is not None:
+        # A group's own spread rests on the few items that link it, so errors always weigh more.
+        return _sum_blocks(sample, free, max(affordable, default=2 * count), runner)[0]
+    information, complete = _sum_blocks(sample, free, count, runner)
     if affordable and np.any(np.diagonal(information) < _LITTLE_LEFT * complete):
         return _sum_blocks(sample, free, affordable[0], runner)[0]
     return information
