@@ -166,5 +166,5 @@ def test_expected_response_is_the_mean_of_samples(family, intercepts):
     rng, intercepts = np.random.default_rng(0), np.array(intercepts, dtype=float)
     drawn = FAMILIES[family].sample(rng, rng.normal(0.4, 0.7, 400_000), intercepts, 0.6)
     scores = np.arange(len(intercepts) + 1.0)
-    expected = FAMILIES[family].expected(np.array([0.4]), np.array([0.49]), intercepts, scores)
+    expected = FAMILIES[family].expected(np.array([0.4]), np.array([0.49]), intercepts, 0.6, scores)
     assert expected[0] == pytest.approx(drawn.mean(), abs=4 * drawn.std() / len(drawn) ** 0.5)

@@ -210,6 +210,8 @@ def _crossed(frame: pd.DataFrame) -> tuple[str, ...] | None:
     pairs = list(combinations([n for n in ranked if not _OCCASION.fullmatch(squeeze(n))], 2))
     if pair := next((pair for pair in pairs if identify(*pair)), None):
         return pair
+    if frame.shape[1] < 4:  # No column would be left for the response.
+        return None
     waves = [name for name in ranked[::-1] if keys[name][1] <= _MOST_WAVES][:_MOST_WAVES]
     for (person, item), wave in product(pairs, waves):
         # With few persons it could be three items' patterns, and with a row a wave it is wide.
