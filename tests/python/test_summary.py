@@ -228,3 +228,11 @@ def test_the_big_five_are_in_sight_at_default_settings(shared):
     opening = "\n".join(fit.summary().splitlines()[:20])
     assert "The items measure 5 traits" in opening and "would correlate" in prose(opening)
     assert all(item in opening for item in fit.traits.index)
+
+
+def test_a_reliability_from_some_of_the_persons_says_so(monkeypatch):
+    monkeypatch.setattr("sparsemirt.present.diagnostics._QUICK_ANSWERS", 1)
+    monkeypatch.setattr("sparsemirt.present.diagnostics._FEWEST_PERSONS", 150)
+    fit = sparse_mirt(simulate(np.ones((6, 1)), n=400), 1)
+    assert "in a random 150 persons" in " ".join(fit.summary().split())
+    assert "in a random" not in " ".join(fit.summary(full=True).split())

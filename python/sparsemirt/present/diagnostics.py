@@ -77,16 +77,17 @@ def reliability(state: FitState, full: bool) -> Section:
     section = Section("Reliability")
     if state.nfactors == 0:
         return section
+    scored = state
     if state.responses is not None and not full:
         persons = int(_QUICK_ANSWERS * state.responses.npersons / len(state.responses.values))
-        state = state.subsample(max(persons, _FEWEST_PERSONS))
-    table = reliability_with_notes(state)[0].loc[ordered_factors(state).index]
+        scored = state.subsample(max(persons, _FEWEST_PERSONS))
+    table = reliability_with_notes(scored)[0].loc[ordered_factors(state).index]
     table = table.drop(columns="nitems").dropna(axis=1, how="all")
     rows = [Row((name, *map(number, values))) for name, *values in table.itertuples()]
 
     sample = ""
-    if state is not state and state.responses is not None:
-        sample = f", in a random {state.responses.npersons:,} persons"
+    if scored is not state and scored.responses is not None:
+        sample = f", in a random {scored.responses.npersons:,} persons"
     meanings = {
         "empirical": f"Scores: the empirical reliability of the factor's scores{sample}.",
         "omega": "Omega: the common share of variance in the sum of its items' latent responses.",
