@@ -18,6 +18,8 @@ FINAL_DROP = 4.0
 NOISE_GAIN = 2.0
 # Acquiescence can be told from a trait with this balance: about one reversed item in twelve.
 _BALANCED = 0.3
+# Where it may have passed for a trait, this share of the items must be on traits with that balance.
+_MOSTLY_BALANCED = 1 / 3
 # A trait's two poles and acquiescence can also be read as two traits. They are not if the poles
 # correlate below the first figure, or below the second where distinct traits show the same.
 _OPPOSED_ALONE, _OPPOSED = -0.6, -0.2
@@ -127,7 +129,11 @@ def _without_common_axis(
     kept = _with_own_items(rotated, np.ones(len(axes)), False)
     if not kept.any():
         return None
-    return _simple(latent, rotated[:, kept], cor[np.ix_(kept, kept)], precision)
+    # Taking an axis out can itself give a trait two poles, so one among many is no evidence.
+    loadings = rotated[:, kept]
+    if np.mean(_balance(_own(loadings))[strongest(loadings)] > _BALANCED) < _MOSTLY_BALANCED:
+        return None
+    return _simple(latent, loadings, cor[np.ix_(kept, kept)], precision)
 
 
 def _scan(latent: LatentCorrelations, precision: Precision, sizes: range, cap: int) -> Scan:
@@ -183,14 +189,12 @@ def _with_own_items(loadings: Array, explained: Array, pairs: bool) -> Array:
 def _simple(
     latent: LatentCorrelations, loadings: Array, cor: Array, precision: Precision
 ) -> Confirmed:
-    own = loadings * np.eye(len(cor))[strongest(loadings)]
+    own = _own(loadings)
     start = np.where(np.abs(loadings) >= max(SALIENT, precision.least_loading), loadings, own)
-    variance = np.sum(own**2, axis=0)
-    # Zero for a trait whose items all point one way, and one if half of them are reversed.
-    balance = 1 - (np.sum(own * np.abs(own), axis=0) / variance) ** 2
+    balance = _balance(own)
     if np.any(balance > _BALANCED) and not latent.removed:
         fit = latent.confirm(start, cor, True)
-        common = variance.sum() / len(own)
+        common = np.sum(own**2) / len(own)
         balanced = balance > _BALANCED
         several = np.abs(fit.factor_cor[np.ix_(balanced, balanced)]).min() < _DISTINCT
         opposed = _pole_correlation(latent, own[:, balanced])
@@ -204,6 +208,16 @@ def _simple(
         ):
             return fit
     return latent.confirm(start, cor, False)
+
+
+def _own(loadings: Array) -> Array:
+    """Each item's strongest loading alone."""
+    return loadings * np.eye(loadings.shape[1])[strongest(loadings)]
+
+
+def _balance(own: Array) -> Array:
+    """(K,) zero for a trait whose items all point one way, and one if half of them are reversed."""
+    return 1 - (np.sum(own * np.abs(own), axis=0) / np.sum(own**2, axis=0)) ** 2
 
 
 def _pole_correlation(latent: LatentCorrelations, own: Array) -> float:
