@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import optimize, stats
 
 from made_fits import blocks, fit_of, fit_with_loadings
 from sparsemirt import simulate
@@ -15,6 +16,7 @@ from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.search.ladder import Search
 from sparsemirt.estimate.search.rotation import rotate
 from sparsemirt.estimate.search.stepwise import promising_moves
+from sparsemirt.estimate.traits.geomin import geomin
 from sparsemirt.estimate.traits.latent import LatentCorrelations
 from sparsemirt.model.alignment import aligned, match_columns
 from sparsemirt.model.cells import Layout
@@ -35,6 +37,27 @@ def runner():
 def search(runner):
     responses = code_responses(simulate(SLOPES, n=1500, ncategories=4)).responses
     return Search(Problem(Sample.patterns(responses), Settings(), runner))
+
+
+@pytest.mark.parametrize("size", [2, 5, 9])
+def test_geomin_ends_where_a_general_optimiser_does(size):
+    rng = np.random.default_rng(size)
+    cor = 0.3 + 0.7 * np.eye(size)
+    truth = 0.7 * np.eye(size).repeat(4, axis=0) + rng.normal(0, 0.05, (4 * size, size))
+    root = np.linalg.cholesky(cor) @ np.linalg.qr(rng.normal(size=cor.shape))[0]
+
+    def criterion(loadings):
+        return stats.gmean(loadings**2 + 0.01, axis=1).sum()
+
+    def turned(entries):
+        turn = entries.reshape(size, size)
+        return truth @ root @ np.linalg.inv(turn / np.linalg.norm(turn, axis=1, keepdims=True))
+
+    best = optimize.minimize(lambda entries: criterion(turned(entries)), root.ravel())
+    loadings, found = geomin(truth @ root)
+    assert criterion(loadings) == pytest.approx(best.fun, rel=1e-5)
+    np.testing.assert_allclose(loadings @ found @ loadings.T, truth @ cor @ truth.T, atol=1e-10)
+    np.testing.assert_allclose(found.diagonal(), 1)
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.4])
