@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import quadrature
 from family_codes import LOGIT, NORMAL, POISSON, PROBIT
@@ -87,6 +87,29 @@ def test_gradient_matches_quadrature(case):
     # Few draws, many times over: a bias of the order of 1 / draws would show.
     runs = posterior.gradients(128, random_keys(12, 0), 150)
     np.testing.assert_allclose(runs.mean(axis=0), truth, atol=0.06)
+
+
+@pytest.mark.parametrize("sharpness", [0.3, 1, 3])
+def test_a_long_tests_averages_match_quadrature_also_at_extreme_answers(sharpness):
+    rng = np.random.default_rng(3)
+    model = quadrature.random_model([PROBIT] * 45, 1, rng)
+    model = replace(model, slopes=sharpness * np.abs(model.slopes))
+    table, _ = quadrature.respond(model, 12, rng)
+    table[0], table[1] = 0, np.isfinite(model.intercepts).sum(axis=1)
+    posterior = posterior_of(quadrature.as_responses(table, model), model)
+    grid = np.linspace(-9, 9, 3601)
+
+    def logliks(point):
+        own = posterior.layout.unpack(point, model.factor_cor)
+        joint = quadrature.log_conditional(table, own, grid[:, None]) + stats.norm.logpdf(grid)
+        return special.logsumexp(joint, axis=1) + np.log(grid[1] - grid[0])
+
+    point, keys = posterior.layout.pack(model), random_keys(12, 0)
+    np.testing.assert_allclose(posterior.log_likelihood(8192, keys)[0], logliks(point), atol=0.02)
+    move = 1e-5 * rng.normal(size=point.shape)
+    rate = np.sum(logliks(point + move) - logliks(point - move)) / 2
+    found = np.vdot(posterior.gradients(128, keys, 100).mean(axis=0), move)
+    assert found == pytest.approx(rate, abs=2e-6)
 
 
 @pytest.mark.parametrize(

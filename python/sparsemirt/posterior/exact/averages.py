@@ -26,6 +26,8 @@ from sparsemirt.runtime.jit import inlined, kernel
 from sparsemirt.runtime.lanes import WIDTH, Lanes, add_to, aligned_zeros, load, splat, store, total
 from sparsemirt.runtime.vector_math import exp
 
+# From about this many answers, proposals from EP's normal have the more even weights.
+_LONG_TEST = 40
 _NORMAL_GRID = np.array([NormalDist().inv_cdf((i + 0.5) / WIDTH) for i in range(WIDTH)], np.float32)
 
 
@@ -73,12 +75,15 @@ def average(
     from draws of its own.
     """
     for person in range(len(people.rows)):
-        count, bound, _ = prepare(person, people, layout, tables, tilt, tables.beyond_sun)
+        row = people.rows[person]
+        tilted = people.indptr[row + 1] - people.indptr[row] < _LONG_TEST
+        count, bound, _ = prepare(person, people, layout, tables, tilt, tables.beyond_sun, tilted)
         draws.stream[0] = people.keys[person]
         for replicate in range(max(len(gradients), 1)):
             for batch in range(len(draws.weights)):
                 given = people, layout, tables, tilt, draws.stream, draws.theta[batch]
-                store(draws.weights, batch, propose(person, count, *given, tables.beyond_sun))
+                log_weights = propose(person, count, *given, tables.beyond_sun, tilted)
+                store(draws.weights, batch, log_weights)
             log_mean, variance, mass = _exponentiate(draws.weights)
             # The logarithm of an unbiased estimate is too low by half its relative variance.
             estimates[person, 0], estimates[person, 1] = bound + log_mean + variance / 2, variance

@@ -2,7 +2,8 @@
 
 Probit and continuous items give a SUN posterior, which `tilting` proposes from. With any other
 item there is no such form, and proposals come from EP's normal with its tails stretched, which
-keeps the weights bounded.
+keeps the weights bounded. An average over a long test takes those too: they cost half as much, and
+their weights grow more even with each answer where the tilted ones' grow less so.
 """
 
 import math
@@ -48,17 +49,25 @@ class People(NamedTuple):
 
 @inner
 def prepare(
-    person: int, people: People, layout: Layout, tables: Tables, tilt: Tilt, beyond_sun: bool | None
+    person: int,
+    people: People,
+    layout: Layout,
+    tables: Tables,
+    tilt: Tilt,
+    beyond_sun: bool | None,
+    tilted: bool,
 ) -> tuple[int, float, bool]:
     """As `tilting.prepare`. Without tilting there is no bound, and 0 stands in for it.
 
-    beyond_sun: as in `tables`, so that only one kind of proposal is compiled.
+    beyond_sun: as in `tables`, so that tilting is compiled only where it is possible.
+    tilted: whether to use it there.
     """
-    if beyond_sun is None:
-        first, last = people.indptr[people.rows[person]], people.indptr[people.rows[person] + 1]
-        answers = people.items[first:last], people.values[first:last]
-        means = people.origins[person], people.means[person]
-        return tilting.prepare(*answers, layout, tables, *means, tilt)
+    if beyond_sun is None:  # noqa: SIM102  numba prunes only a test that stands alone.
+        if tilted:
+            first, last = people.indptr[people.rows[person]], people.indptr[people.rows[person] + 1]
+            answers = people.items[first:last], people.values[first:last]
+            means = people.origins[person], people.means[person]
+            return tilting.prepare(*answers, layout, tables, *means, tilt)
     for k in range(len(tilt.root)):
         for other in range(k + 1):
             tilt.root[k, other] = people.covariances[person, k, other]
@@ -77,10 +86,12 @@ def propose(
     stream: Array,
     theta: Array,
     beyond_sun: bool | None,
+    tilted: bool,
 ) -> Lanes:
     """A proposal in each lane of `theta`. Returns the log-weights less `prepare`'s bound."""
-    if beyond_sun is None:
-        return tilting.propose(count, tilt, stream, theta)
+    if beyond_sun is None:  # noqa: SIM102  As above.
+        if tilted:
+            return tilting.propose(count, tilt, stream, theta)
     nfactors, log_weight = len(theta), splat(-0.5 * tables.prior_log_det)
     origin = people.origins[person]
     for k in range(nfactors):

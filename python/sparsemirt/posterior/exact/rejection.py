@@ -37,14 +37,14 @@ def sample(
     wanted, nfactors = out.shape[1], out.shape[2]
     theta, held = draws.theta[0], draws.running
     for person in range(len(people.rows)):
-        count, _, rejecting = prepare(person, people, layout, tables, tilt, tables.beyond_sun)
+        count, _, rejecting = prepare(person, people, layout, tables, tilt, tables.beyond_sun, True)
         draws.stream[0] = people.keys[person]
         filled = accepted = batches = steps = 0
         level = size = square = 0.0
         highest, held_weight = -np.inf, splat(0.0)
         while filled < wanted:
             given = people, layout, tables, tilt, draws.stream, theta
-            log_weight = propose(person, count, *given, tables.beyond_sun)
+            log_weight = propose(person, count, *given, tables.beyond_sun, True)
             if batches == 0:
                 level = total(log_weight) / WIDTH
             batches += 1
