@@ -91,6 +91,17 @@ def test_likelihood_and_gradient_are_close_to_quadrature(families, missing, tole
     np.testing.assert_allclose(found.gradient, truth, atol=10 * tolerance)
 
 
+def test_more_kinds_of_cell_than_two_bytes_can_number():
+    rng = np.random.default_rng(0)
+    model = quadrature.random_model([PROBIT] * 14_000, 1, rng, zeros=0)
+    table, responses = quadrature.respond(model, 3, rng, 0.999)
+    layout, tables = ep.tables_for(model)
+    assert layout.first[responses.items].max() > 2**15
+    found = ep.moments(Sample.in_order(responses), layout, tables)
+    for person, row in enumerate(table):
+        np.testing.assert_allclose(found.means[person], sequential_ep(row, model)[0], atol=3e-4)
+
+
 def test_sums_are_the_same_at_any_thread_count():
     rng = np.random.default_rng(0)
     model = quadrature.random_model([PROBIT] * 30, 3, rng)

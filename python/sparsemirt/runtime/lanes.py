@@ -175,10 +175,10 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, like: _Vec
 
 
 def _reader(result: _Vector) -> Callable[[Array, int], Lanes]:
-    """One vector of a float32 or int32 array."""
+    """One vector of a float32, int32 or int16 array."""
 
     def typer(_: Any, array: Any, row: Any) -> Any:
-        if array.layout != "C" or array.dtype not in (types.float32, types.int32):
+        if array.layout != "C" or array.dtype not in (types.float32, types.int32, types.int16):
             return None
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -49,6 +49,7 @@ class Tiles(NamedTuple):
         responses, ngroups = sample.responses, vectors_for(len(sample.rows))
         source = responses.indptr, responses.items, responses.values, sample.rows, layout
         work = np.zeros(responses.nitems, np.int64), np.zeros((2, len(FAMILIES)), np.int64)
+        narrowest = np.int16 if len(layout.owner) < 2**15 else np.int32
 
         def allocate(start: Array) -> Tiles:
             nslots = start[-1]
@@ -57,7 +58,7 @@ class Tiles(NamedTuple):
                 np.zeros(nslots, np.int32),
                 np.zeros(nslots, np.int8),
                 np.zeros(nslots, bool),
-                aligned_zeros(nslots, WIDTH, dtype=np.int32),
+                aligned_zeros(nslots, WIDTH, dtype=narrowest),
                 aligned_zeros(0 if ORDINAL[layout.family].all() else nslots, WIDTH),
                 aligned_zeros(ngroups, WIDTH),
                 np.zeros((ngroups, WIDTH), np.int64),
