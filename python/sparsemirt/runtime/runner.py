@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
@@ -17,7 +17,7 @@ from sparsemirt.runtime.machine import available_threads
 
 T = TypeVar("T")
 
-_QUIET_SECONDS = 0.5
+_QUIET_SECONDS, _POLL_SECONDS = 0.5, 0.1
 _COMPILING = "Compiling for this machine. It takes up to half a minute, and only the first time."
 _NOT_KEPT = (
     "The compiled code could not be kept ({}), so the next session will compile it again. "
@@ -66,6 +66,8 @@ class Runner:
         self.host = HOST.get() or Host()
         self._shown = self.host.interactive if verbose is None else verbose
         self._pool: ThreadPoolExecutor | None = None
+        # How many more threads may work just now. One that only waits for others does not count.
+        self._spare, self._lock, self._stopping = self.threads - 1, threading.Lock(), False
         self._owner = threading.get_ident()
         self._last_line = self._last_poll = time.monotonic()
         self._status = ""
@@ -79,8 +81,9 @@ class Runner:
 
     def __exit__(self, *_: object) -> None:
         if self._pool is not None:
+            self._stopping = True
             self._pool.shutdown(cancel_futures=True)
-            self._pool = None
+            self._pool, self._spare, self._stopping = None, self.threads - 1, False
         self._exit.close()
         if KernelCache.trouble and self._verbose is not False and not Runner._told_not_kept:
             Runner._told_not_kept = True
@@ -89,14 +92,19 @@ class Runner:
     def map(self, function: Callable[[Any], T], tasks: Sequence[Any], doing: str = "") -> list[T]:
         """`function` of each task, in order. The calling thread takes its share.
 
-        If the work is slow, progress is shown under the name `doing`.
+        A task may call `map` in turn, and is then joined by threads as they fall idle. If the work
+        is slow, progress is shown under the name `doing`.
         """
         results: list[Any] = [None] * len(tasks)
-        waiting = iter(range(len(tasks)))
+        waiting, helpers = iter(range(len(tasks))), list[Future[None]]()
 
-        def drain() -> None:
+        def drain(leading: bool = False) -> None:
             try:
                 for i in waiting:
+                    while leading and len(helpers) < len(tasks) - i - 1:
+                        if (helper := self._recruit(drain)) is None:
+                            break
+                        helpers.append(helper)
                     results[i] = function(tasks[i])
                     if doing and time.monotonic() - self._last_line > _QUIET_SECONDS:
                         self._status = f"{doing}: {i / len(tasks):.0%}"
@@ -106,17 +114,44 @@ class Runner:
                 for _ in waiting:
                     pass
 
-        helpers = min(self.threads, len(tasks)) - 1
-        if helpers > 0 and self._pool is None:
-            self._pool = ThreadPoolExecutor(self.threads - 1, "sparsemirt")
-        pool = self._pool
-        futures = [pool.submit(copy_context().run, drain) for _ in range(helpers)] if pool else []
-        drain()
-        for future in futures:
-            # One that has not started is queued behind the task that called us.
-            if not future.cancel():
-                future.result()
+        drain(leading=True)
+        for helper in helpers:
+            self._join(helper)
         return results
+
+    def together(self, *jobs: Callable[[], Any]) -> list[Any]:
+        """The results of jobs that share nothing which they change."""
+        return self.map(lambda job: job(), jobs)
+
+    def _recruit(self, work: Callable[[], None]) -> Future[None] | None:
+        def assist() -> None:
+            try:
+                work()
+            finally:
+                self._release(1)
+
+        with self._lock:
+            if self._spare <= 0 or self._stopping:
+                return None
+            self._spare -= 1
+            self._pool = self._pool or ThreadPoolExecutor(2 * self.threads, "sparsemirt")
+            return self._pool.submit(copy_context().run, assist)
+
+    def _release(self, count: int) -> None:
+        with self._lock:
+            self._spare += count
+
+    def _join(self, helper: Future[None]) -> None:
+        # One that has not started has nothing left to do.
+        if helper.cancel():
+            return self._release(1)
+        self._release(1)
+        try:
+            while not wait([helper], _POLL_SECONDS).done:
+                self.tick()
+        finally:
+            self._release(-1)
+        return helper.result()
 
     def report(self, status: str) -> None:
         """Say what is being done. Unless asked for, a quick call prints nothing."""
@@ -125,10 +160,12 @@ class Runner:
 
     def tick(self) -> None:
         """Let the host interrupt, and show the newest status at most twice a second."""
+        if self._stopping:
+            raise CancelledError
         if threading.get_ident() != self._owner:
             return
         now = time.monotonic()
-        if now - self._last_poll > 0.1:
+        if now - self._last_poll > _POLL_SECONDS:
             self._last_poll = now
             self.host.poll()
         due = self._verbose or now - self._last_line > _QUIET_SECONDS

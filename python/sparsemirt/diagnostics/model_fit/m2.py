@@ -6,6 +6,8 @@ moments times the number of persons who are in both, so cells that are missing c
 leave the χ² distribution as it is.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import linalg
 
@@ -43,8 +45,13 @@ def chi_square(
     expected = np.r_[implied.statistics[owner, place], implied.covariances[pairs]]
 
     runner.report(f"Computing the covariance of {len(counts):,} moments")
-    covariance = _covariance(implied, first, second, runner)
-    covariance *= _persons_in_both(responses, *members, runner)
+    covariance, jacobian, persons = runner.together(
+        partial(_covariance, implied, first, second, runner),
+        partial(implied.jacobian, first, second),
+        partial(_persons_in_both, responses, *members, runner),
+    )
+    covariance *= persons
+    del persons
     scale = np.sqrt(np.diagonal(covariance))
     covariance /= scale
     covariance /= scale[:, None]
@@ -53,7 +60,7 @@ def chi_square(
     root = linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
     runner.tick()
 
-    sides = np.column_stack([observed - counts * expected, implied.jacobian(first, second)])
+    sides = np.column_stack([observed - counts * expected, jacobian])
     sides[:, 1:] *= counts[:, None]
     sides = linalg.solve_triangular(root, sides / scale[:, None], lower=True)
     residuals, directions = sides[:, 0], sides[:, 1:]

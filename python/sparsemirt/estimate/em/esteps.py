@@ -27,6 +27,12 @@ class EPStep:
         # Negative sites, which only guessing makes, swing unless they move more slowly.
         self.damping = _GENTLE_DAMPING if HAS_GUESS[self.layout.family].any() else DAMPING
 
+    def fork(self) -> "EPStep":
+        """One that goes on from these sites, and can run beside this one."""
+        other = EPStep(self.sweeper.fork())
+        other.sites[:] = self.sites
+        return other
+
     def expect(
         self, coefficients: Array, factor_cor: Array, tolerance: float = ROUGHLY
     ) -> Quadratic:

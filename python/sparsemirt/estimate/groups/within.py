@@ -5,6 +5,8 @@ factor. So while the structure is sought, every group has its own intercepts and
 regression on the covariates. Both are updated here, out of the search's sight.
 """
 
+from copy import copy
+
 import numpy as np
 
 from sparsemirt.arrays import Array
@@ -37,6 +39,12 @@ class WithinStep(EPStep):
                 self._columns[sweeper.sample.rows] = (
                     passes.responses.covariates[sweeper.sample.rows] - centre
                 )
+
+    def fork(self) -> "WithinStep":
+        other = copy(self)
+        other._passes = copy(self._passes)
+        other._passes.steps = [step.fork() for step in self._passes.steps]
+        return other
 
     def expect(
         self, coefficients: Array, factor_cor: Array, tolerance: float = ROUGHLY

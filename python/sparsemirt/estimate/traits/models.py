@@ -1,6 +1,7 @@
 """The sparse model of a level of traits, with correlated factors or with uncorrelated ones."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import permutations
 
 import numpy as np
@@ -10,7 +11,7 @@ from sparsemirt.estimate.em.esteps import EPStep
 from sparsemirt.estimate.em.loop import Solution
 from sparsemirt.estimate.outcome import Level, PathPoint
 from sparsemirt.estimate.problem import RUNGS, Problem
-from sparsemirt.estimate.search.ladder import Search
+from sparsemirt.estimate.search.ladder import FEW_FACTORS, Search
 from sparsemirt.estimate.search.main_slopes import main_slopes
 from sparsemirt.model import traits
 from sparsemirt.model.parameters import Parameters
@@ -29,6 +30,10 @@ _HIGHEST_SATURATION = 0.92
 class LevelModels:
     def __init__(self, problem: Problem, estep: EPStep) -> None:
         self._problem, self._estep = problem, estep
+
+    def fork(self) -> "LevelModels":
+        """One that can run beside this one."""
+        return LevelModels(self._problem, self._estep.fork())
 
     def disperse(self, dispersion: float) -> None:
         self._problem = self._problem.varied(dispersion)
@@ -68,10 +73,27 @@ class LevelModels:
         acquiescence: whether the level was found with that set aside. Cross-loadings would soak it
             up and lead the reversed items astray, so only those that the level shows are learnt.
         """
-        size = level.ntraits
-        if size == 1:
+        if level.ntraits == 1:
             model = self.single(free.parameters)
             return model, model
+        if self._problem.settings.correlated:
+            model = self._oblique(level, free, acquiescence)
+            return model, model
+
+        def guided() -> list[PathPoint]:
+            oblique = self._oblique(level, free, acquiescence)
+            return [oblique, *self._with_general_factor(oblique, free, most)]
+
+        # The sparsest rotation of many traits is slow to find, and is theirs only if they are
+        # all but uncorrelated.
+        alike = np.abs(level.factor_cor - np.eye(level.ntraits)).max() >= SALIENT
+        hopeless = alike and level.ntraits > FEW_FACTORS
+        unguided = [] if hopeless else [partial(self.fork().unguided, free)]
+        (oblique, *general), *rotated = self._problem.runner.together(guided, *unguided)
+        return oblique, self._uncorrelated(oblique, [*rotated, *general], free, acquiescence)
+
+    def _oblique(self, level: Level, free: Solution, acquiescence: bool) -> PathPoint:
+        size = level.ntraits
         # From the clusters alone, correlations take up what rotation left to cross-loadings.
         sizes = np.abs(level.loadings)
         large = sizes >= np.maximum(sizes.max(axis=1, keepdims=True) / 2, SALIENT)
@@ -85,19 +107,37 @@ class LevelModels:
         if traits.count(traits.assign(oblique.parameters.loadings, True)) < size:
             own = Level(level.loadings * _members(level.loadings), level.factor_cor)
             oblique = self.simple(own, free.parameters)
-        if self._problem.settings.correlated:
-            return oblique, oblique
-        return oblique, self._uncorrelated(oblique, free, most, acquiescence)
+        return oblique
+
+    def _with_general_factor(
+        self, oblique: PathPoint, free: Solution, most: int
+    ) -> list[PathPoint]:
+        """The bifactor model of the same traits, if they correlate enough to have one."""
+        level = Level.of(oblique.parameters)
+        saturations = _saturations(level.factor_cor)
+        if np.median(np.abs(level.loadings @ saturations)) < SALIENT:
+            return []
+        reference: int | None = int(np.abs(saturations).argmax())
+        if 2 < level.ntraits < most:
+            bifactor = self._upright(oblique, free, *_bifactor(level, saturations))
+            reference = _collapsed(bifactor.parameters.loadings[:, 1:], level.loadings)
+        if reference is None:
+            return [bifactor]
+        return [self._upright(oblique, free, *_bifactor_less_one(level, reference))]
+
+    def _upright(
+        self, oblique: PathPoint, free: Solution, loadings: Array, pattern: Array
+    ) -> PathPoint:
+        start = oblique.parameters.with_loadings(loadings, np.eye(loadings.shape[1]))
+        return self._guided(start, pattern, free, False)
 
     def _uncorrelated(
-        self, oblique: PathPoint, free: Solution, most: int, acquiescence: bool
+        self, oblique: PathPoint, models: list[PathPoint], free: Solution, acquiescence: bool
     ) -> PathPoint:
-        """The best of the ways to give the same traits on uncorrelated factors."""
+        """The best way to give the same traits on uncorrelated factors, `models` among them."""
         criterion, level = self._problem.criterion, Level.of(oblique.parameters)
         size, target = level.ntraits, traits.assign(level.loadings, True)
-
-        saturations = _saturations(level.factor_cor)
-        expected = level.loadings @ saturations
+        expected = level.loadings @ _saturations(level.factor_cor)
 
         def fidelity(model: PathPoint) -> float:
             found = traits.assign(model.parameters.loadings, False)
@@ -115,22 +155,10 @@ class LevelModels:
             agreed = traits.overlap(found, target).max(axis=1).sum() / np.sum(target != NO_TRAIT)
             return min(agreed, _FAITHFUL)
 
-        def fitted(loadings: Array, pattern: Array) -> PathPoint:
-            start = oblique.parameters.with_loadings(loadings, np.eye(loadings.shape[1]))
-            return self._guided(start, pattern, free, False)
-
         to_beat = -np.inf if acquiescence else replace(criterion, correlated=True)(oblique)
-        models = [self.unguided(free)]
-        if np.median(np.abs(expected)) >= SALIENT:
-            reference: int | None = int(np.abs(saturations).argmax())
-            if 2 < size < most:
-                bifactor = fitted(*_bifactor(level, saturations))
-                reference = _collapsed(bifactor.parameters.loadings[:, 1:], level.loadings)
-                models += [bifactor] * (reference is None)
-            if reference is not None:
-                models.append(fitted(*_bifactor_less_one(level, reference)))
-        if max(map(fidelity, models)) < _FAITHFUL:
-            models.append(fitted(level.uncorrelated[0], _pattern(level.loadings)))
+        if max(map(fidelity, models), default=0.0) < _FAITHFUL:
+            pattern = _pattern(level.loadings)
+            models.append(self._upright(oblique, free, level.uncorrelated[0], pattern))
         general = (m for m in models if traits.general_factor(m.parameters.loadings) is not None)
         if max(map(fidelity, models)) < _FAITHFUL and not any(fidelity(m) > _FAIR for m in general):
             # Cross-loadings that stand in for correlations can outgrow a trait's own loadings.

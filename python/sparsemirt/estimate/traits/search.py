@@ -64,14 +64,19 @@ class TraitSearch:
         nearby = {*range(1, min(size, FEW_FACTORS + 1)), size - 1, size + 1}
         seen = range(1, min(len(self._scan.axes), problem.cap + 1))
         least = max(_LEAST_ROUGH_LOADING, self._precision.least_loading)
-        for other in sorted((nearby.intersection(seen) | set(levels)) - {size}):
+
+        def fit(other: int) -> PathPoint:
             problem.runner.report(f"Comparing with {other} factor{'s' * (other > 1)}")
             if other in levels:
                 level = levels[other]
             else:
                 axes = self._scan.axes[other]
                 level = Level(axes @ varimax(axes), np.eye(other))
-            self.path.append(self._models.rough(level, self._dense.parameters, least))
+            return self._models.fork().rough(level, self._dense.parameters, least)
+
+        # The slowest first, so that the threads end together.
+        others = sorted((nearby.intersection(seen) | set(levels)) - {size}, reverse=True)
+        self.path += problem.runner.map(fit, others)
         self.path.sort(key=lambda model: model.parameters.nfactors)
 
     def recommended_by(self, rule: rules.Rule) -> int:

@@ -1,5 +1,6 @@
 """Passes over a sample, spread over threads."""
 
+from copy import copy
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -44,6 +45,12 @@ class Sweeper:
         self.tiles = Tiles.of(sample, layout)
         self._parts = _divide(self.tiles.start, len(layout.family))
         self._spaces: dict[int, list[_Workspace]] = {}
+
+    def fork(self) -> "Sweeper":
+        """The same tiles, with work space for another thread."""
+        other = copy(self)
+        other._spaces = {}
+        return other
 
     def new_sites(self) -> Array:
         return aligned_zeros(len(self.tiles.item), 2, WIDTH)
