@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import reading
-from peers import installed
+from in_r import installed
 from timing import HERE, Rows, seconds
 
 from sparsemirt import sparse_mirt

@@ -1,10 +1,11 @@
-"""One default fit in a process of its own, for its peak memory: job.py DESIGN|FILE [N [THREADS]]"""
+"""One fit in a process of its own, for its peak memory: job.py DESIGN|FILE [N [THREADS]]"""
 
 import json
 import resource
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,34 @@ def bank(n: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"person": persons, "item": items.ravel(), "response": answers.ravel()})
 
 
+def grouped(n: int, rng: np.random.Generator, ngroups: int, nitems: int) -> pd.DataFrame:
+    """One trait, whose mean differs. In every second group, a fifth of the items are shifted."""
+    slopes, intercepts = simple_structure(1, nitems).T, rng.uniform(-1, 1, nitems)
+    group = np.arange(n) % ngroups
+    theta = rng.normal(np.linspace(0, 0.5, ngroups)[group])[:, None]
+    latent = theta * slopes + intercepts + 0.5 * np.outer(group % 2, np.arange(nitems) % 5 == 0)
+    answers = (latent + rng.normal(size=latent.shape) > 0).astype(np.int8)
+    return pd.DataFrame(answers).add_prefix("q").assign(group=group)
+
+
+def guessed(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    return simulate(simple_structure(2, 15), rng.uniform(-1.5, 1, 30), n, guess=0.2)
+
+
+def credited(n: int, _: np.random.Generator) -> pd.DataFrame:
+    return simulate(simple_structure(2, 10), n=n, ncategories=4, itemtype="gpcm")
+
+
+# With the arguments that each is fitted with.
+DESIGNS = {
+    **{design.__name__: (design, {}) for design in (exam, five, facets, bank)},
+    "two_groups": (partial(grouped, ngroups=2, nitems=20), {"group": "group"}),
+    "thirty_groups": (partial(grouped, ngroups=30, nitems=40), {"group": "group"}),
+    "guessed": (guessed, {"itemtype": "3PL"}),
+    "credited": (credited, {"itemtype": "gpcm"}),
+}
+
+
 def peak() -> int:
     """The most bytes that this process has held."""
     if sys.platform == "darwin":
@@ -53,15 +82,17 @@ def peak() -> int:
 def main(source: str, n: str = "0", threads: str = "0") -> None:
     warnings.simplefilter("ignore")
     if int(n):
-        design = {f.__name__: f for f in (exam, five, facets, bank)}[source]
+        design, options = DESIGNS[source]
         data = design(int(n), np.random.default_rng(0))
-        sparse_mirt(simulate("questionnaire"), verbose=False)
     else:
-        data = read_responses(source)
+        data, options = read_responses(source), {}
+    # A small fit of the same kind loads the kernels.
+    first = data.iloc[:1000] if options else simulate("questionnaire")
+    sparse_mirt(first, verbose=False, **options)
     began = time.perf_counter()
-    fit = sparse_mirt(data, threads=int(threads) or None, verbose=False)
-    times = {"seconds": time.perf_counter() - began, "ended": time.time()}
-    print(json.dumps({**times, "megabytes": peak() / 1e6, "nfactors": fit.nfactors}))
+    fit = sparse_mirt(data, threads=int(threads) or None, verbose=False, **options)
+    seconds = time.perf_counter() - began
+    print(json.dumps({"seconds": seconds, "megabytes": peak() / 1e6, "nfactors": fit.nfactors}))
 
 
 if __name__ == "__main__":

@@ -1,14 +1,39 @@
-# Rscript peers.R mhrm|jml FILE K THREADS: prints the seconds that one fit takes.
+# Rscript peers.R METHOD FILE K THREADS: prints the seconds that a peer takes on one data set.
 args <- commandArgs(trailingOnly = TRUE)
-y <- as.matrix(utils::read.csv(args[2]))
+y <- utils::read.csv(args[2])
 k <- as.integer(args[3])
 set.seed(1)
 
-seconds <- function(work) system.time(utils::capture.output(work))[["elapsed"]]
-if (args[1] == "mhrm") {
-  invisible(loadNamespace("mirt"))
-  cat(seconds(mirt::mirt(y, k, method = "MHRM", calcNull = FALSE, draws = 1, verbose = FALSE)))
-} else {
-  invisible(utils::capture.output(mirtjml::setMIRTthreads(as.integer(args[4]))))
-  cat(stats::median(replicate(5, seconds(mirtjml::mirtjml_expr(y, k, print_proc = FALSE)))))
+mhrm <- function() mirt::mirt(y, k, method = "MHRM", calcNull = FALSE, draws = 1, verbose = FALSE)
+
+em <- function() mirt::mirt(y, k, verbose = FALSE)
+
+jml <- function() {
+  mirtjml::setMIRTthreads(as.integer(args[4]))
+  mirtjml::mirtjml_expr(as.matrix(y), k, print_proc = FALSE)
 }
+
+parallel <- function() {
+  psych::fa(y, max(psych::fa.parallel(y, plot = FALSE)$ncomp, 1), rotate = "oblimin")
+}
+
+ega <- function() EGAnet::EGA(y, plot.EGA = FALSE, verbose = FALSE)
+
+efa <- function() lavaan::efa(y, k, ordered = TRUE)
+
+# Every item is tested, by dropping its intercept's equality from the model without DIF.
+dif <- function() {
+  items <- y[names(y) != "group"]
+  equal <- c("slopes", "intercepts", "free_means", "free_var")
+  fit <- mirt::multipleGroup(items, k, factor(y$group), invariance = equal, verbose = FALSE)
+  mirt::DIF(fit, "d", scheme = "drop", p.adjust = "fdr", verbose = FALSE)
+}
+
+seconds <- function(work) {
+  system.time(utils::capture.output(suppressMessages(suppressWarnings(work()))))[["elapsed"]]
+}
+
+# A quick peer's first call is mostly the loading of its packages, so it is timed again.
+work <- get(args[1])
+first <- seconds(work)
+cat(if (first < 15) stats::median(replicate(3, seconds(work))) else first)

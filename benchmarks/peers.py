@@ -1,50 +1,47 @@
 """Us beside mirt and mirtjml, in one run on the same cores."""
 
-import shutil
-import subprocess
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
-from timing import HERE, Rows, seconds
+from in_r import installed, lead, peer_seconds
+from timing import Rows, seconds
 
 from sparsemirt import sparse_mirt
-from sparsemirt.runtime.runner import available_threads
 
-# For each data set, the K that the peer is told.
-JML = {"ibp": 5, "overlap": 4, "qol_binary": 8, "dese_grade10": 3}
-MHRM = {"dese_grade10": 3, "qol_binary": 8, "bfi": 5, "ibp": 5}
-MOST_SECONDS = 1000.0
-RACES = {"jml": ("mirtjml", JML), "mhrm": ("mirt", MHRM)}
+
+class Race(NamedTuple):
+    """`sizes` has the K that the peer is told on each data set, and `told` says if we are too."""
+
+    package: str
+    label: str
+    told: bool
+    sizes: tuple[tuple[str, int], ...]
+
+
+QOL, DESE = ("qol_binary", 8), ("dese_grade10", 3)
+FEW = tuple((name, k) for k in (1, 2) for name in ("sat12", "dese_grade10", "bfi"))
+RACES = {
+    "jml": Race("mirtjml", "mirtjml", True, (("ibp", 5), ("overlap", 4), QOL, DESE)),
+    "em": Race("mirt", "mirt's EM", True, FEW),
+    "mhrm": Race("mirt", "MHRM", False, (DESE, QOL, ("bfi", 5), ("ibp", 5))),
+}
 
 
 def rows(data: Path) -> Rows:
-    for peer, (package, races) in RACES.items():
-        if not installed(package):
-            yield f"the R package {package} is not installed"
+    for method, race in RACES.items():
+        if not installed(race.package):
+            yield f"the R package {race.package} is not installed"
             continue
-        for name, nfactors in races.items():
+        for name, nfactors in race.sizes:
             if not (path := data / f"{name}.csv").exists():
                 yield f"there is no {path}"
                 continue
-            told = nfactors if peer == "jml" else None
+            told = nfactors if race.told else None
             ours = seconds(partial(sparse_mirt, pd.read_csv(path), told, verbose=False), 9)
-            arguments = HERE / "peers.R", peer, path, nfactors, available_threads()
-            command, over = ["Rscript", *map(str, arguments)], ""
-            try:
-                theirs = float(subprocess.check_output(command, timeout=MOST_SECONDS))
-            except subprocess.TimeoutExpired:
-                theirs, over = MOST_SECONDS, "over "
-            work = (
-                f"`nfactors={told}` against mirtjml" if told else "the default search against MHRM"
-            )
+            work = f"`nfactors={told}`" if told else "the default search"
             yield (
-                f"{name}: {work}",
-                f"{over}{theirs / ours:,.{1 if told else 0}f}× faster: "
-                f"{ours:.2f} s against {over}{theirs:,.{2 if told else 0}f} s",
+                f"{name}: {work} against {race.label}",
+                lead(ours, peer_seconds(method, path, nfactors)),
             )
-
-
-def installed(package: str) -> bool:
-    asked = ["Rscript", "-e", f'quit(status = !nzchar(system.file(package = "{package}")))']
-    return bool(shutil.which("Rscript")) and subprocess.run(asked).returncode == 0

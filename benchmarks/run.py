@@ -6,20 +6,22 @@ import warnings
 from pathlib import Path
 
 import extras
-import first_call
+import groups
 import kernels
 import peers
-import retain
+import questionnaires
 import scale
+import since_release
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
 SECTIONS = {
-    "kernels": kernels.rows,
-    "retain": retain.rows,
-    "scale": scale.rows,
-    "extras": extras.rows,
-    "first_call": first_call.rows,
-    "peers": peers.rows,
+    "questionnaires": questionnaires,
+    "since_release": since_release,
+    "groups": groups,
+    "scale": scale,
+    "kernels": kernels,
+    "extras": extras,
+    "peers": peers,
 }
 
 
@@ -31,8 +33,9 @@ def main() -> None:
     warnings.simplefilter("ignore")
     for name in options.only:
         print(f"\n{name}", flush=True)
-        lines, complete = ["| work | measured |", "|---|---|"], True
-        for row in SECTIONS[name](options.data):
+        columns = getattr(SECTIONS[name], "COLUMNS", ("work", "measured"))
+        lines, complete = [f"| {' | '.join(columns)} |", "|---" * len(columns) + "|"], True
+        for row in SECTIONS[name].rows(options.data):
             if isinstance(row, str):
                 print(f"Skipped: {row}", flush=True)
                 complete = False

@@ -1,7 +1,5 @@
-"""Large fits, scoring, and the time to a first result."""
+"""Large fits, scoring, and memory."""
 
-import os
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +32,7 @@ def rows(data: Path) -> Rows:
     speedup = f"{one / two:.2f}× ({one:.1f} s, {two:.1f} s)"
     yield "two threads against one, 60,000 × 53", speedup
     yield from _scoring()
-    yield from _starting(data)
+    yield from _memory(data)
 
 
 def _scoring() -> Rows:
@@ -47,17 +45,11 @@ def _scoring() -> Rows:
     yield "`scores()` of one person", f"{alone:.1f} ms"
 
 
-def _starting(data: Path) -> Rows:
-    if not (data / "qol.csv").exists():
-        yield f"the time to a first result needs qol.csv in {data}"
-        return
-    with tempfile.TemporaryDirectory() as cache:
-        env = os.environ | {"NUMBA_CACHE_DIR": cache}
-        first, *later = (in_new_process(data / "qol.csv", env=env)["from_start"] for _ in range(4))
-    label = "from starting Python to a fit of qol"
-    yield f"{label}, the first time ever", f"{first:.0f} s"
-    usual = sorted(later)[1]
-    yield f"{label}, later", f"{usual:.1f} s"
+def _memory(data: Path) -> Rows:
     names = "ibp", "qol_binary", "dese_grade10"
-    peak = max(in_new_process(data / f"{name}.csv")["megabytes"] for name in names)
+    paths = [data / f"{name}.csv" for name in names]
+    if not all(path.exists() for path in paths):
+        yield f"the peak memory needs {', '.join(names)} in {data}"
+        return
+    peak = max(in_new_process(path)["megabytes"] for path in paths)
     yield f"peak memory on {', '.join(names)}", f"{peak:.0f} MB"

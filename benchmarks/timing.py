@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-# The work and its measure; or the reason why something is skipped.
-Rows = Iterator[tuple[str, str] | str]
+# The work and its measures; or the reason why something is skipped.
+Rows = Iterator[tuple[str, ...] | str]
 
 HERE = Path(__file__).resolve().parent
 
@@ -28,12 +28,10 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def in_new_process(*arguments: object, env: dict[str, str] | None = None) -> dict[str, float]:
-    """What `job.py` reports, and the seconds `from_start` of the process to its result."""
-    began = time.time()
+    """What `job.py` reports."""
     command = [sys.executable, str(HERE / "job.py"), *map(str, arguments)]
     done = subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE)
-    report = json.loads(done.stdout)
-    return {"from_start": report["ended"] - began, **report}
+    return json.loads(done.stdout)
 
 
 def simple_structure(nfactors: int, each: int) -> np.ndarray:

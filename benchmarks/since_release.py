@@ -1,6 +1,8 @@
-"""From starting Python to a printed summary, with nothing compiled and later, against 0.1.0."""
+"""Today's code against release 0.1.0: the first call, a long questionnaire and a million persons.
 
-import argparse
+The two run in turns, so that a change in the machine's speed falls on both.
+"""
+
 import io
 import os
 import statistics
@@ -11,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from timing import HERE, Rows
+from timing import HERE, Rows, in_new_process
 
 RELEASE = "0ab2f25"
 ROUNDS, LATER = 3, 3
@@ -21,12 +23,12 @@ print(sparse_mirt(read_responses(sys.argv[1])).summary(), flush=True)
 print("printed", flush=True)"""
 
 
-def rows(data: Path, rounds: int = ROUNDS) -> Rows:
-    responses = (data / "qol.csv").resolve()
+def rows(data: Path) -> Rows:
+    qol, spi = (data / "qol.csv").resolve(), data / "keyed" / "spi135.csv"
     command = ["git", "archive", RELEASE, "python"]
     archive = subprocess.run(command, cwd=HERE.parent, capture_output=True)
-    if archive.returncode or not responses.exists():
-        yield f"the first call needs qol.csv in {data}, and commit {RELEASE} in the history"
+    if archive.returncode or not (qol.exists() and spi.exists()):
+        yield f"this needs {qol}, {spi}, and commit {RELEASE} in the history"
         return
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
@@ -34,19 +36,37 @@ def rows(data: Path, rounds: int = ROUNDS) -> Rows:
         sources = HERE.parent / "python", Path(folder, "python")
         # As pip does when it installs.
         subprocess.run([sys.executable, "-m", "compileall", "-q", *sources], check=True)
-        # In turns, so that a change in the machine's speed falls on both.
-        runs = [[_times(source, responses) for source in sources] for _ in range(rounds)]
+        envs = [os.environ | {"PYTHONPATH": str(source)} for source in sources]
+        yield from _first_calls(qol, envs)
+        yield from _fits("spi135, 4,000 × 135", (spi,), envs)
+        yield from _fits("1,000,000 × 50, 5 factors", ("five", 1_000_000), envs)
+
+
+def _first_calls(responses: Path, envs: list[dict[str, str]]) -> Rows:
+    runs = [[_times(responses, env) for env in envs] for _ in range(ROUNDS)]
     label = "from starting Python to a printed summary of qol"
     for when, part in (("with nothing compiled", slice(1)), ("later", slice(1, None))):
         now, then = (statistics.median(t for run in runs for t in run[i][part]) for i in (0, 1))
-        yield f"{label}, {when}", f"{now:.1f} s, {now / then:.2f} of release 0.1.0's {then:.1f} s"
+        yield f"{label}, {when}", _ratio(now, then)
 
 
-def _times(source: Path, responses: Path) -> list[float]:
+def _fits(label: str, job: tuple[object, ...], envs: list[dict[str, str]]) -> Rows:
+    runs = [[in_new_process(*job, env=env) for env in envs] for _ in range(ROUNDS)]
+    seconds, (now, then) = (
+        [statistics.median(run[i][measure] for run in runs) for i in (0, 1)]
+        for measure in ("seconds", "megabytes")
+    )
+    yield label, f"{_ratio(*seconds)}; {now:,.0f} MB against {then:,.0f} MB"
+
+
+def _ratio(now: float, then: float) -> str:
+    return f"{now:.1f} s, {now / then:.2f} of its {then:.1f} s"
+
+
+def _times(responses: Path, env: dict[str, str]) -> list[float]:
     """The seconds of a process with an empty cache, and of those that follow it."""
     with tempfile.TemporaryDirectory() as cache:
-        env = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": cache}
-        return [_time(responses, env) for _ in range(1 + LATER)]
+        return [_time(responses, env | {"NUMBA_CACHE_DIR": cache}) for _ in range(1 + LATER)]
 
 
 def _time(responses: Path, env: dict[str, str]) -> float:
@@ -57,11 +77,3 @@ def _time(responses: Path, env: dict[str, str]) -> float:
     if process.returncode:
         raise RuntimeError(b"".join(line for line, _ in lines).decode())
     return next(seconds for line, seconds in lines if line.strip() == b"printed")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="the folder of real data sets")
-    parser.add_argument("--rounds", type=int, default=ROUNDS, help="first calls on each side")
-    for row in rows(**vars(parser.parse_args())):
-        print(row if isinstance(row, str) else ": ".join(row))
