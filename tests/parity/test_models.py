@@ -24,6 +24,10 @@ def fitted(data, **options):
     return sparse_mirt(data, pattern=np.ones((data.shape[1], 1)), **AS_MIRT, **options)
 
 
+def apart(ours, theirs):
+    return np.abs(np.asarray(ours) - theirs).max()
+
+
 def parameters(table):
     return table.rename(columns={"d": "d1"}).reindex(columns=["a1", "d1", "d2", "d3", "d4", "g"])
 
@@ -45,7 +49,7 @@ def responses(shared):
         *(("sat12", "Rasch", 0), ("sat12", "2PL", 0.1), ("sat12", "3PL", 0)),
     ],
 )
-def test_item_models(responses, name, itemtype, guess):
+def test_item_models(responses, within, name, itemtype, guess):
     data = responses(name)
     fit = fitted(data, itemtype=itemtype, guess=guess or None)
     theirs = rcalls.call("mirt_item_model", data, itemtype, guess, [PRIOR_MEAN, PRIOR_SD])
@@ -55,18 +59,19 @@ def test_item_models(responses, name, itemtype, guess):
     errors[:, 5] *= items[:, 5] * (1 - items[:, 5])
     ours = parameters(fit.coef()).to_numpy()
     known = ~np.isnan(ours)
-    assert (np.abs(ours - items) <= np.fmax(0.03, errors / 4))[known].all()
-    assert fit.loglik == pytest.approx(theirs["loglik"].item(), abs=0.5)
+    shares = np.abs(ours - items) / np.fmax(0.03, errors / 4)
+    within("parameters, as a share of the allowance", shares[known].max(), 1)
+    within("log-likelihood", apart(fit.loglik, theirs["loglik"]), 0.5)
     assert fit._state.nparameters(fit._state.model) == theirs["npar"].item()
     if itemtype != "3PL":
         own = fit.standard_errors().intercepts.to_numpy()
         # With guessing an item's error grows quickly with its slope, which may be a little apart.
-        apart = 0.1 if guess else 0.05
-        np.testing.assert_allclose(own, errors[:, 1 : 1 + own.shape[1]], rtol=apart)
+        share = 0.1 if guess else 0.05
+        np.testing.assert_allclose(own, errors[:, 1 : 1 + own.shape[1]], rtol=share)
 
 
 @pytest.mark.parametrize("ncategories", [2, 4])
-def test_groups_with_given_anchors(ncategories):
+def test_groups_with_given_anchors(within, ncategories):
     rng, parts = np.random.default_rng(3), []
     slopes = rng.uniform(1, 2, (10, 1))
     intercepts = rng.uniform(-1, 1, (10, 1)) + np.linspace(1, -1, ncategories - 1)
@@ -79,18 +84,18 @@ def test_groups_with_given_anchors(ncategories):
     fit = fitted(data, group=group, dif=list(data.columns[10 - free :]))
     theirs = rcalls.call("mirt_groups", data, group, np.arange(1, 11 - free))
 
-    assert fit.loglik == pytest.approx(theirs["loglik"].item(), abs=1)
+    within("log-likelihood", apart(fit.loglik, theirs["loglik"]), 1)
     assert fit._state.nparameters(fit._state.model) == theirs["npar"].item()
-    np.testing.assert_allclose(fit.groups.mean_F1, theirs["means"], atol=0.03)
-    np.testing.assert_allclose(fit.groups.sd_F1**2, theirs["variances"], atol=0.03)
+    within("means", apart(fit.groups.mean_F1, theirs["means"]), 0.03)
+    within("variances", apart(fit.groups.sd_F1**2, theirs["variances"]), 0.03)
     ours = np.vstack([parameters(fit.coef(group=g)) for g in range(3)])
-    np.testing.assert_allclose(ours[:, :2], theirs["items"][:, :2], atol=0.03)
+    within("items", apart(ours[:, :2], theirs["items"][:, :2]), 0.03)
     errors = fit.standard_errors().groups
     own = np.column_stack([errors.mean_F1, 2 * fit.groups.sd_F1 * errors.sd_F1])
     np.testing.assert_allclose(own, theirs["errors"], rtol=0.05)
 
 
-def test_latent_regression():
+def test_latent_regression(within):
     rng = np.random.default_rng(4)
     covariates = np.column_stack([rng.normal(1, 1, 1000), rng.random(1000) < 0.4])
     theta = covariates @ [0.4, -0.6] + rng.normal(size=1000)
@@ -100,10 +105,10 @@ def test_latent_regression():
         fitted(data, covariates=covariates),
         rcalls.call("mirt_regression", data, covariates),
     )
-    assert fit.loglik == pytest.approx(theirs["loglik"].item(), abs=1)
-    np.testing.assert_allclose(fit.regression.F1, theirs["regression"], atol=0.03)
-    np.testing.assert_allclose(fit.coef(), theirs["items"][:, :2], atol=0.03)
-    np.testing.assert_allclose(fit.scores().F1, theirs["scores"], atol=0.03)
+    within("log-likelihood", apart(fit.loglik, theirs["loglik"]), 1)
+    within("regression", apart(fit.regression.F1, theirs["regression"]), 0.03)
+    within("items", apart(fit.coef(), theirs["items"][:, :2]), 0.03)
+    within("scores", apart(fit.scores().F1, theirs["scores"]), 0.03)
 
 
 @pytest.mark.parametrize(
