@@ -8,13 +8,12 @@ from sparsemirt.model.cells import Layout
 from sparsemirt.model.families import HAS_GUESS
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.posterior.ep.sweeper import AT_REST, Sweeper
-from sparsemirt.posterior.exact.posterior import Posterior, random_keys
+from sparsemirt.posterior.exact.posterior import Posterior, random_keys, spend
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.lanes import WIDTH
 
 # Shares of the curvature. With guessing, EP can miss most of that which holds an asymptote.
 _PROXIMAL, _PROXIMAL_WITH_GUESSING, _FIRMEST = 0.015, 0.08, 2.0
-_MOST_DRAWS = 1024
 
 
 class Correction:
@@ -65,10 +64,3 @@ class CorrectionEstimator:
         approximate = self._estep.expect_in_group(*given, share=0.0).gradient
         posterior = Posterior.of(self._sample, parameters, self._runner, prior_means)
         return self._scale * (posterior.gradients(self._draws, self._keys, 2) - approximate)
-
-
-def spend(sample: Sample, work: float) -> tuple[Sample, int]:
-    """The sample and the draws for each row that come to `work`, with frequent rows repeated."""
-    each = work / sample.ncells
-    draws = int(np.clip(each // WIDTH * WIDTH, WIDTH, _MOST_DRAWS))
-    return sample.repeated(sample.weights / sample.weights.mean() * each / draws), draws

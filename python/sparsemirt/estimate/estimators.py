@@ -21,6 +21,8 @@ from sparsemirt.runtime.runner import Runner
 _TOLERANCE = 1e-4
 _WARMING_PASSES, _MOST_ITERATIONS = 6, 1000
 _BEYOND_CHANCE = 1.25
+# Under guessing, the χ² that each person can add to a model's once it is finished on exact draws.
+_LOST_TO_EP = 0.01
 # The search runs on a subsample with about this many answers to an item, if that saves much.
 SEARCH_ANSWERS = 20_000
 NOT_CONVERGED = "The fit did not converge"
@@ -50,8 +52,7 @@ def estimate(
         found = _Found(Search(problem), path, best, capped)
         final = with_exact_loglik(best, sample, settings.seed, runner)
     else:
-        found = _search(sample, settings, runner, level)
-        final = _finished(found.search, found.best)
+        found, final = _answer(_search(sample, settings, runner, level))
     notes = _notes(found, final)
     if (shortfall := _shortfall(found.search, final)) > 0:
         final = replace(final, converged=False)
@@ -185,6 +186,31 @@ def _refit_on_full_sample(on_subsample: _Found, problem: Problem) -> _Found:
         hierarchy,
         on_subsample.faint,
     )
+
+
+def _answer(found: _Found) -> tuple[_Found, PathPoint]:
+    """The choice, finished.
+
+    Under guessing EP's optimum is off the exact one, and a spare factor can make up for that. So a
+    smaller model that is close behind is finished first, and is the answer if it then leads.
+    """
+    search, best = found.search, found.best
+    settings, criterion = search.settings, search.problem.criterion
+    doubtful = (
+        best.parameters.guess is not None and not search.problem.sample.responses.has_background
+    )
+    if doubtful and settings.retain == "all" and settings.searches:
+        reach = criterion(best) + _LOST_TO_EP * criterion.npersons
+        for size, model in best_by_size(found.path, criterion).items():
+            if 0 < size < best.parameters.nfactors and criterion(model) < reach:
+                final = _finished(search, model)
+                if criterion(final) < criterion(best):
+                    path = [
+                        replace(m, loglik=final.loglik) if m is model else m for m in found.path
+                    ]
+                    chosen = path[found.path.index(model)]
+                    return replace(found, path=path, best=chosen, capped=False), final
+    return found, _finished(search, best)
 
 
 def _finished(search: Search, model: PathPoint) -> PathPoint:

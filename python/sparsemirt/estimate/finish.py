@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.correction import Correction, CorrectionEstimator, spend
+from sparsemirt.estimate.correction import Correction, CorrectionEstimator
 from sparsemirt.estimate.em.esteps import EPStep
 from sparsemirt.estimate.em.loop import EMOptions, Solution, run_em
 from sparsemirt.estimate.em.quadratic import Quadratic
@@ -24,7 +24,7 @@ from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import by_group
 from sparsemirt.model.prior import Prior
 from sparsemirt.posterior.ep.sweeper import ROUGHLY
-from sparsemirt.posterior.exact.posterior import Posterior, random_keys
+from sparsemirt.posterior.exact.posterior import Posterior, random_keys, spend
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.lanes import WIDTH
 from sparsemirt.runtime.runner import Runner

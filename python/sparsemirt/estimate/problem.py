@@ -31,6 +31,15 @@ _FIRST_FACTORS = 10
 _GROWTH = 5
 
 
+def comparable(estep: EPStep, solution: Solution) -> Solution:
+    """With a likelihood to choose by. Under guessing, EP's rewards making two items very sharp."""
+    parameters = solution.parameters
+    if not parameters.nfactors or parameters.guess is None:
+        return solution
+    loglik = estep.drawn_loglik(estep.layout.pack(parameters), parameters.factor_cor)
+    return replace(solution, quadratic=solution.quadratic._replace(loglik=loglik))
+
+
 class Problem:
     def __init__(self, sample: Sample, settings: Settings, runner: Runner) -> None:
         self.sample, self.settings, self.runner = sample, settings, runner

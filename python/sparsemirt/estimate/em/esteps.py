@@ -11,10 +11,12 @@ from sparsemirt.model.cells import Tables
 from sparsemirt.model.families import HAS_GUESS
 from sparsemirt.posterior.ep.sweep import DAMPING
 from sparsemirt.posterior.ep.sweeper import ROUGHLY, Sweeper
-from sparsemirt.posterior.exact.posterior import Posterior, random_keys
+from sparsemirt.posterior.exact.posterior import Posterior, random_keys, spend
 from sparsemirt.runtime.lanes import WIDTH, aligned_zeros
 
 _GENTLE_DAMPING = 0.6
+# Cells times draws for a likelihood in the search, unless one batch for each person takes more.
+_SCORING_WORK, _MOST_REPEATS = 2e6, 20
 
 
 class EPStep:
@@ -54,6 +56,18 @@ class EPStep:
             tables, self.sites, self.damping, tolerance, packed=packed
         )
         return Quadratic.of(sums, loglik, self.layout, coefficients, len(covariance), share)
+
+    def drawn_loglik(
+        self, coefficients: Array, covariance: Array, prior_means: Array | None = None
+    ) -> float:
+        """The log-likelihood by importance sampling, on the same random numbers at every call."""
+        sample = self.sweeper.sample
+        batches = WIDTH * sample.ncells * np.clip(sample.weights.mean(), 1, _MOST_REPEATS)
+        sample, draws = spend(sample, max(_SCORING_WORK, batches))
+        tables = Tables.of(self.layout, coefficients, covariance, prior_means)
+        posterior = Posterior(sample, self.layout, tables, self.sweeper.runner)
+        values, _ = posterior.log_likelihood(draws, random_keys(len(sample.rows), 0))
+        return float(sample.weights @ values)
 
     def revisit(self, coefficients: Array) -> None:
         return None

@@ -53,17 +53,30 @@ class WithinStep(EPStep):
             quadratic = self._pass(coefficients, factor_cor, tolerance)
         return quadratic
 
-    def _pass(self, coefficients: Array, factor_cor: Array, tolerance: float) -> Quadratic:
-        passes, nfactors, ngroups = self._passes, len(factor_cor), len(self._shifts)
-        slopes = coefficients[:, :nfactors]
+    def drawn_loglik(
+        self, coefficients: Array, covariance: Array, prior_means: Array | None = None
+    ) -> float:
+        _, _, own, means = self._in_groups(coefficients, covariance)
+        groups = zip(self._passes.steps, own, strict=True)
+        return sum(step.drawn_loglik(items, covariance, means) for step, items in groups)
+
+    def _in_groups(self, coefficients: Array, factor_cor: Array) -> tuple[Array, ...]:
+        """The items' scales, a shift's direction, each group's coefficients and θ's prior means."""
+        slopes = coefficients[:, : len(factor_cor)]
         along = np.hstack([0 * slopes, self.layout.intercept_mask])
         scale = np.sqrt(1 + np.sum((slopes @ factor_cor) * slopes, axis=1) / self._residual)
-        loadings, shifts = slopes / scale[:, None], self._shifts * scale
-        gram = loadings.T @ loadings + 1e-3 * np.eye(nfactors)
+        loadings = slopes / scale[:, None]
+        gram = loadings.T @ loadings + 1e-3 * np.eye(len(factor_cor))
         regression = np.linalg.solve(gram, (self._effects @ loadings).T).T
+        own = coefficients + (self._shifts * scale)[:, :, None] * along
+        return scale, along, own, self._columns @ regression
+
+    def _pass(self, coefficients: Array, factor_cor: Array, tolerance: float) -> Quadratic:
+        passes, nfactors, ngroups = self._passes, len(factor_cor), len(self._shifts)
+        scale, along, own, means = self._in_groups(coefficients, factor_cor)
+        slopes, shifts = coefficients[:, :nfactors], self._shifts * scale
         covariances = np.broadcast_to(factor_cor, (ngroups, nfactors, nfactors))
-        own = coefficients + shifts[:, :, None] * along
-        found = passes.expect(own, covariances, [self._columns @ regression] * ngroups, tolerance)
+        found = passes.expect(own, covariances, [means] * ngroups, tolerance)
 
         # A Newton step, less the part that the groups share, which is the M-step's to take.
         rates = np.einsum("gja,ja->gj", found.gradient, along) - _RIDGE * shifts
@@ -74,7 +87,7 @@ class WithinStep(EPStep):
         self._shifts = (shifts + (found.mean - mean) @ slopes.T) / scale
         regression, residual = passes.regress(found, covariances)
         if nfactors:
-            self._effects = regression @ loadings.T
+            self._effects = regression @ (slopes / scale[:, None]).T
         second_moment = np.tensordot(shares, residual, 1) + np.outer(mean, mean)
         sums = (part.sum(axis=0) for part in (found.gradient, found.hessian, found.information))
         gradient, hessian, information = sums

@@ -14,7 +14,7 @@ import numpy as np
 from sparsemirt.estimate.em.esteps import EPStep
 from sparsemirt.estimate.em.loop import run_em
 from sparsemirt.estimate.outcome import PathPoint, Settings
-from sparsemirt.estimate.problem import Problem
+from sparsemirt.estimate.problem import Problem, comparable
 from sparsemirt.messages import arg
 from sparsemirt.model.forms import forms
 from sparsemirt.model.parameters import Parameters
@@ -92,4 +92,4 @@ def _fitted(problem: Problem, estep: EPStep, start: Parameters, tied: bool = Fal
     options = problem.em_options(_MOST_PASSES, gain=_GAIN * problem.nitems)
     prior = problem.prior(np.ones(start.slopes.shape))
     solution = run_em(estep, start, prior, replace(options, correlated=False, tied=tied))
-    return problem.model(solution, np.nan)
+    return problem.model(comparable(estep, solution), np.nan)

@@ -14,7 +14,7 @@ from sparsemirt.estimate.em.bounds import identified
 from sparsemirt.estimate.em.esteps import EPStep
 from sparsemirt.estimate.em.loop import EMOptions, Solution, run_em
 from sparsemirt.estimate.outcome import PathPoint
-from sparsemirt.estimate.problem import RUNGS, Problem
+from sparsemirt.estimate.problem import RUNGS, Problem, comparable
 from sparsemirt.estimate.search.adaptive import OneFactor, one_factor
 from sparsemirt.estimate.search.rotation import as_bifactor, principal_axes, rotate, rotate_within
 from sparsemirt.estimate.search.stepwise import promising_moves
@@ -178,7 +178,8 @@ class Search:
 
     def fit_freely(self, start: Parameters, rough: bool = False) -> Solution:
         options = replace(self._options(_DENSE, rough), correlated=False)
-        return run_em(self.estep, start, self.problem.prior(np.ones(start.slopes.shape)), options)
+        prior = self.problem.prior(np.ones(start.slopes.shape))
+        return comparable(self.estep, run_em(self.estep, start, prior, options))
 
     def _fit(
         self, start: Parameters, pattern: Array, options: EMOptions, warm: bool = False
@@ -275,7 +276,7 @@ class Search:
                 return seen
             self.path.remove(seen)
         solution = self._fit(start, 1.0 * support, self._options(_REFIT, rough), warm)
-        model = self.problem.model(solution, lambda0)
+        model = self.problem.model(comparable(self.estep, solution), lambda0)
         self._supports[name] = model
         self.path.append(model)
         if rough:

@@ -16,14 +16,14 @@ from sparsemirt.posterior.exact.averages import Proposals, average
 from sparsemirt.posterior.exact.proposals import People
 from sparsemirt.posterior.exact.tilting import Tilt
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.runtime.lanes import vectors_for
+from sparsemirt.runtime.lanes import WIDTH, vectors_for
 from sparsemirt.runtime.runner import Runner
 
 T = TypeVar("T")
 
 # Cells times draws in one call of a kernel: some tens of milliseconds.
 _WORK_PER_CALL = 1e7
-_FEWEST_CALLS = 4
+_FEWEST_CALLS, _MOST_DRAWS = 4, 1024
 # EP only guides the proposals here: its error costs efficiency, never correctness.
 _ROUGHLY = 0.03
 
@@ -40,6 +40,13 @@ class Drawn(NamedTuple):
 def random_keys(count: int, *seed: int) -> Array:
     """A key to each person's own stream of random numbers, so that threads do not matter."""
     return np.random.default_rng(seed).integers(2**64, size=count, dtype=np.uint64)
+
+
+def spend(sample: Sample, work: float) -> tuple[Sample, int]:
+    """The sample and the draws for each row that come to `work`, with frequent rows repeated."""
+    each = work / sample.ncells
+    draws = int(np.clip(each // WIDTH * WIDTH, WIDTH, _MOST_DRAWS))
+    return sample.repeated(sample.weights / sample.weights.mean() * each / draws), draws
 
 
 @dataclass(frozen=True, eq=False)
