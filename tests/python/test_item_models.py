@@ -4,6 +4,7 @@ import itertools
 import json
 import pickle
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,12 @@ from sparsemirt import (
     simulate,
     sparse_mirt,
 )
+from sparsemirt.estimate.em.esteps import EPStep
+from sparsemirt.model.cells import Layout
 from sparsemirt.model.families.guessing import PRIOR_MEAN, PRIOR_SD
+from sparsemirt.posterior.ep.sweeper import Sweeper
+from sparsemirt.posterior.sample import Sample
+from sparsemirt.runtime.runner import Runner
 
 TYPES = ["3PL", "3PL", "2PL", "2PL", "gpcm", "gpcm", "Rasch", "Rasch", "graded"]
 GUESS = {"item3": 0.25}
@@ -137,6 +143,28 @@ def test_the_structure_is_learnt(options):
     if "g" in truth:
         assert np.sqrt(np.mean((fit.coef().g - 0.2)[truth.d < -0.5] ** 2)) < 0.05
     pd.testing.assert_frame_equal(simulate(truth, n=4000), data)
+
+
+@pytest.mark.parametrize("seed", [0, 6])
+def test_guessing_makes_no_doublets(seed):
+    rng = np.random.default_rng(seed)
+    slopes, intercepts = rng.uniform(0.8, 1.6, (10, 1)), rng.uniform(-1.5, 1, 10)
+    data = simulate(slopes, intercepts, 5000, guess=rng.uniform(0.2, 0.25, 10), seed=seed)
+    fit = sparse_mirt(data, itemtype="3PL", retain="all")
+    assert fit.nfactors == 1 and fit.converged
+
+
+def test_sites_that_make_the_posterior_improper_are_drawn_back():
+    data = simulate(TWO, n=64, guess=0.2)
+    state = sparse_mirt(data, pattern=1 * (TWO > 0), guess=0.2)._state
+    model = replace(state.parameters, slopes=np.vstack([[6, 6], TWO[1:]]))
+    layout = Layout.of(model)
+    step = EPStep(Sweeper(Sample.in_order(state.responses), layout, Runner(1)))
+    # Improper along the sharp item alone, with a mean far out in the other direction.
+    step.sites[step.sweeper.tiles.item == 0, 0] = -0.25
+    step.sites[step.sweeper.tiles.item == 1, 1] = 20
+    found = step.expect(layout.pack(model), model.factor_cor, 0.0)
+    assert np.isfinite(step.sites).all() and np.isfinite(found.gradient).all()
 
 
 def test_rasch_items_have_one_slope_on_each_factor_of_a_pattern():

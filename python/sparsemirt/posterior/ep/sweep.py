@@ -15,12 +15,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.model import families
 from sparsemirt.model.cells import Layout, Tables
-from sparsemirt.model.families import (
-    GAUSSIAN,
-    GENERAL,
-    HAS_SIGMA,
-    ORDINAL,
-)
+from sparsemirt.model.families import GAUSSIAN, GENERAL, HAS_GUESS, HAS_SIGMA, ORDINAL
 from sparsemirt.model.families.family import Offsets
 from sparsemirt.posterior.ep.sums import (
     Pending,
@@ -56,6 +51,9 @@ _MOST_PASSES = 200
 _FEW_CATEGORIES = 10
 # A posterior this many times wider than the prior is about to become improper.
 _WIDEST = 4.0
+# The cavity's least share of the posterior's precision. The negative sites of lucky guesses can
+# leave it none, and an item at the highest communality needs a hundredth.
+_LEAST_KEPT = np.where(HAS_GUESS, 5e-3, 1e-5).astype(np.float32)
 # Rows of `Work.cell`.
 _CENTRE, _WIDTH, _SIDE = range(3)
 
@@ -165,7 +163,6 @@ def _proper(
         return _posterior(group, tiles, sites, layout, tables, terms, work)
     for _ in range(30):
         evidence = _posterior(group, tiles, sites, layout, tables, terms, work)
-        # A negative pivot leaves a vast logarithm in the evidence.
         kept = where(evidence < 20.0, 1.0, 0.5)
         for k in range(len(work.mean)):
             width = load(work.covariance, _pair(k, k)) / tables.prior_covariance[k, k]
@@ -277,12 +274,15 @@ def _posterior(
 
 @inlined
 def _invert(matrix: Array, column: Array) -> Lanes:
-    """Invert in place by the sweep operator, and return the log-determinant that it had."""
+    """Invert in place by the sweep operator, and return the log-determinant that it had.
+
+    That is vastly negative unless the matrix was positive definite.
+    """
     size, log_det = len(column), splat(0.0)
     for k in range(size):
         for a in range(size):
             store(column, a, load(matrix, _pair(k, a)))
-        log_det += log(load(column, k))
+        log_det += where(load(column, k) > 0.0, log(load(column, k)), -1e30)
         reciprocal = 1.0 / load(column, k)
         for a in range(size):
             row, scaled = _pair(a, 0), load(column, a) * reciprocal
@@ -328,7 +328,7 @@ def _update(
             )
         else:
             old_precision, old_linear = load(sites, 2 * slot), load(sites, 2 * slot + 1)
-            kept = maximum(1.0 - old_precision * variance, 1e-5)
+            kept = maximum(1.0 - old_precision * variance, _LEAST_KEPT[family])
             variance /= kept
             residual = old_linear - old_precision * (eta + centre)
             cavity = eta + centre - variance * residual
