@@ -138,6 +138,8 @@ LIKE_THE_CLEAN_FILE = {
 
 @pytest.mark.parametrize("case", LIKE_THE_CLEAN_FILE)
 def test_the_fit_and_the_scores_are_those_of_the_clean_file(case, shell, clean):
+    if case == "xlsx":
+        pytest.importorskip("python_calamine")
     content, flags, words = LIKE_THE_CLEAN_FILE[case]
     put(content)
     run = shell("fit", FILE, "--out", "out", *flags)
