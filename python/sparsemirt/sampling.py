@@ -23,9 +23,7 @@ from sparsemirt.errors import DataError, listing
 from sparsemirt.io.read import as_table
 from sparsemirt.limits import MAX_CATEGORIES, MAX_FACTORS, check_items
 from sparsemirt.messages import arg
-from sparsemirt.model.families import (
-    HAS_SIGMA,
-)
+from sparsemirt.model.families import HAS_SIGMA
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind
 from sparsemirt.posterior.exact.posterior import Drawn

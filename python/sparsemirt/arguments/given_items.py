@@ -14,12 +14,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import KINDS
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, shown
-from sparsemirt.model.families import (
-    HAS_GUESS,
-    HAS_SIGMA,
-    HAS_STEPS,
-    families_of,
-)
+from sparsemirt.model.families import HAS_GUESS, HAS_SIGMA, HAS_STEPS, families_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,7 @@ from sparsemirt.data.cells import Cells, gather
 from sparsemirt.data.choosing import chosen, matches, requested_items
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.data.columns import Request, code_columns
-from sparsemirt.data.items import (
-    encode,
-    is_by_name,
-    requested_types,
-)
+from sparsemirt.data.items import encode, is_by_name, requested_types
 from sparsemirt.data.keys import key_notes, requested_keys, scored, unseen_options
 from sparsemirt.data.long import long_items, long_roles, long_table, with_index_as_columns
 from sparsemirt.data.non_items import set_aside

@@ -13,10 +13,7 @@ import pandas as pd
 from sparsemirt.arrays import Array
 from sparsemirt.errors import listing
 from sparsemirt.messages import item_names, messages
-from sparsemirt.model.families import (
-    HAS_STEPS,
-    ORDINAL,
-)
+from sparsemirt.model.families import HAS_STEPS, ORDINAL
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.rank_conditions import can_turn, pivots, row_deletion, triangular_form
 from sparsemirt.results.state import FitState

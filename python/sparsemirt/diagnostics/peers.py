@@ -14,9 +14,7 @@ from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.finish import exact_loglik
 from sparsemirt.messages import arg
 from sparsemirt.model.alignment import aligned, congruence, match_columns
-from sparsemirt.model.families import (
-    ORDINAL,
-)
+from sparsemirt.model.families import ORDINAL
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results import tables

@@ -16,10 +16,7 @@ from sparsemirt.estimate.em.loop import EMOptions, Solution, run_em
 from sparsemirt.estimate.em.quadratic import Quadratic
 from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.model.cells import Layout
-from sparsemirt.model.families import (
-    GAUSSIAN,
-    ORDINAL,
-)
+from sparsemirt.model.families import GAUSSIAN, ORDINAL
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import by_group
 from sparsemirt.model.prior import Prior

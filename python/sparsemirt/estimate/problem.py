@@ -15,9 +15,7 @@ from sparsemirt.estimate.outcome import PathPoint, Settings
 from sparsemirt.estimate.start import Starts
 from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.model.cells import Layout
-from sparsemirt.model.families import (
-    families_for,
-)
+from sparsemirt.model.families import families_for
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.prior import Prior
 from sparsemirt.posterior.ep.sweeper import Sweeper

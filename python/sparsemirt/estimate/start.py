@@ -6,10 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families import (
-    FAMILIES,
-    HAS_GUESS,
-)
+from sparsemirt.model.families import FAMILIES, HAS_GUESS
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind, Responses
 from sparsemirt.posterior.ep.sweeper import blocks

@@ -6,10 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families import (
-    FAMILIES,
-    HAS_STEPS,
-)
+from sparsemirt.model.families import FAMILIES, HAS_STEPS
 
 # The highest communality that `with_loadings` gives.
 _HIGHEST_START = 0.95

@@ -12,9 +12,7 @@ import pandas as pd
 from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg
-from sparsemirt.model.families import (
-    FAMILIES,
-)
+from sparsemirt.model.families import FAMILIES
 from sparsemirt.model.families.family import Categorical
 from sparsemirt.results.state import FitState
 from sparsemirt.results.structure import groups

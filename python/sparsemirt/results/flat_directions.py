@@ -12,11 +12,7 @@ from scipy import linalg
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.em.bounds import at_bound, loose_pairs
-from sparsemirt.model.families import (
-    HAS_RESIDUAL,
-    HAS_SIGMA,
-    ORDINAL,
-)
+from sparsemirt.model.families import HAS_RESIDUAL, HAS_SIGMA, ORDINAL
 from sparsemirt.results.free_parameters import FreeParameters
 
 _SINGULAR = 1e-11

@@ -11,9 +11,7 @@ from sparsemirt.estimate.em.bounds import HIGHEST_COMMUNALITY, at_bound, loose_p
 from sparsemirt.estimate.em.expansion import SMALLEST_EIGENVALUE
 from sparsemirt.estimate.estimators import NOT_CONVERGED
 from sparsemirt.messages import Message, arg, control_keys, item_name, item_names, messages
-from sparsemirt.model.families import (
-    HAS_RESIDUAL,
-)
+from sparsemirt.model.families import HAS_RESIDUAL
 from sparsemirt.results.groups import group_notes
 from sparsemirt.results.state import FitState
 from sparsemirt.results.undetermined import left_open_by_gaps, left_open_by_pattern

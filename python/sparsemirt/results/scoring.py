@@ -12,9 +12,7 @@ from sparsemirt.errors import DataError
 from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, row_name
 from sparsemirt.model.cells import Layout, Tables
-from sparsemirt.model.families import (
-    FAMILIES,
-)
+from sparsemirt.model.families import FAMILIES
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import Population, by_group
 from sparsemirt.model.responses import Responses

@@ -10,12 +10,7 @@ from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.criterion import Criterion
 from sparsemirt.messages import arg, shown
-from sparsemirt.model.families import (
-    HAS_STEPS,
-    LOGIT_PER_PROBIT,
-    ORDINAL,
-    TIED,
-)
+from sparsemirt.model.families import HAS_STEPS, LOGIT_PER_PROBIT, ORDINAL, TIED
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.results.state import FitState
 

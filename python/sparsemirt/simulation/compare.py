@@ -12,9 +12,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, phrase
 from sparsemirt.model.alignment import aligned, congruence, match_columns
-from sparsemirt.model.families import (
-    LOGIT_PER_PROBIT,
-)
+from sparsemirt.model.families import LOGIT_PER_PROBIT
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -22,13 +22,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import MAX_CATEGORIES, check_memory
 from sparsemirt.messages import arg, item_name, shown
-from sparsemirt.model.families import (
-    FAMILIES,
-    LINK,
-    LOGIT_PER_PROBIT,
-    ORDINAL,
-    TIED,
-)
+from sparsemirt.model.families import FAMILIES, LINK, LOGIT_PER_PROBIT, ORDINAL, TIED
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind
 from sparsemirt.model.traits import LEAST_ITEMS

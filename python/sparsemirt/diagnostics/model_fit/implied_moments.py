@@ -13,11 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families import (
-    ESTIMATES_GUESS,
-    FAMILIES,
-    HAS_SIGMA,
-)
+from sparsemirt.model.families import ESTIMATES_GUESS, FAMILIES, HAS_SIGMA
 from sparsemirt.results.free_parameters import FreeParameters
 
 _MOST_TERMS = 256

@@ -15,9 +15,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.model_fit.implied_moments import ImpliedMoments
 from sparsemirt.diagnostics.model_fit.observed_moments import PairSums
 from sparsemirt.diagnostics.quadrature import NormalPoints, normalised
-from sparsemirt.model.families import (
-    FAMILIES,
-)
+from sparsemirt.model.families import FAMILIES
 from sparsemirt.model.responses import Responses
 from sparsemirt.runtime.runner import Runner
 

@@ -14,10 +14,7 @@ from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.em.esteps import EPStep
 from sparsemirt.estimate.em.inflation import release
 from sparsemirt.messages import arg, item_names, messages, phrase, shown
-from sparsemirt.model.families import (
-    ESTIMATES_GUESS,
-    ORDINAL,
-)
+from sparsemirt.model.families import ESTIMATES_GUESS, ORDINAL
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.posterior.ep.sweeper import AT_REST, Sweeper
 from sparsemirt.posterior.sample import Sample

@@ -21,13 +21,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.quadrature import NormalPoints, normalised
 from sparsemirt.diagnostics.standard_errors.prior_terms import add_prior_terms
 from sparsemirt.model.cells import Tables
-from sparsemirt.model.families import (
-    FAMILIES,
-    GENERAL,
-    HAS_GUESS,
-    HAS_SIGMA,
-    ORDINAL,
-)
+from sparsemirt.model.families import FAMILIES, GENERAL, HAS_GUESS, HAS_SIGMA, ORDINAL
 from sparsemirt.model.families.family import Derivatives
 from sparsemirt.posterior.ep.sweeper import moments
 from sparsemirt.posterior.sample import Sample

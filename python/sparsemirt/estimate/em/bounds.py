@@ -7,13 +7,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.model.cells import Layout
-from sparsemirt.model.families import (
-    HAS_RESIDUAL,
-    HAS_SIGMA,
-    HAS_STEPS,
-    ORDINAL,
-    TIED,
-)
+from sparsemirt.model.families import HAS_RESIDUAL, HAS_SIGMA, HAS_STEPS, ORDINAL, TIED
 from sparsemirt.model.parameters import Parameters
 
 # A duplicated item would send its slopes to infinity, or its σ to zero.

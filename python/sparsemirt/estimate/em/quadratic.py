@@ -9,12 +9,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout
-from sparsemirt.model.families import (
-    ESTIMATES_GUESS,
-    GENERAL,
-    HAS_GUESS,
-    HAS_SIGMA,
-)
+from sparsemirt.model.families import ESTIMATES_GUESS, GENERAL, HAS_GUESS, HAS_SIGMA
 from sparsemirt.model.families.guessing import PRIOR_MEAN, PRIOR_SD
 from sparsemirt.posterior.ep.sums import Sums
 from sparsemirt.posterior.ep.sweeper import pair_index

@@ -6,9 +6,7 @@ from scipy.optimize import linear_sum_assignment
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.search.rotation import rotate
 from sparsemirt.estimate.start import Starts
-from sparsemirt.model.families import (
-    families_for,
-)
+from sparsemirt.model.families import families_for
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind, Responses
 from sparsemirt.posterior.sample import Sample

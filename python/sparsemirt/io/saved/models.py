@@ -13,12 +13,7 @@ from sparsemirt.io.saved.archive import FLOATS, Record, dump_notes, load_notes
 from sparsemirt.io.saved.background import dump_population, load_population
 from sparsemirt.io.saved.hierarchy import dump_hierarchy, load_hierarchy
 from sparsemirt.limits import MAX_FACTORS
-from sparsemirt.model.families import (
-    HAS_GUESS,
-    HAS_SIGMA,
-    HAS_STEPS,
-    families_of,
-)
+from sparsemirt.model.families import HAS_GUESS, HAS_SIGMA, HAS_STEPS, families_of
 from sparsemirt.model.parameters import Parameters
 
 _DOUBLE = ["float64"]

@@ -6,10 +6,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout
-from sparsemirt.model.families import (
-    FAMILIES,
-    ORDINAL,
-)
+from sparsemirt.model.families import FAMILIES, ORDINAL
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.jit import inlined, inner, kernel
 from sparsemirt.runtime.lanes import WIDTH, aligned_zeros, vectors_for

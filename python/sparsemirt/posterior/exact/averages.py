@@ -8,10 +8,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout, Tables
-from sparsemirt.model.families import (
-    GENERAL,
-    HAS_SIGMA,
-)
+from sparsemirt.model.families import GENERAL, HAS_SIGMA
 from sparsemirt.model.families.family import Offsets
 from sparsemirt.posterior.exact.proposals import (
     People,

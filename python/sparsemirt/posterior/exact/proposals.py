@@ -14,10 +14,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.model import families
 from sparsemirt.model.cells import Layout, Tables
-from sparsemirt.model.families import (
-    GENERAL,
-    ORDINAL,
-)
+from sparsemirt.model.families import GENERAL, ORDINAL
 from sparsemirt.model.families.family import Offsets
 from sparsemirt.model.tails import quantile
 from sparsemirt.posterior.exact import tilting

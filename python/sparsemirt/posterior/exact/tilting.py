@@ -18,10 +18,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout, Tables
-from sparsemirt.model.families import (
-    GAUSSIAN,
-    probit,
-)
+from sparsemirt.model.families import GAUSSIAN, probit
 from sparsemirt.model.tails import LOG_ROOT_2PI, quantile, truncated
 from sparsemirt.runtime.jit import inlined, inner
 from sparsemirt.runtime.lanes import (
