@@ -1,5 +1,7 @@
 """The exact gradient less EP's: measured from draws, and carried to nearby parameters."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sparsemirt.arrays import Array
@@ -14,6 +16,22 @@ from sparsemirt.runtime.lanes import WIDTH
 
 # Shares of the curvature. With guessing, EP can miss most of that which holds an asymptote.
 _PROXIMAL, _PROXIMAL_WITH_GUESSING, _FIRMEST = 0.015, 0.08, 2.0
+
+
+class Terms(NamedTuple):
+    """What a correction adds to the gradient.
+
+    `firm` is the further proximal term of items with guessing. A step would overshoot unless their
+    curvature were multiplied by `stiffness`, and so would an expansion that counted that term.
+    """
+
+    gentle: Array
+    firm: Array
+    stiffness: Array
+
+    @property
+    def whole(self) -> Array:
+        return self.gentle + self.firm
 
 
 class Correction:
@@ -34,9 +52,10 @@ class Correction:
         self._shares = np.where(swung & self._guessing, firmer, self._shares)
         self.measured, self._anchor, self._move = measured, anchor, move
 
-    def at(self, coefficients: Array, hessian: Array) -> Array:
+    def at(self, coefficients: Array, hessian: Array) -> Terms:
         strayed = (hessian @ (coefficients - self._anchor)[..., None])[..., 0]
-        return self.measured - self._shares[:, None] * strayed
+        firmer = (self._shares - _PROXIMAL)[:, None]
+        return Terms(self.measured - _PROXIMAL * strayed, -firmer * strayed, 1 + firmer[:, :, None])
 
 
 class CorrectionEstimator:

@@ -62,8 +62,10 @@ def finish(
         estep.sweeper.runner.report(f"Finishing on exact draws, round {turn + 1}")
         first, second = estimator.halves(solution.parameters)
         measured, noise = (first + second) / 2, (first - second) / 2
-        change = measured - corrected.gradient_correction
-        limit = np.maximum(SETTLED**2, _moves(noise, noise, solution))
+        change = measured - corrected.terms.whole
+        # Stiffness shortens the moves, which must not pass for settling.
+        least = SETTLED**2 / corrected.terms.stiffness.ravel()
+        limit = np.maximum(least, _moves(noise, noise, solution))
         settled = bool(np.all(_moves(change, change, solution) < limit))
         correction.renew(measured, estep.layout.pack(solution.parameters))
         effort = options if settled else rough
@@ -127,8 +129,11 @@ class _CorrectedEPStep(EPStep):
         self, coefficients: Array, factor_cor: Array, tolerance: float = ROUGHLY
     ) -> Quadratic:
         quadratic = super().expect(coefficients, factor_cor, tolerance)
-        self.gradient_correction = self._correction.at(coefficients, quadratic.hessian)
-        return quadratic
+        self.terms = self._correction.at(coefficients, quadratic.hessian)
+        self.gradient_correction, firm, stiffness = self.terms
+        return quadratic._replace(
+            gradient=quadratic.gradient + firm, hessian=quadratic.hessian * stiffness
+        )
 
 
 def _free(solution: Solution) -> Array:

@@ -101,9 +101,8 @@ class GroupEM:
             given = self.coefficients(point), point.covariances, self.prior_means(point)
             expected = self.passes.expect(*given, ROUGHLY if self._cold else 0.0)
             self._cold = False
-            if self.correction:
-                self.added = self.correction.at(given[0], expected.hessian)
-            moved = self._move_groups(self._move_items(point, free, expected), point, expected)
+            moved = self._move_items(point, free, self._for_items(given[0], expected))
+            moved = self._move_groups(moved, point, expected)
             step, travelled = self._apart(moved, point), self._apart(moved, last)
             # The first passes find the sites where the last run left them.
             if converged := iteration > 2 and bool(np.abs(step).max() < tolerance):
@@ -130,10 +129,19 @@ class GroupEM:
             coefficients=self._bounds.shorten(point.coefficients, guess.coefficients)
         )
 
+    def _for_items(self, coefficients: Array, expected: Expected) -> Expected:
+        """With any correction in the items' gradients and curvatures."""
+        if self.correction is None:
+            return expected
+        terms = self.correction.at(coefficients, expected.hessian)
+        self.added = terms.whole
+        return expected._replace(
+            gradient=expected.gradient + terms.whole, hessian=expected.hessian * terms.stiffness
+        )
+
     def _move_items(self, point: Point, free: Array, expected: Expected) -> Point:
         """A Newton step for each item, with its shifts eliminated first."""
-        gradient = expected.gradient + (0.0 if self.added is None else self.added)
-        along, stretch = self.directions(point)
+        gradient, (along, stretch) = expected.gradient, self.directions(point)
         shared = np.sum(stretch * gradient, axis=0)
         curvature = np.einsum("gja,gjab,gjb->jab", stretch, expected.hessian, stretch)
 
