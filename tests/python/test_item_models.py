@@ -154,6 +154,22 @@ def test_guessing_makes_no_doublets(seed):
     assert fit.nfactors == 1 and fit.converged
 
 
+def test_rounds_that_swing_still_reach_the_mode():
+    # Sharp, hard items with guessing, on which the finish needs its firmest proximal term.
+    rng = np.random.default_rng([1, 50])
+    nfactors, each, n = rng.integers(1, 3), rng.integers(6, 21), int(200 * 15 ** rng.random())
+    nitems = nfactors * each
+    slopes = rng.uniform(0.4, 2, (nitems, 1)) * np.repeat(np.eye(nfactors), each, axis=0)
+    guess, intercepts = rng.uniform(0.05, 0.35, nitems), rng.uniform(-2, 2, nitems)
+    data = simulate(
+        slopes, intercepts, n, guess=guess, missing=rng.choice([0, 0, 0.1, 0.3]), seed=50
+    )
+    fit = sparse_mirt(data, itemtype="3PL")
+    truth = pd.DataFrame(slopes, data.columns, ["a1", "a2"]).assign(d=intercepts, g=guess)
+    at_the_truth = posterior(truth, "probit", data, [0, 0], np.eye(2))[0].sum()
+    assert fit.converged and fit.loglik > at_the_truth
+
+
 def test_sites_that_make_the_posterior_improper_are_drawn_back():
     data = simulate(TWO, n=64, guess=0.2)
     state = sparse_mirt(data, pattern=1 * (TWO > 0), guess=0.2)._state
