@@ -3,7 +3,7 @@
 #' Finds how many traits lie behind the responses and which item measures which, with every other
 #' slope exactly zero. There is nothing to tune and nothing to rotate.
 #'
-#' The first fit on a machine compiles its code, which takes about half a minute. A long fit can be
+#' The first fit on a machine compiles its code, which takes up to half a minute. A long fit can be
 #' interrupted. Nothing is left out or reinterpreted without a warning, and `fit$notes` keeps them.
 #'
 #' @section Model syntax:

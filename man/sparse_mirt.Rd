@@ -140,7 +140,7 @@ Finds how many traits lie behind the responses and which item measures which, wi
 slope exactly zero. There is nothing to tune and nothing to rotate.
 }
 \details{
-The first fit on a machine compiles its code, which takes about half a minute. A long fit can be
+The first fit on a machine compiles its code, which takes up to half a minute. A long fit can be
 interrupted. Nothing is left out or reinterpreted without a warning, and \code{fit$notes} keeps them.
 }
 \section{Model syntax}{
