@@ -41,6 +41,12 @@ def test_the_papers_simulations(fit_of, shared, name, nfactors, mse):
     assert name != "ibp" or found.intercept_mse <= 0.025
 
 
+def test_intercepts_that_swing_together_soon_settle(fit_of):
+    # On ibp each step that recentres θ overshoots, by almost as much as the step before.
+    fit = fit_of("ibp", nfactors=5)
+    assert fit.converged and fit.path.iterations[fit.path.chosen].item() < 60
+
+
 def test_qol_binary(fit_of):
     fit = fit_of("qol_binary")
     key = pd.get_dummies(scales(fit)).assign(**{"global": True}).to_numpy(dtype=float)

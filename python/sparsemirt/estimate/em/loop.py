@@ -227,7 +227,7 @@ class _Momentum:
 
     def __init__(self, point: Array, factor_cor: Array) -> None:
         self._last, self._last_cor, self._restarts = point, factor_cor, Restarts()
-        self._last_step = np.zeros(point.shape)
+        self._last_step, self._swings = np.zeros(point.shape), np.zeros((len(point), 1))
 
     def ahead(
         self, point: Array, factor_cor: Array, step: Array, bounds: Bounds
@@ -237,7 +237,10 @@ class _Momentum:
         swinging = np.sum(step * (self._last_step + 0.5 * step), axis=1, keepdims=True) < 0
         self._last, self._last_cor, self._last_step = point, factor_cor, step
         weight = self._restarts.weight(np.vdot(step, travelled) > 0, np.abs(travelled).max())
-        guess = point + np.where(swinging, -0.3 * step, weight * travelled)
+        # A swing that outlasts the light brake is close to twice too long.
+        self._swings = (self._swings + 1) * swinging
+        brake = np.where(self._swings > _LONG_RUN, 0.5, 0.3)
+        guess = point + np.where(swinging, -brake * step, weight * travelled)
         guess_cor = factor_cor + weight * turned
         slopes = guess[:, : len(factor_cor)]
         slopes *= slopes * point[:, : len(factor_cor)] > 0
