@@ -43,8 +43,7 @@ def test_the_papers_simulations(fit_of, shared, name, nfactors, mse):
 
 def test_intercepts_that_swing_together_soon_settle(fit_of):
     # On ibp each step that recentres θ overshoots, by almost as much as the step before.
-    fit = fit_of("ibp", nfactors=5)
-    assert fit.converged and fit.path.iterations[fit.path.chosen].item() < 60
+    assert fit_of("ibp", nfactors=5, control={"max_iter": 60}).converged
 
 
 def test_qol_binary(fit_of):
