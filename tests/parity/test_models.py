@@ -59,7 +59,8 @@ def test_item_models(responses, within, name, itemtype, guess):
     errors[:, 5] *= items[:, 5] * (1 - items[:, 5])
     ours = parameters(fit.coef()).to_numpy()
     known = ~np.isnan(ours)
-    shares = np.abs(ours[known] - items[known]) / np.fmax(0.03, errors[known] / 4)
+    allowance = np.maximum(0.03, np.nan_to_num(errors[known]) / 4)
+    shares = np.abs(ours[known] - items[known]) / allowance
     within("parameters, as a share of the allowance", shares.max(), 1)
     within("log-likelihood", apart(fit.loglik, theirs["loglik"]), 0.5)
     assert fit._state.nparameters(fit._state.model) == theirs["npar"].item()
