@@ -3,6 +3,7 @@
 import _thread
 import dataclasses
 import pickle
+import signal
 import threading
 
 import numpy as np
@@ -161,7 +162,10 @@ def test_quiet_unless_asked_and_leaves_no_threads_behind(data, fit, capsys):
     assert (threadpool_info(), threading.active_count()) == before
 
 
-def test_ctrl_c_stops_a_fit(data, fit, monkeypatch):
+def test_ctrl_c_stops_a_fit(data, fit, monkeypatch, request):
+    # A shell starts its background jobs with this signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     lines = []
     monkeypatch.setattr(
         Host, "write", lambda _, line: (lines.append(line), _thread.interrupt_main())
