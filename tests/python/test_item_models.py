@@ -154,8 +154,9 @@ def test_guessing_makes_no_doublets(seed):
     assert fit.nfactors == 1 and fit.converged
 
 
-def test_rounds_that_swing_still_reach_the_mode():
-    # Sharp, hard items with guessing, on which the finish needs its firmest proximal term.
+@pytest.mark.parametrize("seed", [0, 4])
+def test_rounds_that_swing_still_reach_the_mode(seed):
+    # Sharp, hard items with guessing, which need a firm proximal term and then many rounds.
     rng = np.random.default_rng([1, 50])
     nfactors, each, n = rng.integers(1, 3), rng.integers(6, 21), int(200 * 15 ** rng.random())
     nitems = nfactors * each
@@ -164,10 +165,18 @@ def test_rounds_that_swing_still_reach_the_mode():
     data = simulate(
         slopes, intercepts, n, guess=guess, missing=rng.choice([0, 0, 0.1, 0.3]), seed=50
     )
-    fit = sparse_mirt(data, itemtype="3PL")
+    fit = sparse_mirt(data, itemtype="3PL", seed=seed)
     truth = pd.DataFrame(slopes, data.columns, ["a1", "a2"]).assign(d=intercepts, g=guess)
     at_the_truth = posterior(truth, "probit", data, [0, 0], np.eye(2))[0].sum()
     assert fit.converged and fit.loglik > at_the_truth
+
+
+@pytest.mark.parametrize("name", ["sat12", "psvtr30"])
+def test_real_multiple_choice_tests_converge(shared, name):
+    data = pd.read_csv(shared / "data" / f"{name}.csv")
+    fit = sparse_mirt(data, itemtype="3PL")
+    assert fit.converged and fit.ntraits == 1
+    assert fit.loglik == pytest.approx(by_grid(fit, data)[0].sum(), abs=0.5)
 
 
 def test_sites_that_make_the_posterior_improper_are_drawn_back():

@@ -31,7 +31,8 @@ from sparsemirt.runtime.runner import Runner
 NEGLIGIBLE, SETTLED = 0.01, 0.04
 # Past this communality EP is not to be trusted to find its way back.
 _SHARPEST_START = 0.9
-_MOST_ROUNDS = 40
+# An item with guessing that is held firmly needs many rounds, though short ones.
+MOST_ROUNDS = 100
 _ROUGH_TOLERANCE = 2e-3
 # Budgets in cells, and in cells times draws.
 CORRECTION_CELLS, _PILOT_CELLS = 400_000, 50_000
@@ -58,7 +59,7 @@ def finish(
     rough = replace(options, tol=max(options.tol, _ROUGH_TOLERANCE))
     solution = run_em(corrected, parameters, prior, rough, start.inclusion_rates, warm=True)
     iterations = solution.iterations
-    for turn in range(_MOST_ROUNDS):
+    for turn in range(MOST_ROUNDS):
         estep.sweeper.runner.report(f"Finishing on exact draws, round {turn + 1}")
         first, second = estimator.halves(solution.parameters)
         measured, noise = (first + second) / 2, (first - second) / 2

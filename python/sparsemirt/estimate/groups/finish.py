@@ -9,6 +9,7 @@ from sparsemirt.estimate.correction import Correction, CorrectionEstimator
 from sparsemirt.estimate.finish import (
     CORRECTION_CELLS,
     CORRECTION_WORK,
+    MOST_ROUNDS,
     NEGLIGIBLE,
     SETTLED,
     capped_communalities,
@@ -27,7 +28,7 @@ from sparsemirt.model.population import INTERCEPT, SLOPE, Population
 NEGLIGIBLE_SLAB = 1e-3
 
 _ROUGH_TOLERANCE, _ROUGH_PASSES = 2e-3, 100
-_MOST_SETS, _MOST_ROUNDS = 10, 40
+_MOST_SETS = 10
 
 
 def finish_groups(problem: Problem, model: PathPoint, tolerance: float, most: int) -> PathPoint:
@@ -112,7 +113,7 @@ def _exactly(
             )
             for step, share in zip(steps, shares, strict=True)
         ]
-        for turn in range(_MOST_ROUNDS):
+        for turn in range(MOST_ROUNDS):
             first, second = _corrections(em, estimators, solved.point)
             before = 0.0 if em.added is None else em.added
             moves = _moves(em, first - before, second - before, solved)
