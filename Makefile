@@ -10,7 +10,8 @@ TESTTHAT := testthat::test_local(stop_on_failure = TRUE)
 # The make of macOS is too old to keep two jobs' output apart.
 TOGETHER := $(if $(filter output-sync,$(.FEATURES)),--jobs 2 --output-sync --no-print-directory)
 # The tests that lean most on the dependencies' own behaviour.
-SHORT := api coding figures kernel_cache machine released
+SHORT := test_api data/test_coding present/test_figures runtime/test_kernel_cache
+SHORT += runtime/test_machine project/test_released
 
 .PHONY: demo lint check docs reproduce bench
 .PHONY: test test-python test-r test-current test-current-parity test-current-r current test-oldest
@@ -44,7 +45,7 @@ current:
 
 # The oldest Python and dependencies that pyproject.toml allows.
 test-oldest:
-	$(WITHIN) oldest pytest $(SHORT:%=tests/python/test_%.py)
+	$(WITHIN) oldest pytest $(SHORT:%=tests/python/%.py)
 
 lint: .venv/developed
 	"$(BIN)/ruff" check

@@ -1,9 +1,8 @@
 from functools import cache
 
 import pytest
-from threadpoolctl import threadpool_limits
-
 from cases import Case, peer_fit
+from threadpoolctl import threadpool_limits
 
 # The number of factors that the peers are given.
 REAL = {

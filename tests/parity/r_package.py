@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-
 from cases import RECORDED, Case
 
 HERE = Path(__file__).resolve().parent

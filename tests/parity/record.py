@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import r_package
 import rcalls
-
 from cases import PARTS, RECORDED, Case, live
+
 from sparsemirt import simulate
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import r_package
 import rcalls
+from cases import RECORDED
 from r_package import Job
 
-from cases import RECORDED
 from sparsemirt import sparse_mirt
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsemirt.SparseMirtWarning")

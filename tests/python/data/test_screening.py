@@ -1,7 +1,6 @@
 """What is fitted in doubt gets a note, and clean data get none."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,13 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from clean_data import any_clean_table, questionnaire
+from places import CASES
 from shell import shell  # noqa: F401
 from sparsemirt import DataError, read_responses
 from sparsemirt.data.coding import code_new, code_responses
 
 # ruff: noqa: F811
 
-CASES = Path(__file__).parent / "cases"
 DATA = questionnaire(0, reversed_share=0.25)
 ALARMS = "totals of|look unlike|rare code|constant row sum|throughout|skipped|not (an )?item|label"
 

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
+from places import CASES
 from shell import read_table, shell  # noqa: F401
 from sparsemirt import DataError, load, read_responses, sparse_mirt
 from sparsemirt.cli.arguments import parse
@@ -21,7 +22,6 @@ from sparsemirt.messages import Message, setting
 
 # ruff: noqa: F811
 
-CASES = Path(__file__).parent / "cases"
 CLEAN = pd.read_csv(CASES / "clean.csv")
 LETTERS = pd.read_csv(CASES / "choice_letters.csv")
 KEY = list("BDACBA")

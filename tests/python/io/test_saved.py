@@ -18,7 +18,7 @@ from sparsemirt.io.saved import from_bytes, to_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsemirt.SparseMirtWarning")
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parent
 N = 150
 TABLES = ["slopes", "intercepts", "loadings", "factor_cor", "inclusion", "items", "path"]
 

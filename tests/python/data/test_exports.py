@@ -3,7 +3,6 @@
 import re
 import shlex
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from exports import ANSWERS, EXPORTS, N, qualtrics
+from places import CASES
 from shell import read_table, shell  # noqa: F401
 from sparsemirt import DataError, SparseMirtWarning, read_responses
 from sparsemirt.data.coding import code_new, code_responses
@@ -18,7 +18,6 @@ from sparsemirt.data.words import standard_scale
 
 # ruff: noqa: F811
 
-CASES = Path(__file__).parent / "cases"
 CLEAN = pd.read_csv(CASES / "clean.csv")
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::sparsemirt.SparseMirtWarning")

@@ -9,18 +9,17 @@ import os
 import zipfile
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from exports import EXPORTS
+from places import CASES, RELEASED
 from sparsemirt import DataError, load, read_responses, sparse_mirt
 from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.data.coding import code_new, code_responses
 
-HERE = Path(__file__).parent
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 0))
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::sparsemirt.SparseMirtWarning")
@@ -73,7 +72,7 @@ def tables(draw):
     return "\n".join(map(sep.join, lines)).encode()
 
 
-SAMPLES = [path.read_bytes() for path in sorted((HERE / "cases").glob("*.[cd][sa][vt]"))]
+SAMPLES = [path.read_bytes() for path in sorted(CASES.glob("*.[cd][sa][vt]"))]
 SAMPLES += [text.encode() for text, _ in EXPORTS.values()]
 SHORTENED = [b"".join(lines[:40] + lines[-1:]) for lines in (s.splitlines(True) for s in SAMPLES)]
 
@@ -110,8 +109,8 @@ def test_mirt_syntax(text):
 @pytest.fixture(scope="module")
 def saved(file):
     """Today's fit with its responses and a key, and those of every release."""
-    sparse_mirt(HERE / "cases" / "choice_letters.csv", key="BDACBA").save(file, responses=True)
-    released = sorted((HERE.parent / "released").glob("*/*.sparsemirt"))
+    sparse_mirt(CASES / "choice_letters.csv", key="BDACBA").save(file, responses=True)
+    released = sorted(RELEASED.glob("*/*.sparsemirt"))
     return [path.read_bytes() for path in (file, *released)]
 
 

@@ -3,14 +3,14 @@
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from places import ROOT
 from sparsemirt import simulate
 
-REPRODUCE = Path(__file__).resolve().parents[2] / "reproduce"
+REPRODUCE = ROOT / "reproduce"
 
 
 def reproduce(*arguments):

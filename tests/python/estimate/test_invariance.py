@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from test_recovery import random_test
 
 from sparsemirt import compare, sparse_mirt
-from test_recovery import random_test
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsemirt.SparseMirtWarning")
 

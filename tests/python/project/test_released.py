@@ -5,19 +5,19 @@ import inspect
 import json
 import pickle
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sparsemirt
+from places import RELEASED
 from shell import shell  # noqa: F401
 from sparsemirt import Fit, load, simulate, sparse_mirt
 
 # ruff: noqa: F811
 
-RELEASES = sorted((Path(__file__).parents[1] / "released").iterdir())
+RELEASES = sorted(RELEASED.iterdir())
 SAVED = [path for r in RELEASES for path in (*r.glob("*.sparsemirt"), *r.glob("*.pickle"))]
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
@@ -65,7 +65,9 @@ def test_a_released_fit_opens_and_scores_as_it_did(path, tmp_path):
         shared = found.columns.intersection(scores.columns)
         assert len(shared) >= opened.nfactors
         np.testing.assert_allclose(found[shared], scores[shared], atol=1e-4)
-    assert f"{fit.nfactors} factor" in fit.summary() and list(fit.levels) == [fit.ntraits]
+    assert f"{fit.nfactors} factor" in fit.summary() and list(fit.levels)[-1] == fit.ntraits
+    # Release 0.1.0 knew no levels but the fit's own.
+    assert path.parent.name != "0.1.0" or len(fit.levels.columns) == 1
 
 
 def test_a_fit_pickles_through_the_versioned_format():

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from places import CASES
 from shell import shell  # noqa: F401
 
 # ruff: noqa: F811
 
-CLEAN = Path(__file__).parent / "cases" / "clean.csv"
+CLEAN = CASES / "clean.csv"
 
 
 def contents():

@@ -4,17 +4,16 @@ import gzip
 import io
 import struct
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from places import CASES
 from sparsemirt import DataError, SparseMirtWarning, limits, read_responses
 from sparsemirt.data.coding import code_responses
 
-CASES = Path(__file__).parent / "cases"
 CLEAN = pd.read_csv(CASES / "clean.csv")
 TEXT = (CASES / "clean.csv").read_bytes()
 FOUR = '<table:table-cell office:value-type="float" office:value="4"/>'
