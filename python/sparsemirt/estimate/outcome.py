@@ -6,6 +6,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.messages import messages
+from sparsemirt.model.constraints import Constraints
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import Population
 
@@ -38,6 +39,7 @@ class Settings:
     families: (J,) if any item's is not the usual one of its kind. guess: (J,) the fixed asymptotes.
     dif: (J,) which items may differ between groups, if there are groups.
     anchored: whether those items were named, so that the others are anchors.
+    constraints: the parameters that are fixed, tied or freed. They need a `pattern`.
     """
 
     nfactors: int | None = None
@@ -59,6 +61,7 @@ class Settings:
     guess: Array | None = None
     dif: Array | None = None
     anchored: bool = False
+    constraints: Constraints | None = None
 
     @property
     def searches(self) -> bool:
