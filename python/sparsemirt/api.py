@@ -18,6 +18,7 @@ from sparsemirt.io.read import as_table
 from sparsemirt.messages import arg, messages
 from sparsemirt.precompile import precompiling
 from sparsemirt.results.notes import model_notes, warn
+from sparsemirt.results.parameters import naming_rows
 from sparsemirt.results.scoring import log_jacobians
 from sparsemirt.results.state import FitState, Size
 from sparsemirt.results.tables import units
@@ -178,7 +179,8 @@ def sparse_mirt(
     with Runner(threads, verbose) as runner, precompiling(data, settings, runner):
         settings, design_notes = for_design(data, settings, runner)
         warn(design_notes)
-        outcome = estimate(data, settings, runner)
+        with naming_rows(coded.codebook, settings, background):
+            outcome = estimate(data, settings, runner)
     jacobian = data.weights @ log_jacobians(data, units(coded.codebook)[1])
     size = Size(data.sample_size, float(data.weights @ data.lengths), float(jacobian))
     notes = messages(coded.notes + item_notes + design_notes)

@@ -11,7 +11,7 @@ from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.io import saved
 from sparsemirt.io.read import as_table
-from sparsemirt.results import groups, scoring, selection, tables, traits
+from sparsemirt.results import groups, parameters, scoring, selection, tables, traits
 from sparsemirt.results.notes import all_notes, model_notes, warn
 from sparsemirt.results.state import FitState
 
@@ -116,6 +116,15 @@ class Fit:
         return self._state.model.loglik_se
 
     @property
+    def nparameters(self) -> int:
+        """How many parameters are free. Those that are held equal count once."""
+        return self._state.table.nfree
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.nparameters - self.loglik)
+
+    @property
     def bic(self) -> float:
         return self._state.bic(self._state.model)
 
@@ -123,6 +132,15 @@ class Fit:
     def notes(self) -> tuple[str, ...]:
         """Everything that was warned of."""
         return all_notes(self._state)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """A row for each parameter in each group, in lavaan's terms and on the link's scale.
+
+        The columns are `lhs`, `op`, `rhs`, `group`, `free`, `estimate` and `standardized`. Equal
+        parameters share a `free` number, and a fixed one has 0.
+        """
+        return parameters.parameters(self._state)
 
     @property
     def slopes(self) -> pd.DataFrame:
@@ -146,8 +164,8 @@ class Fit:
     @property
     def communalities(self) -> pd.Series:
         """The share of each latent response's variance that the factors explain."""
-        parameters = self._state.parameters
-        shares = parameters.common_variance / parameters.scale**2
+        items = self._state.parameters
+        shares = items.common_variance / items.scale**2
         return pd.Series(shares, self._state.item_names, name="h2")
 
     @property
@@ -277,6 +295,12 @@ class Fit:
         from sparsemirt.diagnostics.standard_errors.errors import standard_errors
 
         return standard_errors(self._state)
+
+    def vcov(self) -> pd.DataFrame:
+        """The covariance of the free `parameters`, in the order of their `free` numbers."""
+        from sparsemirt.diagnostics.standard_errors.covariance import vcov
+
+        return vcov(self._state)
 
     def stability(
         self, replicates: int = 100, executor: Executor | None = None, seed: int = 0

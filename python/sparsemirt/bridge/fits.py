@@ -13,10 +13,11 @@ from sparsemirt.io import saved
 from sparsemirt.model.families.guessing import PRIOR_MEAN, PRIOR_SD
 from sparsemirt.present import drawing
 from sparsemirt.present.summary import summary
-from sparsemirt.results import structure, tables
+from sparsemirt.results import estimates, structure, tables
 
 _MEMBERS = (
     *("nfactors", "ntraits", "traits", "nobs", "link", "converged", "loglik", "loglik_se", "bic"),
+    *("nparameters", "aic"),
     *("slopes", "intercepts", "loadings", "communalities", "factor_cor", "inclusion", "chains"),
 )
 
@@ -32,12 +33,14 @@ def pack(fit: Fit) -> dict[str, Any]:
         "groups": data_frame(fit.groups.set_axis(fit.groups.index.map(str))),
         "dif": data_frame(fit.dif.astype({"group": str})),
         "regression": fit.regression,
+        "parameters": data_frame(fit.parameters.astype({"group": str})),
         "path": data_frame(fit.path.reset_index()),
         "factors": data_frame(structure.factors(state)),
-        "npar": state.nparameters(state.model),
+        "npar": fit.nparameters,
         "seed": state.settings.seed,
         "internal": {
             "coef": _coefficients(fit),
+            "estimates": data_frame(estimates.estimates(state)),
             "populations": _populations(fit),
             "guess_prior": (PRIOR_MEAN, PRIOR_SD),
             "correlated": state.settings.correlated and fit.nfactors > 1,
@@ -57,8 +60,8 @@ def _coefficients(fit: Fit, group: int = 0) -> dict[str, pd.DataFrame]:
 
 def _populations(fit: Fit) -> dict[str, Any] | None:
     """Each group's items, and the distribution of its factors."""
-    population, labels = fit._state.model.population, fit.groups.index
-    if population is None or labels.empty:
+    population, labels = fit._state.table.population, fit.groups.index
+    if labels.empty:
         return None
     factors = fit._state.factor_names
     return {

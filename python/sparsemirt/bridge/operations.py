@@ -9,7 +9,6 @@ import pandas as pd
 import sparsemirt
 from sparsemirt.arguments.values import flag
 from sparsemirt.bridge import background
-from sparsemirt.bridge import covariance as covariances
 from sparsemirt.bridge.fits import in_codes, pack, plans, unpack
 from sparsemirt.bridge.grouping import ungrouped
 from sparsemirt.bridge.simulation import simulated
@@ -18,6 +17,7 @@ from sparsemirt.bridge.values import data_frame
 from sparsemirt.bridge.wording import R
 from sparsemirt.data.coding import code_new, code_responses
 from sparsemirt.diagnostics import peers
+from sparsemirt.diagnostics.standard_errors.errors import covariance_table
 from sparsemirt.errors import DataError
 from sparsemirt.fit import Fit
 from sparsemirt.io.read import as_table
@@ -90,7 +90,7 @@ def intervals(fit: Any, level: Any, metric: Any) -> Any:
 
 @_operation
 def covariance(fit: Any, metric: Any) -> Any:
-    table, matrix = covariances.covariance(unpack(fit)._state, metric)
+    table, matrix = covariance_table(unpack(fit)._state, metric)
     return {"table": data_frame(table), "matrix": matrix}
 
 

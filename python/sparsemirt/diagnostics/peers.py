@@ -11,11 +11,12 @@ from sparsemirt.arguments.given_items import given_items
 from sparsemirt.arguments.item_table import read_item_table
 from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError, listing
-from sparsemirt.estimate.finish import exact_loglik
+from sparsemirt.estimate.exact import exact_loglik
 from sparsemirt.messages import arg
 from sparsemirt.model.alignment import aligned, congruence, match_columns
 from sparsemirt.model.families import ORDINAL
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results import tables
 from sparsemirt.results.state import FitState
@@ -61,13 +62,15 @@ def side_by_side(
     rotate: bool,
 ) -> SideBySide:
     """`items` is the other's table of slopes and intercepts, for factors of `means` and `cov`."""
-    state.require_one_population("Comparing with another program")
     responses = state.fitted_responses("Comparing likelihoods")
     ours, theirs = state.parameters, _parameters(state, items, means, cov, link)
     rows, sample = {}, Sample.patterns(responses)
     with state.runner() as runner:
         for label, side in (("sparsemirt", ours), (name, theirs)):
-            loglik, error = exact_loglik(side, sample, state.settings.seed, runner)
+            table = (
+                state.table if side is ours else ParameterTable.usual(side, side.slopes != 0, True)
+            )
+            loglik, error = exact_loglik(table, sample, state.settings.seed, runner)
             rows[label] = {
                 "nfactors": side.nfactors,
                 "nonzero": np.count_nonzero(side.slopes),

@@ -33,6 +33,9 @@ def reliability_with_notes(state: FitState) -> tuple[pd.DataFrame, tuple[str, ..
     sums = keys.T @ loadings
     common = ((sums @ parameters.factor_cor) * sums).sum(axis=1)
     total = common + np.abs(keys).T @ (parameters.residual_variance / parameters.scale**2)
+    own = np.sqrt(parameters.residual_variance) / parameters.scale
+    shared = (keys * own[:, None])[state.table.pairs].prod(axis=1)
+    total += 2 * state.table.point.residuals[0] @ shared
     # A factor without items measures nothing.
     total[total == 0] = np.inf
 

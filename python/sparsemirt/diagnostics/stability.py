@@ -204,7 +204,10 @@ def _replicates(
     found = []
     with Runner(threads=1, verbose=False) as runner:
         for number in numbers:
-            weights = resampled_weights(responses.weights, np.random.default_rng([seed, number]))
+            rng, weights = np.random.default_rng([seed, number]), np.zeros(responses.npersons)
+            # Each group keeps its size.
+            for part in Sample.in_order(responses).by_group():
+                weights[part.rows] = resampled_weights(responses.weights[part.rows], rng)
             model = search_resample(replace(responses, weights=weights), settings, runner)
             found.append((model.parameters.loadings, model.converged))
     return found

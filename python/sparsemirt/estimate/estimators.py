@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsemirt.estimate.em.loop import run_em
-from sparsemirt.estimate.finish import finish, with_exact_loglik
-from sparsemirt.estimate.groups.finish import finish_groups
+from sparsemirt.estimate.exact import with_exact_loglik
+from sparsemirt.estimate.finish import finish, finish_roughly
 from sparsemirt.estimate.outcome import Hierarchy, Level, Outcome, PathPoint, SetAside, Settings
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.pxl import run_pxl
@@ -18,8 +17,6 @@ from sparsemirt.model.responses import Responses
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
 
-_TOLERANCE = 1e-4
-_WARMING_PASSES, _MOST_ITERATIONS = 6, 1000
 _BEYOND_CHANCE = 1.25
 # Under guessing, the χ² that each person can add to a model's once it is finished on exact draws.
 _LOST_TO_EP = 0.01
@@ -40,9 +37,7 @@ def estimate(
         from sparsemirt.estimate import gibbs
 
         outcome = gibbs.estimate(responses, settings, runner)
-        return replace(
-            outcome, path=(with_exact_loglik(outcome.model, sample, settings.seed, runner),)
-        )
+        return replace(outcome, path=(with_exact_loglik(outcome.model, sample, settings, runner),))
 
     if settings.method == "sun":
         # Each person gets draws of their own, however many share a pattern of answers.
@@ -50,7 +45,7 @@ def estimate(
         path, best = run_pxl(problem)
         capped = best.parameters.nfactors == problem.cap and (problem.cap > 1 or problem.nitems > 5)
         found = _Found(Search(problem), path, best, capped)
-        final = with_exact_loglik(best, sample, settings.seed, runner)
+        final = with_exact_loglik(best, sample, settings, runner)
     else:
         found, final = _answer(_search(sample, settings, runner, level))
     notes = _notes(found, final)
@@ -61,6 +56,9 @@ def estimate(
             f"log-likelihood that is {shortfall:,.0f} higher. The default {arg('method')} and "
             f"{arg('start')} would find it.",
         )
+    if settings.constraints is not None:
+        # The search knew of no constraints, and only gave a start.
+        found = replace(found, path=[final], best=final)
     return Outcome(
         path=tuple(_arranged(model, settings) for model in found.path),
         chosen=found.path.index(found.best),
@@ -76,9 +74,9 @@ def complete(
     """A model of the path, brought to the standard of an answer."""
     sample = Sample.patterns(responses)
     if settings.method != "auto":
-        return with_exact_loglik(model, sample, settings.seed, runner)
+        return with_exact_loglik(model, sample, settings, runner)
     problem = Problem(sample, settings, runner).varied(dispersion)
-    return _arranged(_finished(Search(problem), model), settings)
+    return _arranged(finish(Search(problem), model), settings)
 
 
 def search_resample(responses: Responses, settings: Settings, runner: Runner) -> PathPoint:
@@ -94,7 +92,7 @@ def search_resample(responses: Responses, settings: Settings, runner: Runner) ->
             best_by_size(found.path, criterion).values(),
             key=lambda m: criterion(m) + criterion.price(m.parameters.loadings),
         )
-    return _arranged(model, settings)
+    return _arranged(finish_roughly(found.search, model), settings)
 
 
 @dataclass(frozen=True)
@@ -196,59 +194,26 @@ def _answer(found: _Found) -> tuple[_Found, PathPoint]:
     """
     search, best = found.search, found.best
     settings, criterion = search.settings, search.problem.criterion
-    doubtful = (
-        best.parameters.guess is not None and not search.problem.sample.responses.has_background
-    )
-    if doubtful and settings.retain == "all" and settings.searches:
+    if best.parameters.guess is not None and settings.retain == "all" and settings.searches:
         reach = criterion(best) + _LOST_TO_EP * criterion.npersons
         for size, model in best_by_size(found.path, criterion).items():
             if 0 < size < best.parameters.nfactors and criterion(model) < reach:
-                final = _finished(search, model)
+                final = finish(search, model)
                 if criterion(final) < criterion(best):
                     path = [
                         replace(m, loglik=final.loglik) if m is model else m for m in found.path
                     ]
                     chosen = path[found.path.index(model)]
                     return replace(found, path=path, best=chosen, capped=False), final
-    return found, _finished(search, best)
-
-
-def _finished(search: Search, model: PathPoint) -> PathPoint:
-    """Converge on EP, move to the exact mode, and add the exact log-likelihood."""
-    problem, settings, start = search.problem, search.settings, model.parameters
-    control, pattern = settings.control, problem.pattern(start.nfactors)
-    options = problem.em_options(control.max_iter or _MOST_ITERATIONS, control.tol or _TOLERANCE)
-    if problem.sample.responses.has_background:
-        return finish_groups(problem, model, options.tol, options.max_iter)
-    if settings.lambda0 is None:
-        prior = problem.prior(1.0 * ((start.slopes != 0) | (pattern == 1)))
-    else:
-        prior = problem.prior(pattern, np.full((problem.nitems, 1), model.lambda0))
-    options = replace(options, balance=True)
-
-    problem.runner.report(f"Converging with {start.nfactors} factor{'s' * (start.nfactors != 1)}")
-    warming = replace(options, max_iter=min(options.max_iter, _WARMING_PASSES))
-    solution = run_em(search.estep, start, prior, warming, prior.inclusion_rates(model.inclusion))
-    solution = finish(search.estep, solution, prior, options, control.draws, settings.seed)
-    final = problem.model(solution, model.lambda0)
-    if settings.lambda0 is None and not np.isnan(model.lambda0):
-        # ⟨γ⟩ at the estimate, under the rung that chose its zeros.
-        information = solution.quadratic.information
-        unit = np.median(np.sqrt(problem.criterion.dispersion * information))
-        rung = (model.lambda0 - settings.lambda1) / unit
-        selecting = problem.prior(pattern, problem.ladder(information, (rung,))[0])
-        inclusion_rates = selecting.inclusion_rates(solution.inclusion)
-        final = replace(
-            final, inclusion=selecting.inclusion(final.parameters.slopes, inclusion_rates)
-        )
-    return with_exact_loglik(final, problem.sample, settings.seed, problem.runner)
+    return found, finish(search, best)
 
 
 def _shortfall(search: Search, model: PathPoint) -> float:
     """How far one free factor is ahead of a model that could have been it, if that is far."""
     settings, criterion = search.settings, search.problem.criterion
     barred = settings.pattern is not None and not np.all(settings.pattern != 0, axis=0).any()
-    if barred or settings.nfactors == 0 or model.population or search.adaptive is None:
+    barred |= settings.constraints is not None
+    if barred or settings.nfactors == 0 or search.adaptive is None:
         return 0.0
     gain = search.adaptive.model.loglik - model.loglik
     # Beyond what dropping slopes or the prior's pull can account for.
@@ -260,10 +225,9 @@ def _arranged(model: PathPoint, settings: Settings) -> PathPoint:
     order, signs = model.parameters.display_order()
     if settings.pattern is not None:
         order, signs = np.arange(len(order)), model.parameters.upward
-    parameters = model.parameters.keep(order, signs)
-    population = model.population and model.population.keep(order, signs)
-    inclusion = model.inclusion[:, order]
-    return replace(model, parameters=parameters, inclusion=inclusion, population=population)
+    table = model.table and model.table.keep(order, signs := model.table.turnable(signs, order))
+    parameters, inclusion = model.parameters.keep(order, signs), model.inclusion[:, order]
+    return replace(model, parameters=parameters, inclusion=inclusion, table=table)
 
 
 def _notes(found: _Found, model: PathPoint) -> tuple[str, ...]:

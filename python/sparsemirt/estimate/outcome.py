@@ -8,7 +8,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.messages import messages
 from sparsemirt.model.constraints import Constraints
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.model.population import Population
+from sparsemirt.model.table import ParameterTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,7 @@ class Settings:
     dif: (J,) which items may differ between groups, if there are groups.
     anchored: whether those items were named, so that the others are anchors.
     constraints: the parameters that are fixed, tied or freed. They need a `pattern`.
+    residual_cor: whether to learn which items' residuals correlate.
     """
 
     nfactors: int | None = None
@@ -62,6 +63,7 @@ class Settings:
     dif: Array | None = None
     anchored: bool = False
     constraints: Constraints | None = None
+    residual_cor: bool = False
 
     @property
     def searches(self) -> bool:
@@ -76,7 +78,7 @@ class PathPoint:
     inclusion: (J, K), the probability that each slope comes from the slab.
     lambda0: the spike that chose the zeros, or NaN where none did.
     loglik_se: the Monte Carlo error of `loglik`, or NaN where EP approximated it.
-    population: the groups and the regression, once the model is finished with them.
+    table: of a model that is finished. `parameters` are then its reference's, standardised.
     """
 
     parameters: Parameters
@@ -86,7 +88,14 @@ class PathPoint:
     loglik_se: float
     converged: bool
     iterations: int
-    population: Population | None = None
+    table: ParameterTable | None = None
+
+    def tabled(self, settings: Settings) -> ParameterTable:
+        """Its own table, or else the usual one for its zeros."""
+        support = self.parameters.slopes != 0
+        if settings.pattern is not None:
+            support |= settings.pattern == 1
+        return self.table or ParameterTable.usual(self.parameters, support, settings.correlated)
 
 
 # Its name in a pickle of release 0.1.0.

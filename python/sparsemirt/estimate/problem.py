@@ -10,8 +10,8 @@ from sparsemirt.arrays import Array
 from sparsemirt.estimate.criterion import Criterion
 from sparsemirt.estimate.em.esteps import EPStep
 from sparsemirt.estimate.em.loop import EMOptions, Solution
-from sparsemirt.estimate.groups.within import WithinStep
 from sparsemirt.estimate.outcome import PathPoint, Settings
+from sparsemirt.estimate.search.within import WithinStep
 from sparsemirt.estimate.start import Starts
 from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.model.cells import Layout

@@ -10,7 +10,7 @@ import numpy as np
 from sparsemirt.estimate.em.bounds import identified
 from sparsemirt.estimate.em.esteps import MonteCarloStep
 from sparsemirt.estimate.em.loop import run_em
-from sparsemirt.estimate.finish import with_exact_loglik
+from sparsemirt.estimate.exact import with_exact_loglik
 from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.estimate.problem import RUNGS, Problem
 from sparsemirt.estimate.search.rotation import rotate, rotate_within
@@ -89,7 +89,5 @@ def _run_ladder(problem: Problem, estep: MonteCarloStep, start: Parameters) -> l
         )
         model = problem.model(solution, lambda0)
         model = model if settings.pattern is not None else identified(model)
-        path.append(
-            with_exact_loglik(model, problem.sample, settings.seed, problem.runner, _ROUGH_WORK)
-        )
+        path.append(with_exact_loglik(model, problem.sample, settings, problem.runner, _ROUGH_WORK))
     return path

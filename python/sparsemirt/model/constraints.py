@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-Kind = Literal[
-    "slope", "intercept", "sigma", "guess", "residual", "mean", "covariance", "path", "regression"
-]
+Kind = (
+    Literal["slope", "intercept", "shift", "location", "sigma", "guess", "residual"]
+    | Literal["mean", "covariance", "path", "regression"]
+)
 
 
 class Row(NamedTuple):
@@ -15,6 +16,8 @@ class Row(NamedTuple):
 
         slope       the item and the factor
         intercept   the item, and which of its d's, or of a partial credit item's steps
+        shift       the item, to all of whose intercepts the group adds it
+        location    the item, which adds it to the steps of its rating scale
         sigma       the item, whose residual standard deviation it is
         guess       the item, whose lower asymptote it is
         residual    the two items, whose residual correlation it is
@@ -50,3 +53,11 @@ class Constraints:
     ties: tuple[tuple[Row, ...], ...] = ()
     starts: tuple[tuple[Row, float], ...] = ()
     units: tuple[tuple[float, float], ...] = ()
+
+
+class Inestimable(Exception):
+    """Rows that cannot hold as they are given. `rule` ends a sentence that begins with them."""
+
+    def __init__(self, rows: list[Row], rule: str) -> None:
+        super().__init__(rows, rule)
+        self.rows, self.rule = rows, rule

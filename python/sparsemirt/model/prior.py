@@ -12,6 +12,13 @@ from sparsemirt.arrays import Array
 _NEARLY_ZERO = 1e-8
 
 
+def ridge_of(slab: float) -> float:
+    """The precision of a shift's normal prior, and the persons' worth that draws a group's
+    covariance to the reference's. Both only keep small groups finite, and vanish with the slab.
+    """
+    return max(min(2 * slab, 1.0), 1e-3)
+
+
 @dataclass(frozen=True, eq=False)
 class Prior:
     """A slope is Laplace(slab) with its factor's probability c, and Laplace(spike) otherwise.

@@ -85,6 +85,11 @@ class Responses:
         table[np.repeat(np.arange(self.npersons), self.lengths), self.items] = self.values
         return table
 
+    def by_group(self) -> list["Responses"]:
+        if self.groups is None:
+            return [self]
+        return [self.take(np.flatnonzero(self.groups == g)) for g in range(self.groups.max() + 1)]
+
     def take(self, rows: Array, weights: Array | None = None) -> "Responses":
         """The persons at these positions, with their own weights or new ones."""
         lengths = self.lengths[rows]

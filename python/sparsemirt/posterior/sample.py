@@ -59,6 +59,19 @@ class Sample:
         """(J, most categories) the weight in each category; an item without any has it first."""
         return _tallies(self.responses, self.rows, self.weights)
 
+    @cached_property
+    def terms(self) -> Array:
+        """(rows, 1 + Q) what θ's mean is regressed on: 1, and any covariates."""
+        ones, covariates = np.ones((len(self.rows), 1)), self.responses.covariates
+        return ones if covariates is None else np.hstack([ones, covariates[self.rows]])
+
+    @property
+    def design(self) -> Array:
+        """(1 + Q, 1 + Q) the mean products of the `terms`."""
+        design = (self.terms.T * self.weights) @ self.terms / self.size
+        design[0, 0] = 1.0
+        return design
+
     def thinned(self, npersons: int) -> "Sample":
         """About `npersons` persons spread evenly over the rows, each still of weight 1."""
         if len(self.rows) <= npersons:

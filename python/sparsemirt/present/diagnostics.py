@@ -49,9 +49,6 @@ def sampler(state: FitState) -> Section:
 
 def model_fit(state: FitState, full: bool) -> Section:
     section = Section("Model fit")
-    if state.background:
-        lack = f"Fit indices are not available for a fit with {state.background.subject}."
-        return Section(section.title, [Paragraph(lack)])
     if state.responses is None:
         lack = "Fit indices need the responses, and this fit was saved without them."
         section.blocks.append(Paragraph(lack))

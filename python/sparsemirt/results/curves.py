@@ -26,7 +26,7 @@ def item_curves(state: FitState, items: Any = None) -> pd.DataFrame:
     For a binary or graded item `value` is the probability of the category, which is the user's code
     as text. For the others it is the expected response, and `category` is missing.
     """
-    parameters, parts = state.parameters.measured_from(state.origin), []
+    parameters, parts = state.items.measured_from(state.origin), []
     for j, factor, slope in _own_slopes(state, items):
         item, family = state.codebook.fitted[j], FAMILIES[parameters.families[j]]
         eta, given = slope * THETA, parameters.item(j)
@@ -54,7 +54,7 @@ def information(state: FitState) -> pd.DataFrame:
 
     `se` counts the prior too: 1 / sqrt(information + the prior's precision).
     """
-    parameters = state.parameters
+    parameters = state.items
     totals = np.zeros((parameters.nfactors, len(THETA)))
     for j, k in np.argwhere(parameters.slopes):
         totals[k] += _information(state, j, parameters.slopes[j, k])
@@ -88,11 +88,11 @@ def _own_slopes(state: FitState, items: Any) -> Iterator[tuple[int, str | None, 
         if pd.isna(home):
             yield j, None, 0.0
         else:
-            yield j, home, state.parameters.slopes[j, factors.index(home)]
+            yield j, home, state.items.slopes[j, factors.index(home)]
 
 
 def _information(state: FitState, j: int, slope: float) -> Array:
-    parameters = state.parameters
+    parameters = state.items
     eta = slope * THETA - parameters.slopes[j] @ state.origin
     return slope**2 * FAMILIES[parameters.families[j]].information(eta, *parameters.item(j))
 

@@ -1,88 +1,113 @@
 """The directions in which a model can move without changing what it says of the data.
 
-They are found from the model's structure, as the moves of the loadings and correlations that keep
-every correlation of two latent responses. The information matrix cannot show them: away from the
-exact maximum of the likelihood, it is not quite singular along them.
+They are found from the model's structure, as the moves that keep every moment of the latent
+responses in every group. The information matrix cannot show them: away from the exact maximum of
+the likelihood, it is not quite singular along them.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.em.bounds import at_bound, loose_pairs
-from sparsemirt.model.families import HAS_RESIDUAL, HAS_SIGMA, ORDINAL
-from sparsemirt.results.free_parameters import FreeParameters
+from sparsemirt.estimate.em.bounds import at_bound, balanced, loose_pairs
+from sparsemirt.model.families import ESTIMATES_GUESS, HAS_RESIDUAL, ORDINAL
+from sparsemirt.model.jacobians import jacobians
+from sparsemirt.model.population import spreads
+from sparsemirt.model.table import ParameterTable
 
 _SINGULAR = 1e-11
 _MOVES = 1e-5
+_SHARED = "loadings", "cov"
 
 
 class FlatDirections(NamedTuple):
-    """Vectors here run over the free loadings and then the free correlations.
+    """held: (constraints, free parameters) linear functions that fix the model if they are held still.
 
-    held: (constraints, vector) linear functions that fix the model once they are held still.
-    loose: (vector,) what is not identified. loose_parameters: the same of the free parameters.
+    flat: (free parameters, directions) the moves that change nothing. sizes: the parameters' own.
     pairs: the two-item factors whose balance is held. bounded: (J,) items whose h² is held.
     """
 
     held: Array
-    loose: Array
-    loose_parameters: Array
+    flat: Array
+    sizes: Array
     pairs: list[int]
     bounded: Array
 
-
-def flat_directions(free: FreeParameters) -> FlatDirections:
-    parameters, (item, factor) = free.parameters, free.slopes
-    loadings, communality = parameters.loadings, _communality_rates(free)
-    uniqueness = parameters.residual_variance / parameters.scale**2
-
-    pairs, bounded = [], at_bound(parameters)
-    held = list(communality[bounded])
-    for k, items in [] if free.correlated else loose_pairs(free.support, parameters.families):
-        # Each item's share of what the other factors leave: λ² / (1 - h²), by its logarithm.
-        if loadings[items, k].all():
-            shares = communality[items] / uniqueness[items, None]
-            shares[[0, 1], free.position[items, k]] += 2 / loadings[items, k]
-            held.append(shares[0] - shares[1])
-            pairs.append(int(k))
-    known = np.reshape(held, (len(held), communality.shape[1]))
-
-    # A count's variance shows its communality too.
-    seen = np.vstack([known, communality[~HAS_RESIDUAL[parameters.families]]])
-    seen /= np.maximum(np.linalg.norm(seen, axis=1, keepdims=True), 1e-12)
-    flat = _null_space(_structure_gram(free, communality) + seen.T @ seen)
-    loose = np.linalg.norm(flat, axis=1) > _MOVES
-    rescaled = np.linalg.norm(communality @ flat, axis=1) > _MOVES
-
-    # The scale of an ordinal item's parameters follows h², as does a continuous item's σ.
-    (owner, place), ordinal = free.offsets, ORDINAL[parameters.families]
-    follows = ordinal[owner] | (HAS_SIGMA[parameters.families[owner]] & (place == 1))
-    slopes = loose[: len(item)] | (rescaled & ordinal)[item]
-    loose_parameters = np.r_[slopes, rescaled[owner] & follows, loose[len(factor) :]]
-    return FlatDirections(np.vstack([known, flat.T]), loose, loose_parameters, pairs, bounded)
+    def loose(self, rates: sparse.csr_array) -> Array:
+        """Which of the functions with these derivatives are not identified."""
+        lengths = np.sqrt(rates.multiply(rates) @ self.sizes**2)
+        return np.linalg.norm(rates @ self.flat, axis=1) > _MOVES * np.maximum(lengths, 1e-3)
 
 
-def _communality_rates(free: FreeParameters) -> Array:
-    """(J, vector) the derivatives of h² = λ'Φλ."""
-    loadings, (item, factor), (a, b) = free.parameters.loadings, free.slopes, free.correlations
-    rates = np.zeros((len(loadings), len(item)))
-    rates[item, np.arange(len(item))] = (loadings @ free.parameters.factor_cor)[item, factor]
-    return 2 * np.hstack([rates, loadings[:, a] * loadings[:, b]])
+def flat_directions(table: ParameterTable) -> FlatDirections:
+    items, rates, now = table.items(), jacobians(table, _moments), _moments(table)
+    sizes, bounded, pairs = table.sizes.values.ravel()[table.leaders], at_bound(items), []
+    held = list(rates["communality"][np.flatnonzero(bounded)].toarray())
+    for k, two in loose_pairs((items.slopes != 0) & balanced(table), items.families):
+        shares = rates["odds"][two * items.nfactors + k].toarray() / now["odds"][0, two, k, None]
+        held.append(shares[0] - shares[1])
+        pairs.append(k)
+    known = np.reshape(held, (len(held), table.nfree)) * sizes
+    known /= np.maximum(np.linalg.norm(known, axis=1, keepdims=True), 1e-12)
+
+    gram = (rates["own"].T @ rates["own"]).toarray()
+    for g, (loadings, covariance) in enumerate(zip(now["loadings"], now["cov"], strict=True)):
+        blocks = [
+            rates[name][g * now[name][g].size : (g + 1) * now[name][g].size] for name in _SHARED
+        ]
+        moving = [np.flatnonzero(np.diff(block.indptr)) for block in blocks]
+        own = sparse.vstack([block[at] for block, at in zip(blocks, moving, strict=True)]).tocsr()
+        places = (
+            np.unravel_index(at, x.shape)
+            for at, x in zip(moving, (loadings, covariance), strict=True)
+        )
+        gram += own.T @ (own.T @ _structure_gram(loadings, covariance, *places)).T
+    flat = _null_space(gram * sizes * sizes[:, None] + known.T @ known)
+    return FlatDirections(
+        np.vstack([known, flat.T]) / sizes, flat * sizes[:, None], sizes, pairs, bounded
+    )
 
 
-def _structure_gram(free: FreeParameters, communality: Array) -> Array:
-    """D'D / 2, where D holds the derivatives of ΛΦΛ' off its diagonal."""
-    loadings, (item, factor), (a, b) = free.parameters.loadings, free.slopes, free.correlations
-    structure = loadings @ free.parameters.factor_cor
-    # Every parameter moves ΛΦΛ' by some xy' + yx', and two such have a simple inner product.
-    left = np.hstack([np.arange(len(loadings))[:, None] == item, loadings[:, a]])
-    right = np.hstack([structure[:, factor], loadings[:, b]])
-    crossed = left.T @ right
-    gram = (left.T @ left) * (right.T @ right) + crossed * crossed.T
-    return gram - communality.T @ communality / 2
+def _moments(table: ParameterTable) -> dict[str, Array]:
+    """What the data can show, with an ordinal item's latent response standardised.
+
+    own: each item's means, variance and regression. loadings, cov: give the items' covariances.
+    communality, odds: h², and each loading's λ² / (1 - h²), which the estimator may hold still.
+    """
+    population, families, groups = table.population, table.layout.family, []
+    terms = spreads(table.design.mean(axis=0))[1:, None]
+    for g in range(table.shape.ngroups):
+        items = table.items(g)
+        whole = table.independent(items, g)
+        unit = np.where(ORDINAL[families], items.scale, 1.0)[:, None]
+        variance = items.common_variance + items.residual_variance * HAS_RESIDUAL[families]
+        own = (
+            items.measured_from(-population.means[g]).intercepts / unit,
+            items.slopes @ (population.regression[g] * np.where(terms > 0, terms, 1.0)).T / unit,
+            np.where(ORDINAL[families], items.extra * ESTIMATES_GUESS[families], variance),
+        )
+        groups.append({
+            "own": np.column_stack(own),
+            "loadings": whole.slopes / np.where(ORDINAL[families], whole.scale, 1.0)[:, None],
+            "cov": whole.factor_cor,
+            "communality": items.common_variance / items.scale**2,
+            "odds": items.slopes**2 / items.residual_variance[:, None],
+        })  # fmt: skip
+    return {name: np.array([group[name] for group in groups]) for name in groups[0]}
+
+
+def _structure_gram(
+    loadings: Array, covariance: Array, slopes: tuple[Array, ...], pairs: tuple[Array, ...]
+) -> Array:
+    """D'D / 2, where D holds the derivatives of ΛΦΛ' off its diagonal, in these entries of Λ and Φ."""
+    (item, factor), (a, b) = slopes, pairs
+    # Every entry moves ΛΦΛ' by some xy' + yx', and two such have a simple inner product.
+    left = np.hstack([np.arange(len(loadings))[:, None] == item, loadings[:, a] / 2])
+    right = np.hstack([(loadings @ covariance)[:, factor], loadings[:, b]])
+    crossed, diagonal = left.T @ right, left * right
+    return (left.T @ left) * (right.T @ right) + crossed * crossed.T - 2 * diagonal.T @ diagonal
 
 
 def _null_space(gram: Array) -> Array:

@@ -1,35 +1,36 @@
-"""A model's free parameters as one vector."""
+"""One group's model as a vector, in which its likelihood and its moments are differentiated.
 
+The chain rule takes those derivatives to the table's free parameters.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout
-from sparsemirt.model.families import ESTIMATES_GUESS, TIED
+from sparsemirt.model.families import ESTIMATES_GUESS
+from sparsemirt.model.jacobians import jacobians
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.results.state import FitState
+from sparsemirt.model.table import ParameterTable
 
 
 @dataclass(frozen=True, eq=False)
 class FreeParameters:
-    """Slopes item by item, then offsets item by item, then the factors' correlations.
+    """Slopes item by item, then offsets item by item, the factors' covariances, and their locations.
 
-    support: (J, K) which slopes are free.
+    support: (J, K) the slopes that can move.
+    correlations: the two factors of each such covariance. A variance moves by twice its entry.
+    nterms: how many rows of `Population.locations` end the vector: none, or all.
     """
 
     parameters: Parameters
     support: Array
-    correlated: bool
-
-    @classmethod
-    def of(cls, state: FitState) -> "FreeParameters":
-        parameters, settings = state.parameters, state.settings
-        support = parameters.slopes != 0
-        if settings.pattern is not None:
-            support |= settings.pattern == 1
-        return cls(parameters, support, settings.correlated)
+    correlations: tuple[Array, ...]
+    nterms: int = 0
 
     @cached_property
     def layout(self) -> Layout:
@@ -58,25 +59,6 @@ class FreeParameters:
         return ESTIMATES_GUESS[self.parameters.families[item]] & (place == 1)
 
     @cached_property
-    def ties(self) -> tuple[Array, Array]:
-        """The places of Rasch items' slopes, and of the first such slope on each one's factor."""
-        item, factor = self.slopes
-        tied = np.flatnonzero(TIED[self.parameters.families[item]])
-        _, first, own = np.unique(factor[tied], return_index=True, return_inverse=True)
-        others = tied != tied[first][own]
-        return tied[others], tied[first][own][others]
-
-    @property
-    def prior_means(self) -> Array | None:
-        """As `Tables` takes them. Where there are any, their regression ends the vector."""
-        return None
-
-    @cached_property
-    def correlations(self) -> tuple[Array, ...]:
-        """The two factors of each free correlation."""
-        return np.triu_indices(self.parameters.nfactors * self.correlated, 1)
-
-    @cached_property
     def position(self) -> Array:
         """(J, K + most offsets) each coefficient's place in the vector, or -1 if it is not free."""
         position = np.full(self.coefficients.shape, -1)
@@ -85,14 +67,51 @@ class FreeParameters:
         position[item, self.parameters.nfactors + place] = nslopes + np.arange(len(item))
         return position
 
-    def vector(self, coefficients: Array, factor_cor: Array) -> Array:
-        """The free entries of arrays in the shapes of `coefficients` and the correlations."""
-        slopes, offsets = np.hsplit(coefficients, [self.parameters.nfactors])
-        return np.r_[slopes[self.slopes], offsets[self.offsets], factor_cor[self.correlations]]
-
     @property
     def ncoefficients(self) -> int:
         return len(self.slopes[0]) + len(self.offsets[0])
 
     def __len__(self) -> int:
-        return self.ncoefficients + len(self.correlations[0])
+        located = self.nterms * self.parameters.nfactors
+        return self.ncoefficients + len(self.correlations[0]) + located
+
+
+def conditional(table: ParameterTable) -> list[tuple[FreeParameters, sparse.csr_array]]:
+    """Each group's model given the covariates, and its derivatives in the free parameters."""
+    return list(_groups(table, ParameterTable.items, located=True))
+
+
+def marginal(table: ParameterTable) -> list[tuple[FreeParameters, sparse.csr_array]]:
+    """The same over all of a group's persons, on standardised factors."""
+    return list(_groups(table, ParameterTable.standardised, located=False))
+
+
+def _groups(
+    table: ParameterTable, items: Callable[[ParameterTable, int], Parameters], located: bool
+) -> Iterator[tuple[FreeParameters, sparse.csr_array]]:
+    groups, further = range(table.shape.ngroups), ((0, 0), (0, 0), (0, len(table.pairs)))
+
+    def own(at: ParameterTable) -> dict[str, Array]:
+        models = [at.independent(items(at, g), g) for g in groups]
+        covariances = np.array([model.factor_cor for model in models])
+        return {
+            "coefficients": np.array([table.layout.pack(model) for model in models]),
+            "covariances": np.triu(covariances) / (1 + np.eye(covariances.shape[1])),
+            "locations": np.pad(at.population.locations, further) * located,
+        }
+
+    rates, shapes = jacobians(table, own), {name: x.shape for name, x in own(table).items()}
+    places = {name: np.arange(np.prod(shape)).reshape(shape) for name, shape in shapes.items()}
+    moving = {name: np.diff(rates[name].indptr).reshape(shapes[name]) > 0 for name in shapes}
+    for g in groups:
+        model = table.independent(items(table, g), g)
+        support = (model.slopes != 0) | moving["coefficients"][g, :, : model.nfactors]
+        nterms = len(table.design[g]) * bool(moving["locations"][g].any())
+        free = FreeParameters(model, support, np.nonzero(moving["covariances"][g]), nterms)
+        used = free.position >= 0
+        rows = {
+            "coefficients": places["coefficients"][g][used][np.argsort(free.position[used])],
+            "covariances": places["covariances"][g][free.correlations],
+            "locations": places["locations"][g, :nterms].ravel(),
+        }
+        yield free, sparse.csr_array(sparse.vstack([rates[name][at] for name, at in rows.items()]))

@@ -11,7 +11,9 @@ from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, shown
 from sparsemirt.model.families import FAMILIES
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.model.population import INTERCEPT, SLOPE
+from sparsemirt.model.point import INTERCEPT, LOCATION, SLOPE
+from sparsemirt.model.population import correlations, spreads
+from sparsemirt.model.table import ParameterTable
 from sparsemirt.results import tables
 from sparsemirt.results.state import FitState
 
@@ -43,46 +45,49 @@ def group_number(state: FitState, group: Any) -> int:
 
 def distributions(state: FitState) -> pd.DataFrame:
     """`Fit.groups`."""
-    population, index = state.model.population, labels(state)
-    if population is None or state.background is None or index.empty:
-        return pd.DataFrame(columns=["n", *distribution_names(state)], index=index, dtype=float)
-    spreads = np.sqrt(np.diagonal(population.covariances, 0, 1, 2))
-    a, b = np.triu_indices(state.nfactors * state.settings.correlated, 1)
-    correlations = population.covariances[:, a, b] / (spreads[:, a] * spreads[:, b])
-    values = np.hstack([population.means, spreads, correlations])
-    table, sizes = pd.DataFrame(values, index, distribution_names(state)), state.background.sizes
+    index, names = labels(state), distribution_names(state)
+    if state.background is None or index.empty:
+        return pd.DataFrame(columns=["n", *names], index=index, dtype=float)
+    table = pd.DataFrame(distribution_values(state, state.table), index, names)
+    sizes = state.background.sizes
     table.insert(0, "n", sizes if (sizes % 1).any() else sizes.astype(int))
     return table
 
 
+def distribution_values(state: FitState, table: ParameterTable) -> Array:
+    population, (a, b) = table.population, _correlated(state)
+    cor = correlations(population.covariances)
+    return np.hstack([population.means, spreads(population.covariances), cor[:, a, b]])
+
+
 def distribution_names(state: FitState) -> list[str]:
-    names = state.factor_names
-    pairs = zip(*np.triu_indices(len(names) * state.settings.correlated, 1), strict=True)
+    names, pairs = state.factor_names, zip(*_correlated(state), strict=True)
     return [
         *(f"{kind}_{name}" for kind in ("mean", "sd") for name in names),
         *(f"cor_{names[a]}_{names[b]}" for a, b in pairs),
     ]
 
 
+def _correlated(state: FitState) -> tuple[Array, ...]:
+    return np.triu_indices(state.nfactors * state.settings.correlated, 1)
+
+
 def regression(state: FitState) -> pd.DataFrame:
-    population, terms = state.model.population, state.background.terms if state.background else []
-    values = population.regression.copy() if population else np.zeros((0, state.nfactors))
-    return pd.DataFrame(values, pd.Index(terms, name="covariate"), state.factor_names)
+    terms = pd.Index(state.background.terms if state.background else [], name="covariate")
+    return pd.DataFrame(state.table.point.regression[0].copy(), terms, state.factor_names)
 
 
 def dif(state: FitState) -> pd.DataFrame:
     """`Fit.dif`. A slope's shift is that of the item's strongest; the others follow in step."""
-    population, parameters, rows = state.model.population, state.parameters, []
-    if population is not None:
-        names, groups = state.codebook.names, labels(state)
-        scale = tables.units(state.codebook)[1]
-        for j, g, kind in np.argwhere(population.shifts.transpose(1, 0, 2)):
-            slopes = parameters.slopes[j]
-            unit = scale[j] * (slopes[np.abs(slopes).argmax()] if kind == SLOPE else 1.0)
-            shift, error = population.shifts[g, j, kind] * unit, population.errors[g, j, kind]
-            effect = np.sign(shift) * scale[j] * _effect(state, g, j, kind)
-            parameter = "slope" if kind == SLOPE else "intercept"
-            rows.append((names[j], groups[g], parameter, shift, error * abs(unit), effect))
+    table, names, groups, rows = state.table, state.codebook.names, labels(state), []
+    scale = tables.units(state.codebook)[1]
+    for j, g, kind in np.argwhere(table.used.shifts[:, :, :LOCATION].transpose(1, 0, 2)):
+        slopes = state.items.slopes[j]
+        unit = scale[j] * (slopes[np.abs(slopes).argmax()] if kind == SLOPE else 1.0)
+        shift, error = table.point.shifts[g, j, kind] * unit, table.errors.shifts[g, j, kind]
+        effect = np.sign(shift) * scale[j] * _effect(state, g, j, kind)
+        parameter = "slope" if kind == SLOPE else "intercept"
+        rows.append((names[j], groups[g], parameter, shift, error * abs(unit), effect))
     return pd.DataFrame(rows, columns=list(_DIF_COLUMNS)).astype(_DIF_COLUMNS)
 
 
@@ -93,9 +98,8 @@ def expected_scores(state: FitState, parameters: Parameters, j: int, eta: Array)
 
 def _effect(state: FitState, g: int, j: int, kind: int) -> float:
     """By how much, either way, one shift changes the expected score of the group's persons."""
-    population, parameters = state.model.population, state.parameters
-    assert population is not None
-    slopes, shifts = parameters.slopes[j], population.shifts[g, j]
+    population, parameters = state.table.population, state.items
+    slopes, shifts = parameters.slopes[j], state.table.point.shifts[g, j, :LOCATION]
     spread = np.sqrt(slopes @ population.covariances[g] @ slopes)
     eta = slopes @ population.means[g] + spread * _POINTS
     with_it, without = (
@@ -106,8 +110,8 @@ def _effect(state: FitState, g: int, j: int, kind: int) -> float:
 
 
 def group_notes(state: FitState) -> list[str]:
-    population, background, settings = state.model.population, state.background, state.settings
-    if population is None or background is None:
+    table, background, settings = state.table, state.background, state.settings
+    if background is None:
         return []
     notes, names = [], labels(state)
     if np.abs(state.origin).max(initial=0) > _FAR_ORIGIN:
@@ -123,7 +127,7 @@ def group_notes(state: FitState) -> list[str]:
             f"With under {SMALL_GROUP} persons in {listing(small)}, the mean and spread there are "
             f"rough{', and only a very large difference in an item could be found' * bool(sought)}."
         )
-    answered, shifted = background.counts > 0, population.shifts.any(axis=2)
+    answered, shifted = background.counts > 0, table.used.shifts[:, :, :LOCATION].any(axis=2)
     common = answered & (answered.sum(axis=0) > 1)
     shares = shifted.sum(axis=1) / np.maximum(common.sum(axis=1), 1)
     if (crowded := names[shares > _MOST_SHIFTED]).size and not settings.anchored:
@@ -133,7 +137,7 @@ def group_notes(state: FitState) -> list[str]:
             "alike, so with this many their means, and which items differ, are in doubt. To name "
             f"anchors instead, list the other items in {arg('dif')}."
         )
-    support = state.parameters.slopes != 0
+    support = table.support
     for k, factor in enumerate(state.factor_names):
         anchors = np.sum(common & ~shifted & support[:, k], axis=1)
         if support[:, k].any() and (loose := names[anchors == 0]).size:

@@ -14,8 +14,9 @@ from sparsemirt.messages import arg, row_name
 from sparsemirt.model.cells import Layout, Tables
 from sparsemirt.model.families import FAMILIES
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.model.population import Population, by_group
+from sparsemirt.model.population import spreads
 from sparsemirt.model.responses import Responses
+from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior import grid
 from sparsemirt.posterior.ep.sweeper import Moments, blocks, moments, tables_for
 from sparsemirt.posterior.exact.posterior import Drawn, Posterior, random_keys
@@ -52,10 +53,11 @@ class Persons(NamedTuple):
 def scores(state: FitState, persons: Persons | None, se: bool) -> pd.DataFrame:
     responses, index = (persons or Persons()).coded(state, "Scoring")
     names = state.factor_names + [f"SE_{name}" for name in state.factor_names]
+    origin = state.origin
 
     def summarise(moments: Moments, _: Parameters) -> Array:
-        spreads = np.sqrt(np.diagonal(moments.covariances, 0, 1, 2))
-        return np.hstack([moments.means + state.origin, spreads])
+        own = slice(state.nfactors)
+        return np.hstack([moments.means[:, own] + origin, spreads(moments.covariances)[:, own]])
 
     table = from_moments(state, responses, summarise, len(names))
     table[responses.lengths == 0] = np.nan
@@ -85,7 +87,7 @@ def predict(state: FitState, persons: Persons) -> pd.DataFrame:
 def sample_scores(state: FitState, persons: Persons, draws: int, seed: int) -> Array:
     responses, _ = persons.coded(state, "Drawing")
     with state.runner() as runner:
-        theta = draw(responses, state.parameters, draws, seed, runner, state.model.population).theta
+        theta = draw(responses, state.table, draws, seed, runner).theta[:, :, : state.nfactors]
     theta += state.origin
     theta[responses.lengths == 0] = np.nan
     return theta
@@ -94,30 +96,19 @@ def sample_scores(state: FitState, persons: Persons, draws: int, seed: int) -> A
 def log_likelihood(state: FitState, persons: Persons) -> pd.Series:
     responses, index = persons.coded(state, "The log-likelihood")
     with state.runner() as runner:
-        seed, population = state.settings.seed, state.model.population
-        values, _ = likelihoods(responses, state.parameters, seed, runner, population)
+        values, _ = likelihoods(responses, state.table, state.settings.seed, runner)
     return pd.Series(
         values + log_jacobians(responses, units(state.codebook)[1]), index, name="loglik"
     )
 
 
 def draw(
-    responses: Responses,
-    parameters: Parameters,
-    draws: int,
-    seed: int,
-    runner: Runner,
-    population: Population | None = None,
+    responses: Responses, table: ParameterTable, draws: int, seed: int, runner: Runner
 ) -> Drawn:
     """Posterior draws for every row, with a warning where rejection had to be given up."""
-    npersons = responses.npersons
-    check_memory(
-        8 * npersons * draws * parameters.nfactors, f"{draws:,} draws for each of {npersons:,}"
-    )
-    posteriors, keys = (
-        _posteriors(responses, parameters, population, runner),
-        random_keys(npersons, seed),
-    )
+    npersons, width = responses.npersons, table.shape.nfactors + len(table.pairs)
+    check_memory(8 * npersons * draws * width, f"{draws:,} draws for each of {npersons:,}")
+    posteriors, keys = _posteriors(responses, table, runner), random_keys(npersons, seed)
     parts = [posterior.draw(draws, keys[posterior.sample.rows]) for posterior in posteriors]
     drawn, tilted = Drawn(*_by_row(posteriors, parts)), posteriors[0].tilted
     if tilted and (chained := np.flatnonzero(drawn.acceptance == 0)).size:
@@ -137,14 +128,10 @@ def draw(
 
 
 def likelihoods(
-    responses: Responses,
-    parameters: Parameters,
-    seed: int,
-    runner: Runner,
-    population: Population | None = None,
+    responses: Responses, table: ParameterTable, seed: int, runner: Runner
 ) -> tuple[Array, Array]:
     """Each row's log-likelihood and its variance. Neither depends on the other rows."""
-    posteriors = _posteriors(responses, parameters, population, runner)
+    posteriors = _posteriors(responses, table, runner)
     keys = content_keys(responses) ^ random_keys(1, seed)
     parts = [own.log_likelihood(_LIKELIHOOD_DRAWS, keys[own.sample.rows]) for own in posteriors]
     values, variances = _by_row(posteriors, parts)
@@ -167,15 +154,14 @@ def from_moments(
     width: int,
     exactly: bool = False,
 ) -> Array:
-    """(N, width) `function` of the posterior and the group's items, a block at a time.
+    """(N, width) `function` of the posterior and the group's items, the pairs' factors included.
 
     It is EP's, unless a grid can serve and is asked for `exactly`, or guessing makes EP rough.
     """
-    on_grid = (exactly or state.parameters.guess is not None) and grid.serves(state.parameters)
+    exactly = exactly or state.parameters.guess is not None
     table, tasks = np.empty((responses.npersons, width)), []
-    for sample, items, means in _groups(
-        Sample.everyone(responses), state.parameters, state.model.population
-    ):
+    for sample, items, means in _groups(Sample.everyone(responses), state.table):
+        on_grid = exactly and grid.serves(items)
         given = *tables_for(items, means), grid.log_chances(items) if on_grid else None
         tasks += [(sample.part(*span), items, *given) for span in blocks(sample)]
 
@@ -193,19 +179,15 @@ def from_moments(
     return table
 
 
-def _groups(
-    sample: Sample, parameters: Parameters, population: Population | None
-) -> list[tuple[Sample, Parameters, Array | None]]:
+def _groups(sample: Sample, table: ParameterTable) -> list[tuple[Sample, Parameters, Array | None]]:
     """The persons, items and prior means of each group that has anyone in it."""
-    models = by_group(parameters, population, sample.responses)
+    models = table.by_group(sample.responses)
     parts = zip(sample.by_group(len(models)), models, strict=True)
     return [(part, *model) for part, model in parts if len(part.rows)]
 
 
-def _posteriors(
-    responses: Responses, parameters: Parameters, population: Population | None, runner: Runner
-) -> list[Posterior]:
-    groups = _groups(Sample.in_order(responses), parameters, population)
+def _posteriors(responses: Responses, table: ParameterTable, runner: Runner) -> list[Posterior]:
+    groups = _groups(Sample.in_order(responses), table)
     return [Posterior.of(part, items, runner, means) for part, items, means in groups]
 
 

@@ -1,6 +1,7 @@
 """Everything that a `Fit` knows, as plain parts."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,9 @@ from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.outcome import Outcome, PathPoint, Settings
 from sparsemirt.messages import arg
-from sparsemirt.model.families import ESTIMATES_GUESS, TIED
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Responses
+from sparsemirt.model.table import ParameterTable
 from sparsemirt.results.gaps import NO_GAPS, Gaps, find_gaps
 from sparsemirt.runtime.runner import Runner
 
@@ -64,19 +65,36 @@ class FitState:
 
     @property
     def parameters(self) -> Parameters:
+        """The reference's items for standardised factors, as loadings and communalities take them."""
         return self.outcome.model.parameters
+
+    @cached_property
+    def table(self) -> ParameterTable:
+        return self.model.tabled(self.settings)
+
+    @property
+    def needs_table(self) -> bool:
+        """Whether the table says more than the items and their zeros do."""
+        return bool(self.background or self.settings.constraints or len(self.table.pairs))
+
+    @cached_property
+    def items(self) -> Parameters:
+        """The reference's items on the factors' own scale, as slopes and scores take them."""
+        return self.parameters if self.model.table is None else self.table.items()
 
     @property
     def nfactors(self) -> int:
         return self.parameters.nfactors
 
     @property
+    def centres(self) -> Array:
+        """(Q,) the means of the regression's terms."""
+        return self.background.centres if self.background else np.zeros(0)
+
+    @property
     def origin(self) -> Array:
         """(K,) where the internal zero of θ lies for the user, whose covariates are not centred."""
-        population = self.model.population
-        if population is None or self.background is None:
-            return np.zeros(self.nfactors)
-        return self.background.centres @ population.regression
+        return self.centres @ self.table.population.regression[0]
 
     @property
     def item_names(self) -> pd.Index:
@@ -89,14 +107,7 @@ class FitState:
 
     def nparameters(self, model: PathPoint) -> int:
         """The free parameters of a model, as BIC counts them."""
-        parameters, nfactors = model.parameters, model.parameters.nfactors
-        offsets = np.isfinite(parameters.intercepts).sum() + np.isfinite(parameters.sigma).sum()
-        correlations = self.settings.correlated * nfactors * (nfactors - 1) // 2
-        offsets += ESTIMATES_GUESS[parameters.families].sum()
-        support, tied = parameters.slopes != 0, TIED[parameters.families]
-        slopes = support[~tied].sum() + support[tied].any(axis=0).sum()
-        further = model.population.nparameters(self.settings.correlated) if model.population else 0
-        return int(slopes + offsets + correlations + further)
+        return model.tabled(self.settings).nfree
 
     def bic(self, model: PathPoint) -> float:
         loglik = model.loglik + self.size.log_jacobian
@@ -113,13 +124,6 @@ class FitState:
             return self
         rows = np.sort(np.random.default_rng(self.settings.seed).choice(counted, most, False))
         return replace(self, responses=responses.take(rows), index=self.index[rows])
-
-    def require_one_population(self, purpose: str) -> None:
-        if self.background:
-            raise DataError(
-                f"{purpose} is not available for a fit with {self.background.subject}. Fit without "
-                "them, or fit each group on its own."
-            )
 
     def fitted_responses(self, purpose: str) -> Responses:
         """The responses, which `purpose` needs."""

@@ -12,6 +12,8 @@ from sparsemirt.estimate.criterion import Criterion
 from sparsemirt.messages import arg, shown
 from sparsemirt.model.families import HAS_STEPS, LOGIT_PER_PROBIT, ORDINAL, TIED
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.population import correlations
+from sparsemirt.model.table import ParameterTable
 from sparsemirt.results.state import FitState
 
 
@@ -28,11 +30,13 @@ def metric_factor(link: str, metric: str) -> float:
     return LOGIT_PER_PROBIT ** ((metric == "logit") - (link == "logit"))
 
 
-def in_user_units(state: FitState, metric: str | None = None, group: int = 0) -> Parameters:
-    """For tables alone, since its intercepts are the reported ones."""
-    parameters, population, link = state.parameters, state.model.population, state.settings.link
-    if population is not None:
-        parameters = population.items_in(group, parameters).measured_from(state.origin)
+def in_user_units(
+    state: FitState, metric: str | None = None, group: int = 0, table: ParameterTable | None = None
+) -> Parameters:
+    """For tables alone, since its intercepts are the reported ones. `table` replaces the fit's."""
+    own, link = table or state.table, state.settings.link
+    parameters = own.items(group) if group or table else state.items
+    parameters = parameters.measured_from(state.centres @ own.population.regression[0])
     centre, scale = units(state.codebook)
     factor = metric_factor(link, link if metric is None else metric)
     scale = scale * np.where(ORDINAL[parameters.families], factor, 1.0)
@@ -57,7 +61,7 @@ def loadings(state: FitState) -> pd.DataFrame:
 
 
 def factor_cor(state: FitState) -> pd.DataFrame:
-    return pd.DataFrame(state.parameters.factor_cor.copy(), state.factor_names, state.factor_names)
+    return pd.DataFrame(correlations(state.items.factor_cor), *[state.factor_names] * 2)
 
 
 def intercepts(state: FitState, values: Array) -> pd.DataFrame:

@@ -11,6 +11,8 @@ from sparsemirt.results.state import FitState
 
 # With this many items that load on it alone, a factor and its correlations are identified.
 _PURE_ITEMS = 3
+# The check takes the cube of their number.
+_MOST_PARAMETERS, _MOVES = 6000, 1e-4
 
 
 class Undetermined(NamedTuple):
@@ -61,22 +63,39 @@ def left_open_by_gaps(state: FitState) -> Undetermined:
 
 
 def left_open_by_pattern(state: FitState) -> tuple[str, ...]:
-    """Correlations that the zeros do not determine, as those of a bifactor model."""
-    parameters = state.parameters
-    support = parameters.slopes != 0
+    """Parameters that the model leaves undetermined, as the correlations of a bifactor model."""
+    settings, table, support = state.settings, state.table, state.table.support
     pure = support[support.sum(axis=1) == 1].sum(axis=0)
-    if not state.settings.correlated or parameters.nfactors < 2 or pure.min() >= _PURE_ITEMS:
+    turnable = settings.correlated and state.nfactors > 1 and pure.min() < _PURE_ITEMS
+    written = settings.constraints is not None or len(table.pairs)
+    if not (turnable or written) or table.nfree > _MOST_PARAMETERS:
         return ()
+    from sparsemirt.results import parameters
     from sparsemirt.results.flat_directions import flat_directions
-    from sparsemirt.results.free_parameters import FreeParameters
 
-    free = FreeParameters.of(state)
-    loose = flat_directions(free).loose[len(free.slopes[0]) :]
+    flat = flat_directions(table)
+    loose = np.r_[False, np.linalg.norm(flat.flat, axis=1) > _MOVES * flat.sizes]
     if not loose.any():
         return ()
-    involved = np.unique(np.array(free.correlations)[:, loose])
+    rows = parameters.rows(state, table)
+    rows = rows[loose[table.numbers.values.ravel()[rows["at"]]]].drop_duplicates("free")
+    if written:
+        named = listing(
+            parameters.labels(rows.sort_values("owner", key=lambda x: x >= 0, kind="stable"), " "),
+            12,
+        )
+        count = flat.flat.shape[1]
+        return (
+            f"The model is not identified: other values of {named} fit equally well, so theirs "
+            f"mean nothing. It takes {count} more fixed value{'s' * (count > 1)} or "
+            f"equalit{'ies' if count > 1 else 'y'} among them.",
+        )
+    rows = rows[(rows.kind == "covariance") & (rows.lhs != rows.rhs)]
+    if rows.empty:
+        return ()
+    involved = [name for name in state.factor_names if name in {*rows.lhs, *rows.rhs}]
     return (
-        f"The correlations among {listing(state.factor_names[k] for k in involved)} are not "
+        f"The correlations among {listing(involved)} are not "
         "identified: other values, with other slopes, fit equally well. That happens when a "
         "factor has no items of its own, as in a bifactor pattern. Fit without "
         f"{arg('correlated')}, or hold more slopes at zero in {arg('pattern')}.",

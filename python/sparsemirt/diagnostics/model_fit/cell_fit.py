@@ -13,7 +13,6 @@ from sparsemirt.errors import DataError
 from sparsemirt.messages import item_names
 from sparsemirt.model.families import FAMILIES, ORDINAL
 from sparsemirt.model.families.family import Categorical
-from sparsemirt.model.population import by_group
 from sparsemirt.model.responses import Responses
 from sparsemirt.results import scoring
 from sparsemirt.results.notes import warn
@@ -28,9 +27,13 @@ def terms(state: FitState, responses: Responses) -> Iterator[tuple[int, Array, A
     """For each binary or ordinal item: its position, its persons, and their (NTERMS, ·) terms."""
     _check_types(state)
     theta = scoring.from_moments(
-        state, responses, lambda found, _: found.means, state.nfactors, exactly=True
+        state,
+        responses,
+        lambda found, _: found.means[:, : state.nfactors],
+        state.nfactors,
+        exactly=True,
     )
-    groups = by_group(state.parameters, state.model.population, responses)
+    groups = [state.table.items(g) for g in range(state.table.shape.ngroups)]
     persons = np.repeat(np.arange(responses.npersons), responses.lengths)
     ends = np.cumsum(np.bincount(responses.items, minlength=responses.nitems))
     for j, cells in enumerate(np.split(np.argsort(responses.items, kind="stable"), ends[:-1])):
@@ -40,7 +43,7 @@ def terms(state: FitState, responses: Responses) -> Iterator[tuple[int, Array, A
         members = (
             np.zeros(len(cells)) if responses.groups is None else responses.groups[persons[cells]]
         )
-        for g, (items, _) in enumerate(groups):
+        for g, items in enumerate(groups):
             own = cells[members == g]
             chances = family.probabilities(theta[persons[own]] @ items.slopes[j], *items.item(j))
             yield j, persons[own], _terms(np.maximum(chances, 1e-50), responses.values[own])

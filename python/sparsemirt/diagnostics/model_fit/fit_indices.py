@@ -5,12 +5,9 @@ import pandas as pd
 from scipy import special
 
 from sparsemirt.diagnostics.model_fit import m2, observed_moments
-from sparsemirt.diagnostics.model_fit.implied_moments import ImpliedMoments
-from sparsemirt.diagnostics.model_fit.observed_moments import FEWEST_PERSONS, PairSums
+from sparsemirt.diagnostics.model_fit.margins import Margins, group_margins, pooled_over
 from sparsemirt.diagnostics.model_fit.residuals import unknown_pairs
 from sparsemirt.messages import phrase
-from sparsemirt.model.responses import Responses
-from sparsemirt.results.free_parameters import FreeParameters
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 
@@ -33,27 +30,22 @@ def fit_indices_with_notes(
     state: FitState, quick: bool = False
 ) -> tuple[pd.Series, tuple[str, ...]]:
     """`fit_indices`, and what it would warn of. If `quick`, whatever is slow is left as NaN."""
-    state.require_one_population("Computing fit indices")
     responses = state.fitted_responses("Computing fit indices")
     indices = pd.Series(np.nan, INDICES, name="fit")
-    if quick and observed_moments.work(responses) > _QUICK_WORK:
+    if quick and observed_moments.work(responses, state.table.shape.ngroups) > _QUICK_WORK:
         return indices, (
             f"The fit indices take a while at this size: {phrase('full')} gives them.",
         )
 
     with state.runner() as runner:
-        sums, implied = PairSums.of(responses, runner), ImpliedMoments(FreeParameters.of(state))
-        misses = (sums.correlations - implied.correlations)[np.triu_indices(responses.nitems, 1)]
-        if np.isfinite(misses).any():
-            indices["SRMSR"] = np.sqrt(np.nanmean(misses**2))
-        notes = unknown_pairs(state, sums.correlations, "The fit indices leave those pairs out.")
-
-        # Choosing the pairs by their answers would bias the χ², so only their counts decide.
-        first, second = np.nonzero(np.triu(sums.counts >= FEWEST_PERSONS, 1))
-        pairs, nmoments = (first, second), len(first) + len(implied.own[0])
-        if obstacle := _obstacle(responses, nmoments, quick):
+        groups = list(group_margins(state.table, responses, runner))
+        squares = pooled_over(groups, [own.misses**2 for own in groups])
+        if np.isfinite(misses := squares[np.triu_indices(responses.nitems, 1)]).any():
+            indices["SRMSR"] = np.sqrt(np.nanmean(misses))
+        notes = unknown_pairs(state, squares, "The fit indices leave those pairs out.")
+        if obstacle := _obstacle(groups, quick):
             return indices, (*notes, obstacle)
-        statistic, df = m2.chi_square(responses, sums, implied, pairs, runner)
+        statistic, df, nmoments = m2.chi_square(groups, runner)
 
     indices["df"] = df
     if df == 0:
@@ -66,30 +58,32 @@ def fit_indices_with_notes(
     excess = max(statistic - df, 0.0)
     noncentralities = [excess, *(_noncentrality(statistic, df, p) for p in (0.95, 0.05))]
     # Misfit adds to the χ² in step with the persons behind a pair, not with all persons.
-    persons = sums.counts[pairs].mean() - 1
+    counts = [own.sums.counts[own.pairs] for own in groups]
+    persons, npairs = sum(own.mean() for own in counts if len(own)) - 1, sum(map(len, counts))
     indices[["RMSEA", "RMSEA_5", "RMSEA_95"]] = np.sqrt(np.array(noncentralities) / (df * persons))
 
-    baseline = m2.independence_chi_square(sums, pairs)
-    if baseline <= len(first):
+    baseline = sum(map(m2.independence_chi_square, groups))
+    if baseline <= npairs:
         return indices, (
             *notes,
             "Independent items already fit these data, which leaves TLI and CFI undefined.",
         )
-    indices["TLI"] = 1 - (statistic / df - 1) / (baseline / len(first) - 1)
-    indices["CFI"] = max(1 - excess / (baseline - len(first)), 0.0)
+    indices["TLI"] = 1 - (statistic / df - 1) / (baseline / npairs - 1)
+    indices["CFI"] = max(1 - excess / (baseline - npairs), 0.0)
     return indices, notes
 
 
-def _obstacle(responses: Responses, nmoments: int, quick: bool) -> str | None:
+def _obstacle(groups: list[Margins], quick: bool) -> str | None:
     """Why the χ² is not computed, if it is not."""
     lost = "M2, RMSEA, TLI and CFI are not given"
+    nmoments = max(len(own.pairs[0]) + len(own.implied.own[0]) for own in groups)
     if nmoments > MOST_MOMENTS:
         return (
             f"{lost}: the limit is {MOST_MOMENTS:,} moments of the items and their pairs (about "
             f"125 items), but these data have {nmoments:,}. SRMSR has no such limit."
         )
-    ndesigns = len(m2.designs(responses)[1])
-    work = float(nmoments) ** 2 * (m2.POINTS + nmoments + ndesigns)
+    ndesigns = sum(len(m2.designs(own.responses)[1]) for own in groups)
+    work = float(nmoments) ** 2 * (len(groups) * (m2.POINTS + nmoments) + ndesigns)
     if work > _MOST_WORK:
         return (
             f"{lost}: with {nmoments:,} moments the limit is about {_MOST_WORK / nmoments**2:,.0f} "

@@ -106,10 +106,7 @@ class ImpliedMoments:
             jacobian[pairs[:, None], columns[j]] = rates
             crossed = self._units[j][:, a] * self._units[k][:, b]
             jacobian[pairs, among] += stretch * shared[j] + turn * crossed
-        # Slopes that are held equal move as one.
-        tied, leader = free.ties
-        np.add.at(jacobian.T, leader, jacobian.T[tied])
-        return np.delete(jacobian, np.r_[tied, len(free)], axis=1)
+        return jacobian[:, :-1]
 
     def _rates(self, stretch: float, shift: Array | float) -> tuple[Array, Array]:
         """How item j's statistics, and its covariance with item k, follow a move of item j alone

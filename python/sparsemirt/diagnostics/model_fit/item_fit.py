@@ -11,10 +11,13 @@ from scipy.special import chdtrc
 
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.model_fit import cell_fit
+from sparsemirt.diagnostics.model_fit.margins import with_design
 from sparsemirt.diagnostics.model_fit.pooling import pooled
 from sparsemirt.messages import item_names
-from sparsemirt.model.families import ESTIMATES_GUESS, FAMILIES, ORDINAL, TIED
+from sparsemirt.model.families import FAMILIES, ORDINAL
+from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Responses
+from sparsemirt.model.table import ParameterTable
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 
@@ -33,9 +36,10 @@ def item_fit(state: FitState) -> pd.DataFrame:
 
 
 def _s_x2(state: FitState, responses: Responses) -> pd.DataFrame:
-    parameters, table = state.parameters, pd.DataFrame(np.nan, state.item_names, _COLUMNS)
-    items = np.flatnonzero(ORDINAL[parameters.families])
-    answers, weights = _complete(responses, items)
+    table = pd.DataFrame(np.nan, state.item_names, _COLUMNS)
+    items = np.flatnonzero(ORDINAL[state.parameters.families])
+    groups = [_complete(own, items) for own in responses.by_group()]
+    weights = np.concatenate([own for _, own in groups])
     if obstacle := _obstacle(state, responses, items, weights):
         warn([f"S-X² is not given: {obstacle}."])
         return table
@@ -45,28 +49,44 @@ def _s_x2(state: FitState, responses: Responses) -> pd.DataFrame:
             "persons who answered every item."
         ])  # fmt: skip
 
+    model, sums = with_design(state.table, responses), np.zeros((2, len(items)))
+    for g, (answers, own) in enumerate(groups):
+        if len(own):
+            sums += _in_group(model.standardised(g), items, answers, own)
+    for j, statistic, df in zip(
+        items, sums[0], sums[1] - _own_parameters(model)[items], strict=True
+    ):
+        if df > 0:
+            rmsea = np.sqrt(max(statistic - df, 0) / (df * (size - 1)))
+            table.iloc[j] = statistic, df, rmsea, chdtrc(df, statistic)
+    if (idle := state.item_names[items][table.S_X2.isna().to_numpy()[items]]).size:
+        warn([f"Too few sum scores leave S-X² no degrees of freedom for {item_names(idle)}."])
+    return table
+
+
+def _in_group(parameters: Parameters, items: Array, answers: Array, weights: Array) -> Array:
+    """(2, items) the statistics, and how many of their cells are free."""
     chances = [
         FAMILIES[parameters.families[j]]
         .outcomes(parameters.slopes[j] * _THETA, *parameters.item(j))[1]
         .T
         for j in items.tolist()
     ]
-    totals, density = answers.sum(axis=1), np.exp(-(_THETA**2) / 2)[None]
-    for j, column, own, rest in zip(
-        items, answers.T, chances, _rest_scores(density, chances), strict=True
-    ):
+    totals, density, found = answers.sum(axis=1), np.exp(-(_THETA**2) / 2)[None], []
+    for column, own, rest in zip(answers.T, chances, _rest_scores(density, chances), strict=True):
         observed, expected = pooled(*_tables(column, totals, weights, rest @ own.T))
-        family, used = parameters.families[j], expected > 0
-        free = (
-            len(own) - 1 + ESTIMATES_GUESS[family] + (parameters.slopes[j, 0] and not TIED[family])
-        )
-        if (df := used.sum() - len(expected) - free) > 0:
-            statistic = np.sum((observed - expected)[used] ** 2 / expected[used])
-            rmsea = np.sqrt(max(statistic - df, 0) / (df * (size - 1)))
-            table.iloc[j] = statistic, df, rmsea, chdtrc(df, statistic)
-    if (idle := state.item_names[items][table.S_X2.isna().to_numpy()[items]]).size:
-        warn([f"Too few sum scores leave S-X² no degrees of freedom for {item_names(idle)}."])
-    return table
+        used = expected > 0
+        statistic = np.sum((observed - expected)[used] ** 2 / expected[used])
+        found.append((statistic, used.sum() - len(expected)))
+    return np.transpose(found)
+
+
+def _own_parameters(table: ParameterTable) -> Array:
+    """(J,) how many free parameters each item has that no other shares."""
+    numbers, owners = table.numbers.values, table.owners.values
+    numbers, owners = np.unique([numbers[numbers > 0], owners[numbers > 0]], axis=1)
+    alone = (np.bincount(numbers)[numbers] == 1) & (owners >= 0)
+    return np.bincount(owners[alone], minlength=table.shape.nitems)
 
 
 def _complete(responses: Responses, items: Array) -> tuple[Array, Array]:
@@ -80,8 +100,8 @@ def _complete(responses: Responses, items: Array) -> tuple[Array, Array]:
 
 
 def _obstacle(state: FitState, responses: Responses, items: Array, weights: Array) -> str | None:
-    if state.background:
-        return f"it does not take a fit with {state.background.subject}"
+    if len(state.table.pairs):
+        return "it does not take correlated residuals"
     if state.nfactors != 1:
         return f"it takes one factor, and this fit has {state.nfactors}"
     if (highest := np.sum(responses.ncategories[items] - 1)) > _HIGHEST_TOTAL:

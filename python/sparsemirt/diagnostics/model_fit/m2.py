@@ -13,7 +13,7 @@ from scipy import linalg
 
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.model_fit.implied_moments import ImpliedMoments
-from sparsemirt.diagnostics.model_fit.observed_moments import PairSums
+from sparsemirt.diagnostics.model_fit.margins import Margins
 from sparsemirt.diagnostics.quadrature import NormalPoints, normalised
 from sparsemirt.model.families import FAMILIES
 from sparsemirt.model.responses import Responses
@@ -25,17 +25,31 @@ _ROWS_AT_ONCE = 1024
 _RANK_TOLERANCE = 1e-7
 
 
-def chi_square(
-    responses: Responses,
-    sums: PairSums,
-    implied: ImpliedMoments,
-    pairs: tuple[Array, Array],
-    runner: Runner,
-) -> tuple[float, int]:
-    """The statistic on these pairs of items, and its degrees of freedom.
+def chi_square(groups: list[Margins], runner: Runner) -> tuple[float, int, int]:
+    """The statistic, its degrees of freedom, and the number of moments.
 
     It is what remains of the whitened residuals once all that the parameters can do is taken out.
     """
+    blocks, nmoments = [], 0
+    for group in groups:
+        sides = _whitened(group, runner)
+        nmoments += len(sides)
+        # A rotation of the moments, which leaves a row for each of the group's own parameters.
+        sides = linalg.qr(sides, True, mode="r", check_finite=False)[0][: sides.shape[1]]
+        blocks.append(np.column_stack([sides[:, 0], sides[:, 1:] @ group.rates]))
+    sides = np.vstack(blocks)
+    residuals, directions = sides[:, 0], sides[:, 1:]
+    if not directions.size:
+        return float(residuals @ residuals), nmoments, nmoments
+    directions /= np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
+    # The rank, not the count of parameters, since some models leave a rotation or a pair free.
+    move, _, rank, _ = linalg.lstsq(directions, residuals, _RANK_TOLERANCE, lapack_driver="gelsy")
+    return float(np.sum((residuals - directions @ move) ** 2)), nmoments - int(rank), nmoments
+
+
+def _whitened(group: Margins, runner: Runner) -> Array:
+    """A row for each moment: its residual, and its derivatives in the group's parameters."""
+    (responses, sums, implied, _), pairs = group, group.pairs
     (owner, place), (first, second) = implied.own, pairs
     members = np.r_[owner, first], np.r_[owner, second]
     counts = sums.counts[members]
@@ -50,6 +64,10 @@ def chi_square(
     )
     covariance *= persons
     del persons
+    sides = np.column_stack([observed - counts * expected, jacobian])
+    sides[:, 1:] *= counts[:, None]
+    if not (met := counts > 0).all():
+        covariance, sides = covariance[np.ix_(met, met)], sides[met]
     scale = np.sqrt(np.diagonal(covariance))
     covariance /= scale
     covariance /= scale[:, None]
@@ -57,22 +75,15 @@ def chi_square(
     covariance[np.diag_indices(len(scale))] += 1e-9
     root = linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
     runner.tick()
-
-    sides = np.column_stack([observed - counts * expected, jacobian])
-    sides[:, 1:] *= counts[:, None]
-    sides = linalg.solve_triangular(root, sides / scale[:, None], lower=True)
-    residuals, directions = sides[:, 0], sides[:, 1:]
-    directions /= np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
-    # The rank, not the count of parameters, since some models leave a rotation or a pair free.
-    move, _, rank, _ = linalg.lstsq(directions, residuals, _RANK_TOLERANCE, lapack_driver="gelsy")
-    return float(np.sum((residuals - directions @ move) ** 2)), len(counts) - int(rank)
+    return linalg.solve_triangular(root, sides / scale[:, None], lower=True)
 
 
-def independence_chi_square(sums: PairSums, pairs: tuple[Array, Array]) -> float:
+def independence_chi_square(group: Margins) -> float:
     """The same statistic for independent items, under which the products are uncorrelated."""
-    means = np.diagonal(sums.totals) / np.diagonal(sums.counts)
-    around = sums.around(means)
-    variances = np.diagonal(around) / np.diagonal(sums.counts)
+    sums, pairs = group.sums, group.pairs
+    counts = np.maximum(np.diagonal(sums.counts), 1e-300)
+    around = sums.around(np.diagonal(sums.totals) / counts)
+    variances = np.maximum(np.diagonal(around) / counts, 1e-12)
     spread = sums.counts[pairs] * variances[pairs[0]] * variances[pairs[1]]
     return float(np.sum(around[pairs] ** 2 / spread))
 

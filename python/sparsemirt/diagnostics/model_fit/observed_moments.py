@@ -57,11 +57,12 @@ class PairSums:
         return covariance / np.sqrt(np.where(known, spread * spread.T, np.nan))
 
 
-def work(responses: Responses) -> float:
+def work(responses: Responses, ngroups: int = 1) -> float:
     """About how many multiplications `PairSums.of` takes, or their worth in time."""
     dense = float(responses.npersons) * responses.nitems**2
     sparse = float(np.sum(responses.lengths.astype(float) ** 2)) / _SPARSE**2
-    return min(dense, sparse) + 400.0 * len(responses.values) + 3000.0 * responses.nitems**2
+    each = 3000.0 * responses.nitems**2 + 3e8 * (ngroups > 1)
+    return min(dense, sparse) + 400.0 * len(responses.values) + ngroups * each
 
 
 def _add_block(block: Responses, sparse: bool, sums: Array) -> None:

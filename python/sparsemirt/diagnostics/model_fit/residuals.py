@@ -4,15 +4,17 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.diagnostics.model_fit.implied_moments import ImpliedMoments
-from sparsemirt.diagnostics.model_fit.observed_moments import FEWEST_PERSONS, PairSums
-from sparsemirt.results.free_parameters import FreeParameters
+from sparsemirt.diagnostics.model_fit.margins import group_margins, pooled_over
+from sparsemirt.diagnostics.model_fit.observed_moments import FEWEST_PERSONS
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 
 
 def residuals(state: FitState) -> pd.DataFrame:
-    """Items by items: observed less implied correlations, with zeros on the diagonal."""
+    """Items by items: observed less implied correlations, with zeros on the diagonal.
+
+    They are taken within groups, and averaged over them.
+    """
     table, notes = residuals_with_notes(state)
     warn(notes)
     return table
@@ -20,11 +22,10 @@ def residuals(state: FitState) -> pd.DataFrame:
 
 def residuals_with_notes(state: FitState) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """`residuals`, and what it would warn of."""
-    state.require_one_population("Computing residuals")
     responses = state.fitted_responses("Computing residuals")
     with state.runner() as runner:
-        observed = PairSums.of(responses, runner).correlations
-        table = observed - ImpliedMoments(FreeParameters.of(state)).correlations
+        groups = list(group_margins(state.table, responses, runner))
+        table = pooled_over(groups, [own.misses for own in groups])
     np.fill_diagonal(table, 0.0)
     frame = pd.DataFrame(table, state.item_names, state.codebook.names)
     return frame, unknown_pairs(state, table, "Their residuals are missing.")

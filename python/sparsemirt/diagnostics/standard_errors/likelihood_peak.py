@@ -1,4 +1,4 @@
-"""Where the likelihood of a pattern of zeros peaks, and how sharply.
+"""Where the likelihood of a table of parameters peaks, and how sharply.
 
 The prior pulls every slope towards zero, and on a long test those pulls add up to a good part of a
 standard error. Intervals around the estimate then cover too rarely, so inference is moved to the
@@ -6,23 +6,33 @@ likelihood's own maximum. At the estimate the likelihood's gradient equals the p
 is known without noise. As g is let go, the mode follows dψ/dt = I(ψ)⁻¹ g, for the information I.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from sparsemirt.arrays import Array
-from sparsemirt.diagnostics.standard_errors.groups import WithPopulation
 from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
+from sparsemirt.errors import DataError
 from sparsemirt.estimate.em.bounds import Bounds
-from sparsemirt.model.families import HAS_STEPS
-from sparsemirt.model.families.guessing import PRIOR_SD
+from sparsemirt.estimate.em.esteps import EPStep
+from sparsemirt.estimate.em.passes import Passes
+from sparsemirt.estimate.em.population import PopulationStep
+from sparsemirt.messages import phrase
+from sparsemirt.model.jacobians import jacobians
+from sparsemirt.model.pairs import within_reach
+from sparsemirt.model.point import LOCATION
+from sparsemirt.model.population import Population, spreads
+from sparsemirt.model.prior import ridge_of
+from sparsemirt.model.table import ParameterTable
+from sparsemirt.posterior.ep.sweeper import AT_REST, Sweeper
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.results.free_parameters import FreeParameters
+from sparsemirt.results.flat_directions import FlatDirections, flat_directions
+from sparsemirt.results.state import FitState
 from sparsemirt.runtime.runner import Runner
 
-_STEP = 1e-6
+# The work for each person grows with the square of their number.
+MOST_PARAMETERS = 3_500
 # On the information scaled to a unit diagonal: what holds a constraint, and what counts as flat.
 _STIFF, _FLAT = 1e6, 1e-6
 # What a flat direction is taken to have, in judging which parameters it spoils.
@@ -32,94 +42,63 @@ _SHORT = 0.01
 
 
 class Peak(NamedTuple):
-    """`errors` and `flat` run over the free parameters and then the free loadings.
+    """root: columns whose outer products sum to the covariance of the free parameters.
 
-    flat: whether each reaches into a direction in which the likelihood does not curve down.
+    sound: along which of those the likelihood curves down.
     """
 
-    at: FreeParameters
-    errors: Array
-    flat: Array
+    at: ParameterTable
+    root: Array
+    sound: Array
+    limits: FlatDirections
+
+    def spread(self, rates: sparse.csr_array) -> tuple[Array, Array]:
+        """The same columns for functions with these derivatives, and which of them are flat."""
+        parts = rates @ self.root
+        squares = parts**2
+        return parts[:, self.sound], squares @ ~self.sound > 0.1 * (squares @ self.sound)
 
 
-def peak(
-    sample: Sample, free: FreeParameters, gradient: Array, held: Array, runner: Runner
-) -> Peak:
-    """Follow the path from `free` by one step of Heun's method, and take the errors at its end.
+def peak(state: FitState) -> Peak:
+    """Follow the path from the estimate by one step of Heun's method."""
+    table, sample = (
+        state.table,
+        Sample.patterns(state.fitted_responses("Computing standard errors")),
+    )
+    if table.nfree > MOST_PARAMETERS:
+        raise DataError(
+            f"The limit for standard errors is {MOST_PARAMETERS:,} free parameters, but this model "
+            f"has {table.nfree:,}. {phrase('stability')} gives intervals for the loadings at any "
+            "size."
+        )
+    with state.runner() as runner:
+        gradient, limits = _penalty_gradient(state, sample, runner), flat_directions(table)
 
-    `held` has the linear functions of the loadings and correlations that may not move.
-    """
-    step, errors, flat = _newton(sample, free, gradient, held, runner)
-    if np.abs(step).max() > _SHORT:
-        there = _newton(sample, _moved(free, step), gradient, held, runner)
-        # Without the prior, an item that the data barely determine may have no maximum to go to.
-        if there[2].sum() <= flat.sum():
-            step, errors, flat = (step + there[0]) / 2, *there[1:]
-    return Peak(_moved(free, step), errors, flat)
+        def newton(at: ParameterTable) -> tuple[Array, Array, Array]:
+            information = observed_information(sample, at, runner)
+            runner.report("Inverting the information")
+            root, sound = covariance_root(information, limits.held)
+            return root @ (sound * (gradient @ root)), root, sound
 
-
-def _newton(
-    sample: Sample, free: FreeParameters, gradient: Array, held: Array, runner: Runner
-) -> tuple[Array, Array, Array]:
-    """The step that `gradient` asks for, and `errors` and `flat` before it."""
-    information = observed_information(sample, free, runner)
-    runner.report("Inverting the information")
-    root, sound = constrained_root(information, free, held)
-    return root @ (sound * (gradient @ root)), *_errors(free, root, root, sound)
-
-
-def at_estimate(
-    sample: Sample, vector: WithPopulation, centres: Array, held: Array, runner: Runner
-) -> Peak:
-    """With groups or covariates, whose errors follow the others. No step is taken."""
-    information = vector.information(sample, runner)
-    runner.report("Inverting the information")
-    root, sound = constrained_root(information, vector.free, held)
-    return Peak(vector.free, *_errors(vector.free, root, vector.reported(centres) @ root, sound))
+        step, root, sound = newton(table)
+        if np.abs(step / limits.sizes).max(initial=0) > _SHORT:
+            there = newton(_moved(table, step))
+            # Without the prior, an item that the data barely determine may have no maximum.
+            if there[2].sum() >= sound.sum():
+                step, root, sound = (step + there[0]) / 2, *there[1:]
+    return Peak(_moved(table, step), root, sound, limits)
 
 
-def constrained_root(information: Array, free: FreeParameters, held: Array) -> tuple[Array, Array]:
-    """`_covariance_root`, with the asymptotes' prior and with Rasch items' slopes held equal."""
-    guessed = len(free.slopes[0]) + np.flatnonzero(free.asymptotes)
-    information[guessed, guessed] += PRIOR_SD**-2
-    tied, first = free.ties
-    constraints = np.zeros((len(tied) + len(held), len(information)))
-    constraints[np.arange(len(tied)), tied], constraints[np.arange(len(tied)), first] = 1.0, -1.0
-    if len(held):
-        constraints[len(tied) :, : len(free)] = held @ _standardised_rates(free)
-    return _covariance_root(information, constraints)
-
-
-def _errors(
-    free: FreeParameters, root: Array, reported: Array, sound: Array
-) -> tuple[Array, Array]:
-    """`Peak`'s `errors` and `flat`. `reported` is `root` for the user's origin."""
-    loadings = _standardised_rates(free)[: len(free.slopes[0])] @ root[: len(free)]
-    parts = np.vstack([reported[: len(free)], loadings, reported[len(free) :]])
-    sum_steps(free, parts)
-    parts **= 2
-    curved, level = parts @ sound, parts @ ~sound
-    return np.sqrt(curved), level > 0.1 * curved
-
-
-def sum_steps(free: FreeParameters, rows: Array) -> None:
-    """In place, for a row for each parameter: partial credit intercepts are sums of steps."""
-    owner, place = free.offsets
-    for row in len(free.slopes[0]) + np.flatnonzero(
-        HAS_STEPS[free.layout.family[owner]] & (place > 0)
-    ):
-        rows[row] += rows[row - 1]
-
-
-def _covariance_root(information: Array, held: Array) -> tuple[Array, Array]:
-    """Columns whose outer products sum to the covariance, and along which of them the likelihood
-    curves down."""
+def covariance_root(information: Array, held: Array) -> tuple[Array, Array]:
+    """`Peak`'s `root` and `sound`. held: the linear functions that may not move."""
     diagonal = np.abs(np.diagonal(information))
-    scale = np.maximum(diagonal, 1e-9 * diagonal.max()) ** -0.5
+    scale = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
     matrix = information * scale * scale[:, None]
     if len(held):
         basis = linalg.orth((held * scale).T)
         matrix += _STIFF * basis @ basis.T
+    if not matrix.size:
+        return matrix, np.ones(0, bool)
     root, failed = linalg.lapack.dpotrf(matrix)
     if not failed and np.diagonal(root).min() ** 2 > _FLAT:
         return scale[:, None] * linalg.lapack.dtrtri(root)[0], np.ones(len(scale), dtype=bool)
@@ -128,39 +107,54 @@ def _covariance_root(information: Array, held: Array) -> tuple[Array, Array]:
     return scale[:, None] * axes / np.sqrt(np.where(sound, curvatures, _NOMINAL)), sound
 
 
-def _moved(free: FreeParameters, step: Array) -> FreeParameters:
+def _penalty_gradient(state: FitState, sample: Sample, runner: Runner) -> Array:
+    """Minus the gradient of the log-prior, which at a mode is that of the log-likelihood."""
+    settings, model, table = state.settings, state.model, state.table
+    # The Gibbs sampler's estimate is no mode.
+    if settings.method == "gibbs":
+        return np.zeros(table.nfree)
+    rates = settings.lambda1 / table.sizes.slopes[0]
+    # The default method refits under the slab alone, unless it was given a spike.
+    if (settings.lambda0 is not None or settings.method == "sun") and np.isfinite(model.lambda0):
+        rates += (model.lambda0 - settings.lambda1) * (1 - model.inclusion)
+    rates = np.hstack([rates, settings.lambda1 * table.layout.intercept_mask])
+    passes = Passes([EPStep(Sweeper(part, table.layout, runner)) for part in sample.by_group()])
+    sizes, ridge = passes.sizes, ridge_of(settings.lambda1)
+    own = rates * np.sign(table.coefficients) * (sizes / sizes.sum())[:, None, None]
+    weights = {"own": own, "shifts": ridge * table.point.shifts * (np.arange(3) < LOCATION)}
+    if state.nfactors:
+        expected = passes.expect(table, table.point, AT_REST)
+        step = PopulationStep(table, sizes, "bounded" if settings.bounded else "exact", ridge)
+        pull = step.pull(table.point, table.population, own.sum(axis=0), expected)
+        # Less the part that the bound on magnitude inflation withstands.
+        own -= [(group.hessian @ pull.step[:, :, None])[:, :, 0] for group in expected.groups]
+        weights |= {"unit": np.outer(sizes, pull.unit), "origin": np.outer(sizes, pull.origin)}
+    found = jacobians(table, _penalised)
+    return sum((weights[name].ravel() @ found[name] for name in weights), np.zeros(table.nfree))
+
+
+def _penalised(table: ParameterTable) -> dict[str, Array]:
+    population = table.population
+    return {
+        "own": table.coefficients,
+        "shifts": table.point.shifts,
+        "unit": np.log(spreads(population.covariances)),
+        "origin": population.marginal(table.design)[0],
+    }
+
+
+def _moved(table: ParameterTable, step: Array) -> ParameterTable:
     """After as much of the step as keeps the parameters in their bounds."""
-    cor, bounds = free.parameters.factor_cor, Bounds(free.layout, free.parameters, balance=False)
-    change = np.zeros(cor.shape)
-    change[free.correlations] = step[free.ncoefficients :]
-    while change.any() and np.linalg.eigvalsh(cor + 2 * (change + change.T))[0] <= 0:
+    start, point, bounds = (
+        table.point,
+        table.moved(step),
+        Bounds(table.layout, table.items(), False),
+    )
+    change = point.covariances - start.covariances
+    while change.any() and np.linalg.eigvalsh(start.covariances + 2 * change).min() <= 0:
         change /= 2
-    cor = cor + change + change.T
-    target = free.coefficients + np.where(free.position >= 0, step[free.position], 0.0)
-    point = bounds.shorten(free.coefficients, target)
-    bounds.project(point, cor)
-    return replace(free, parameters=free.layout.unpack(point, cor))
-
-
-def _standardised_rates(free: FreeParameters) -> sparse.csr_array:
-    """The derivatives of the free loadings, and then the correlations, in the free parameters."""
-    cor, (item, factor) = free.parameters.factor_cor, free.slopes
-
-    def rates(step: Array | float, cor_step: Array | float) -> Array:
-        ahead, behind = (
-            free.layout.unpack(free.coefficients + size * step, cor + size * cor_step).loadings
-            for size in (_STEP, -_STEP)
-        )
-        return (ahead - behind)[item, factor] / (2 * _STEP)
-
-    # A loading depends on no other item, so all items can take a step at once.
-    matrix = np.zeros((len(item) + len(free.correlations[0]), len(free)))
-    for column, step in zip(free.position[item].T, np.eye(free.position.shape[1]), strict=True):
-        used = np.flatnonzero(column >= 0)
-        matrix[used, column[used]] = rates(step, 0.0)[used]
-    for n, (a, b) in enumerate(zip(*free.correlations, strict=True)):
-        step = np.zeros(cor.shape)
-        step[a, b] = step[b, a] = 1.0
-        matrix[: len(item), free.ncoefficients + n] = rates(0.0, step)
-        matrix[len(item) + n, free.ncoefficients + n] = 1.0
-    return sparse.csr_array(matrix)
+    point.covariances[:] = start.covariances + change
+    point.residuals[:] = within_reach(table.shape.nitems, table.pairs, point.residuals)
+    point.coefficients[:] = bounds.shorten(start.coefficients, point.coefficients)
+    bounds.project(point.coefficients, Population.of(point).covariances[0])
+    return table.at(table.nearest(point))

@@ -21,11 +21,20 @@ from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.quadrature import NormalPoints, normalised
 from sparsemirt.diagnostics.standard_errors.prior_terms import add_prior_terms
 from sparsemirt.model.cells import Tables
-from sparsemirt.model.families import FAMILIES, GENERAL, HAS_GUESS, HAS_SIGMA, ORDINAL
+from sparsemirt.model.families import (
+    ESTIMATES_GUESS,
+    FAMILIES,
+    GENERAL,
+    HAS_GUESS,
+    HAS_SIGMA,
+    ORDINAL,
+)
 from sparsemirt.model.families.family import Derivatives
+from sparsemirt.model.families.guessing import PRIOR_SD
+from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.ep.sweeper import moments
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.results.free_parameters import FreeParameters
+from sparsemirt.results.free_parameters import FreeParameters, conditional
 from sparsemirt.runtime.runner import Runner
 
 _WIDENING = 0.3
@@ -37,25 +46,37 @@ _ALL_POINTS, _BLOCK_POINTS = 2**13, 2**11
 _LITTLE_LEFT, _MORE_POINTS, _MOST_WORK = 0.08, (8, 4, 2), 2e7
 
 
-def observed_information(sample: Sample, free: FreeParameters, runner: Runner) -> Array:
-    """(P, P) minus the Hessian of the weighted log-likelihood."""
+def observed_information(sample: Sample, table: ParameterTable, runner: Runner) -> Array:
+    """Minus the Hessian of the weighted log-likelihood, and of the asymptotes' prior, in the
+    table's free parameters."""
+    total = np.zeros((table.nfree, table.nfree))
+    groups = sample.by_group(), conditional(table), table.prior_means(sample.responses)
+    for part, (free, rates), means in zip(*groups, strict=True):
+        tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor, means)
+        total += rates.T @ (rates.T @ _of_group(part, free, tables, runner)).T
+    seconds = table.numbers.coefficients[:, :, table.shape.nfactors + 1 :][:, :, :1]
+    guessed = np.unique(seconds[:, ESTIMATES_GUESS[table.layout.family]])
+    total[(guessed[guessed > 0] - 1,) * 2] += PRIOR_SD**-2
+    return total
+
+
+def _of_group(sample: Sample, free: FreeParameters, tables: Tables, runner: Runner) -> Array:
     count = _points_per_person(sample, free.parameters.nfactors)
     affordable = [n * count for n in _MORE_POINTS if n * count * sample.ncells <= _MOST_WORK]
-    if free.prior_means is not None:
-        # A group's own spread rests on the few items that link it, so errors always weigh more.
-        return _sum_blocks(sample, free, max(affordable, default=2 * count), runner)[0]
-    information, complete = _sum_blocks(sample, free, count, runner)
+    if np.equal(*free.correlations).any():
+        # A free variance rests on the few items that link it, so errors always weigh more.
+        return _sum_blocks(sample, free, tables, max(affordable, default=2 * count), runner)[0]
+    information, complete = _sum_blocks(sample, free, tables, count, runner)
     if affordable and np.any(np.diagonal(information) < _LITTLE_LEFT * complete):
-        return _sum_blocks(sample, free, affordable[0], runner)[0]
+        return _sum_blocks(sample, free, tables, affordable[0], runner)[0]
     return information
 
 
 def _sum_blocks(
-    sample: Sample, free: FreeParameters, count: int, runner: Runner
+    sample: Sample, free: FreeParameters, tables: Tables, count: int, runner: Runner
 ) -> tuple[Array, Array]:
     """The information from `count` points a person, and its diagonal if θ were known."""
     points = NormalPoints(count, free.parameters.nfactors, _WIDENING)
-    tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor, free.prior_means)
     size = max(_BLOCK_POINTS // count, 1)
 
     def of_block(first: int) -> tuple[Array, Array, Array]:
@@ -113,7 +134,7 @@ class _Block:
         self.free, self.responses = free, part.responses.take(part.rows, part.weights)
         self.items, self.local = np.unique(self.responses.items, return_inverse=True)
         self.slopes = free.parameters.slopes[self.items]
-        self.precision = tables.prior_precision
+        self.precision, self.design = tables.prior_precision, part.terms[:, : free.nterms]
         position = free.position[self.items]
         self.rows = np.r_[np.sort(position[position >= 0]), free.ncoefficients : len(free)]
         self.position = np.where(position >= 0, np.searchsorted(self.rows, position), -1)
@@ -155,7 +176,7 @@ class _Block:
             self.weights,
             self.responses.weights,
         )
-        add_prior_terms(self.free.correlations, self._design, *prior, (scores, links, information))
+        add_prior_terms(self.free.correlations, self.design, *prior, (scores, links, information))
         complete = np.diagonal(information).copy()
 
         mean_bends = np.einsum("jim,im->ij", bends, self.weights)
@@ -173,13 +194,6 @@ class _Block:
         information -= large @ large.T
         information -= small @ small.T
         return self.rows, information, complete
-
-    @property
-    def _design(self) -> Array:
-        """(persons, terms) what the prior's mean is regressed on, if it is free."""
-        ones = np.ones((self.responses.npersons, int(self.free.prior_means is not None)))
-        covariates = self.responses.covariates
-        return ones if covariates is None else np.hstack([ones, covariates])
 
     @property
     def _joint(self) -> Array:

@@ -9,6 +9,7 @@ from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.families import HAS_RESIDUAL, HAS_SIGMA, HAS_STEPS, ORDINAL, TIED
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.table import ParameterTable
 
 # A duplicated item would send its slopes to infinity, or its σ to zero.
 HIGHEST_COMMUNALITY = 0.99
@@ -16,10 +17,20 @@ _LONGEST_STEP = 1.0
 
 
 class Bounds:
-    """For the coefficients of one model. If `balance`, two-item factors stay balanced."""
+    """For one model's coefficients, (J, P) or (G, J, P).
 
-    def __init__(self, layout: Layout, start: Parameters, balance: bool) -> None:
-        self._layout, self._nfactors = layout, start.nfactors
+    balance: for each factor, or for all, whether it stays balanced if it has two items.
+    components: (G, J) labels of items whose steps must be cut alike.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        start: Parameters,
+        balance: Array | bool,
+        components: Array | None = None,
+    ) -> None:
+        self._layout, self._nfactors, self._components = layout, start.nfactors, components
         self.intercepts = layout.intercept_mask
         self._ordered = self.intercepts[:, 1:] & ~HAS_STEPS[layout.family, None]
         # An asymptote has no part in the scale of its item's latent response.
@@ -29,35 +40,39 @@ class Bounds:
         odds = HIGHEST_COMMUNALITY / (1 - HIGHEST_COMMUNALITY)
         self._residual = start.residual_variance
         self._ceiling = np.where(ORDINAL[layout.family], odds * self._residual, np.inf)
-        self._balancing = balance
+        self._balancing = np.broadcast_to(balance, start.nfactors)
 
     def shorten(self, point: Array, target: Array) -> Array:
         """Each item's step, cut so that it is not long and closes no category by more than half."""
         step = target - point
-        excess = np.abs(step).max(axis=1) / _LONGEST_STEP
+        excess = np.abs(step).max(axis=-1) / _LONGEST_STEP
         if self._graded:
-            first = self._nfactors
-            closing = step[:, first + 1 :] - step[:, first:-1]
-            room = np.where(
-                self._ordered, point[:, first:-1] - point[:, first + 1 :] - 1e-4, np.inf
-            )
-            excess = np.maximum(excess, 2 * (closing / np.maximum(room, 1e-12)).max(axis=1))
+            offsets, closing = point[..., self._nfactors :], np.diff(step[..., self._nfactors :])
+            room = np.where(self._ordered, -np.diff(offsets) - 1e-4, np.inf)
+            excess = np.maximum(excess, 2 * (closing / np.maximum(room, 1e-12)).max(axis=-1))
         if excess.max() <= 1:
             return target
-        return np.where(excess[:, None] > 1, point + step / np.maximum(excess, 1)[:, None], target)
+        if self._components is not None:
+            most = np.zeros(self._components.max() + 1)
+            np.maximum.at(most, self._components, excess)
+            excess = most[self._components]
+        return np.where(excess[..., None] > 1, point + step / excess.clip(1)[..., None], target)
 
-    def project(self, point: Array, factor_cor: Array) -> Array:
+    def project(self, point: Array, covariance: Array) -> Array:
         """`point`, changed in place to lie within the bounds."""
-        slopes = point[:, : self._nfactors]
-        excess = ((slopes @ factor_cor) * slopes).sum(axis=1) / self._ceiling
+        slopes = point[..., : self._nfactors]
+        excess = ((slopes @ covariance) * slopes).sum(axis=-1) / self._ceiling
         if excess.max() > 1:
-            point /= np.sqrt(np.maximum(excess, 1))[:, None] ** self._scaled
+            point /= np.sqrt(np.maximum(excess, 1))[..., None] ** self._scaled
         if len(self._normal):
-            log_sigma = self._normal, self._nfactors + 1
+            log_sigma = ..., self._normal, self._nfactors + 1
             point[log_sigma] = np.maximum(point[log_sigma], np.log(1 - HIGHEST_COMMUNALITY) / 2)
-        if self._balancing:
-            for factor, items in loose_pairs(slopes != 0, self._layout.family):
-                self._balance(point, factor, items)
+        if self._balancing.any():
+            groups = point.reshape(-1, *point.shape[-2:])
+            support = (groups[0, :, : self._nfactors] != 0) & self._balancing
+            for factor, items in loose_pairs(support, self._layout.family):
+                self._balance(groups[0], factor, items)
+                groups[1:, items] = groups[0, items]
         return point
 
     def _balance(self, point: Array, factor: int, items: Array) -> None:
@@ -76,6 +91,15 @@ class Bounds:
                 point[j, first + 1] += np.log(ratio) / 2
             else:
                 point[j] /= np.sqrt(ratio) ** self._scaled[j]
+
+
+def balanced(table: ParameterTable) -> Array:
+    """(K,) the factors that would need balancing if they had two items: nothing else fixes them."""
+    used, numbers, nfactors = table.used, table.numbers.slopes, table.shape.nfactors
+    related = (used.covariances | used.paths).any(axis=0) & ~np.eye(nfactors, dtype=bool)
+    uses = np.bincount(table.numbers.values.ravel())[numbers]
+    written = used.slopes & ((numbers == 0) | (numbers != numbers[0]) | (uses != len(numbers)))
+    return ~(related.any(axis=1) | written.any(axis=(0, 1)))
 
 
 def loose_pairs(support: Array, families: Array) -> list[tuple[int, Array]]:

@@ -25,7 +25,6 @@ class EPStep:
     def __init__(self, sweeper: Sweeper, sites: Array | None = None) -> None:
         self.sweeper, self.layout, self.size = sweeper, sweeper.layout, sweeper.sample.size
         self.sites = sweeper.new_sites() if sites is None else sites
-        self.gradient_correction: Array | None = None
         # Negative sites, which only guessing makes, swing unless they move more slowly.
         self.damping = _GENTLE_DAMPING if HAS_GUESS[self.layout.family].any() else DAMPING
 
@@ -35,22 +34,21 @@ class EPStep:
         other.sites[:] = self.sites
         return other
 
-    def expect(
-        self, coefficients: Array, factor_cor: Array, tolerance: float = ROUGHLY
-    ) -> Quadratic:
-        return self.expect_in_group(coefficients, factor_cor, tolerance)
+    @property
+    def steps(self) -> list["EPStep"]:
+        """One for each group."""
+        return [self]
 
-    def expect_in_group(
+    def expect(
         self,
         coefficients: Array,
         covariance: Array,
-        tolerance: float,
+        tolerance: float = ROUGHLY,
         prior_means: Array | None = None,
         share: float = 1.0,
         packed: Array | None = None,
     ) -> Quadratic:
-        """`expect` for a part of the sample, with the arguments of `Tables`, `Quadratic` and
-        `Sweeper.sweep`."""
+        """With the arguments of `Tables`, `Quadratic` and `Sweeper.sweep`."""
         tables = Tables.of(self.layout, coefficients, covariance, prior_means)
         sums, loglik = self.sweeper.sweep(
             tables, self.sites, self.damping, tolerance, packed=packed
@@ -78,7 +76,6 @@ class MonteCarloStep:
 
     def __init__(self, sweeper: Sweeper, draws: int, seed: int) -> None:
         self.sweeper, self.layout, self.size = sweeper, sweeper.layout, sweeper.sample.size
-        self.gradient_correction: Array | None = None
         self._draws, self._seed, self._turn = draws, seed, 0
         self._no_sites = aligned_zeros(0, 2, WIDTH)
 

@@ -16,43 +16,53 @@ from sparsemirt.estimate.em.quadratic import Quadratic
 _LONGEST_STRETCH = 0.1
 
 
-class Release(NamedTuple):
-    """step: (J, P) undoes the part of the penalty's step that would pass the bound.
-    kept: (K,) the share of the penalty that still acts on each factor's unit.
-    mean: (K,) where θ's mean is to rest, or None if that needs no bound.
+class Pull(NamedTuple):
+    """unit, origin: (K,) the penalty's pull on each factor's log unit and origin, for each person.
+
+    kept: (K,) the share of the whole pull that `unit` is.
+    step: (J, P) undoes the part of the penalty's step that would pass the bound.
     """
 
-    step: Array
+    unit: Array
+    origin: Array
     kept: Array
-    mean: Array | None
+    step: Array
 
 
-def release(
+def pull_of(
     mode: Array,
     subgradient: Array,
     quadratic: Quadratic,
-    factor_cor: Array,
+    covariance: Array,
     intercepts: Array,
     size: float,
-) -> Release:
-    """subgradient: (J, P) of the penalty at `mode`. intercepts: which offsets are intercepts."""
-    nfactors, hessian = len(factor_cor), quadratic.hessian
-    slopes, step = mode[:, :nfactors], np.zeros(mode.shape)
-    bound = quadratic.score_covariance(slopes, factor_cor, size).diagonal()
+    units: Array,
+    origins: Array,
+    bounded: bool,
+) -> Pull:
+    """subgradient: (J, P) of the penalty at `mode`. intercepts: which offsets are intercepts.
 
-    stretch = np.sum(subgradient[:, :nfactors] * slopes, axis=0) / size
+    units, origins: (K,) which of them the items can take up. The others feel no pull.
+    """
+    nfactors, hessian = len(covariance), quadratic.hessian
+    slopes, step = mode[:, :nfactors], np.zeros(mode.shape)
+    stretch = units * np.sum(subgradient[:, :nfactors] * slopes, axis=0) / size
+    shift = origins * (np.sum(subgradient[:, nfactors:] * intercepts, axis=1) @ slopes) / size
+    if not bounded:
+        return Pull(stretch, shift, np.ones(nfactors), step)
+
+    variances = covariance.diagonal()
+    bound = quadratic.score_covariance(slopes, covariance, size).diagonal() / variances
     kept = bound / np.maximum(stretch, bound)
     curvature = np.sum(np.diagonal(hessian, 0, 1, 2)[:, :nfactors] * slopes**2, axis=0) + 1e-12
     step[:, :nfactors] = slopes * np.minimum(
         (1 - kept) * stretch * size / curvature, _LONGEST_STRETCH
     )
-
-    shift = np.sum(subgradient[:, nfactors:] * intercepts, axis=1) @ slopes / size
-    allowed = shift.clip(-bound, bound)
-    if np.array_equal(allowed, shift):
-        return Release(step, kept, None)
-    along = np.einsum("jab,ja,jb->j", hessian[:, nfactors:, nfactors:], intercepts, intercepts)
-    crossed = slopes.T * along @ slopes + 1e-6 * np.eye(nfactors)
-    moved = slopes @ np.linalg.solve(crossed, size * (shift - allowed))
-    step[:, nfactors:] = intercepts * moved[:, None]
-    return Release(step, kept, factor_cor @ allowed)
+    allowed = shift.clip(-bound / variances**0.5, bound / variances**0.5)
+    if not np.array_equal(allowed, shift):
+        along = np.einsum("jab,ja,jb->j", hessian[:, nfactors:, nfactors:], intercepts, intercepts)
+        slopes = slopes * origins
+        crossed = slopes.T * along @ slopes + 1e-6 * np.eye(nfactors)
+        moved = slopes @ np.linalg.solve(crossed, size * (shift - allowed))
+        step[:, nfactors:] = intercepts * moved[:, None]
+    return Pull(stretch * kept, allowed, kept, step)

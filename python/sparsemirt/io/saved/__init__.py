@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 from sparsemirt import __version__
 from sparsemirt.errors import DataError
 from sparsemirt.io.files import as_path, replacing
-from sparsemirt.io.saved import archive, background, hierarchy, models, persons, setup
+from sparsemirt.io.saved import archive, background, hierarchy, models, persons, setup, table
 from sparsemirt.io.saved.archive import Record, dump_notes, load_notes
 from sparsemirt.messages import arg
 from sparsemirt.results.state import FitState, Size
@@ -49,6 +49,7 @@ def read(path: str | PathLike[str]) -> FitState:
 
 def _dump(state: FitState, responses: bool) -> dict[str, Any]:
     size, answers = state.size, state.responses if responses else None
+    constraints = state.settings.constraints
     return {
         "version": _version(state),
         "written_by": __version__,
@@ -56,7 +57,8 @@ def _dump(state: FitState, responses: bool) -> dict[str, Any]:
         "settings": setup.dump_settings(state.settings),
         "size": {"persons": size.npersons, "cells": size.ncells, "log_jacobian": size.log_jacobian},
         **dump_notes("data_notes", state.data_notes),
-        **models.dump_outcome(state.outcome),
+        **models.dump_outcome(state.outcome, state.needs_table),
+        "constraints": constraints and table.dump_constraints(constraints),
         "background": state.background and background.dump_background(state.background),
         "gaps": hierarchy.dump_gaps(state.gaps),
         "responses": None if answers is None else persons.dump_responses(answers),
@@ -66,8 +68,10 @@ def _dump(state: FitState, responses: bool) -> dict[str, Any]:
 
 def _version(state: FitState) -> int:
     """The oldest format whose readers would not misread this fit."""
+    if state.needs_table or state.settings.residual_cor:
+        return 3
     keyed = any(item.key for item in state.codebook.items)
-    return 2 if keyed or state.background or state.settings.families is not None else 1
+    return 2 if keyed or state.settings.families is not None else 1
 
 
 def _load(stream: BinaryIO, name: str) -> FitState:
@@ -91,6 +95,11 @@ def _load(stream: BinaryIO, name: str) -> FitState:
             index=index,
             background=described,
         )
+        if document.offers("constraints"):
+            tabled = state.model.table is not None and settings.pattern is not None
+            document.require(tabled, "constraints", "come with a pattern and a table")
+            constraints = table.load_constraints(document.record("constraints"), state.table)
+            state = replace(state, settings=replace(settings, constraints=constraints))
         if not document.offers("gaps"):
             return state.with_outcome(state.outcome)
         shape = state.parameters.slopes.shape

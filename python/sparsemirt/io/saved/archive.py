@@ -20,7 +20,7 @@ from sparsemirt.messages import Message, messages
 
 FORMAT = "sparsemirt fit"
 # The newest that can be read. A document says so if it needs more than 1.
-VERSION = 2
+VERSION = 3
 
 FLOATS = ("float64", "float32")
 INTEGERS = ("uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64")

@@ -1,4 +1,4 @@
-"""Groups and covariates in a saved fit: their names, their parameters and the persons' own."""
+"""Groups and covariates in a saved fit: their names, and the persons' own."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,13 +10,11 @@ from sparsemirt.data.background import Background, Covariate
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.io.saved.archive import Record
 from sparsemirt.limits import MAX_GROUPS, MAX_TERMS
-from sparsemirt.model.parameters import Parameters
-from sparsemirt.model.population import Population
 from sparsemirt.model.responses import Responses
 
 _CODE = (str, int, float, bool)
 # A covariate may be in any units.
-_LARGEST, _LARGEST_IN_ANY_UNITS = 1e6, 1e150
+LARGEST, LARGEST_IN_ANY_UNITS = 1e6, 1e150
 
 
 def dump_background(background: Background) -> dict[str, Any]:
@@ -38,41 +36,15 @@ def load_background(record: Record, codebook: Codebook) -> Background:
     )
     nterms, ngroups = sum(len(covariate.terms) for covariate in covariates), max(len(groups), 1)
     record.require(nterms <= MAX_TERMS and (groups or nterms), "covariates", "suit the fit")
-    sizes = _finite(record, "sizes", _LARGEST_IN_ANY_UNITS, ngroups)
+    sizes = finite(record, "sizes", LARGEST_IN_ANY_UNITS, ngroups)
     record.require((sizes > 0).all(), "sizes", "be positive")
     return Background(
         column=record.get("column", str, type(None)),
         groups=groups,
         covariates=covariates,
-        centres=_finite(record, "centres", _LARGEST_IN_ANY_UNITS, nterms),
+        centres=finite(record, "centres", LARGEST_IN_ANY_UNITS, nterms),
         sizes=sizes,
-        counts=_finite(record, "counts", _LARGEST_IN_ANY_UNITS, ngroups, len(codebook.fitted)),
-    )
-
-
-def dump_population(population: Population) -> dict[str, Any]:
-    return {
-        "means": population.means,
-        "covariances": population.covariances,
-        "regression": population.regression,
-        "shifts": population.shifts,
-        "errors": population.errors,
-    }
-
-
-def load_population(record: Record, background: Background, parameters: Parameters) -> Population:
-    ngroups, (nitems, nfactors) = len(background.sizes), parameters.slopes.shape
-    covariances = _finite(record, "covariances", _LARGEST, ngroups, nfactors, nfactors)
-    symmetric = np.allclose(covariances, covariances.swapaxes(1, 2))
-    definite = symmetric and (np.linalg.eigvalsh(covariances) > 1e-10).all()
-    record.require(definite, "covariances", "be positive definite")
-    nterms = len(background.centres)
-    return Population(
-        means=_finite(record, "means", _LARGEST, ngroups, nfactors),
-        covariances=covariances,
-        regression=_finite(record, "regression", _LARGEST_IN_ANY_UNITS, nterms, nfactors),
-        shifts=_finite(record, "shifts", _LARGEST, ngroups, nitems, 2),
-        errors=record.array("errors", ["float64"], ngroups, nitems, 2),
+        counts=finite(record, "counts", LARGEST_IN_ANY_UNITS, ngroups, len(codebook.fitted)),
     )
 
 
@@ -85,7 +57,7 @@ def load_persons(record: Record, responses: Responses, background: Background | 
         responses = replace(responses, groups=groups)
     if background and background.covariates:
         shape = responses.npersons, len(background.centres)
-        design = _finite(record, "covariates", _LARGEST_IN_ANY_UNITS, *shape)
+        design = finite(record, "covariates", LARGEST_IN_ANY_UNITS, *shape)
         responses = replace(responses, covariates=design)
     return responses
 
@@ -97,7 +69,7 @@ def _labels(record: Record, key: str, most: int) -> tuple[Any, ...]:
     return labels
 
 
-def _finite(record: Record, key: str, largest: float, *shape: int) -> Array:
+def finite(record: Record, key: str, largest: float, *shape: int) -> Array:
     values = record.array(key, ["float64"], *shape)
     record.require((np.abs(values) < largest).all(), key, "be finite")
     return values

@@ -10,22 +10,29 @@ from sparsemirt.data.background import Background
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.estimate.outcome import Chains, Outcome, PathPoint, Settings
 from sparsemirt.io.saved.archive import FLOATS, Record, dump_notes, load_notes
-from sparsemirt.io.saved.background import dump_population, load_population
 from sparsemirt.io.saved.hierarchy import dump_hierarchy, load_hierarchy
+from sparsemirt.io.saved.table import (
+    blank_design,
+    check_size,
+    dump_table,
+    load_table,
+    table_of_population,
+)
 from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.model.families import HAS_GUESS, HAS_SIGMA, HAS_STEPS, families_of
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.table import ParameterTable
 
 _DOUBLE = ["float64"]
 # Far beyond any estimate, and far short of an overflow.
 _LARGEST = 1e6
 
 
-def dump_outcome(outcome: Outcome) -> dict[str, Any]:
+def dump_outcome(outcome: Outcome, tables: bool) -> dict[str, Any]:
     return {
-        "path": [_dump_model(model) for model in outcome.path],
+        "path": [_dump_model(model, tables) for model in outcome.path],
         "chosen": outcome.chosen,
-        "final": outcome.final and _dump_model(outcome.final),
+        "final": outcome.final and _dump_model(outcome.final, tables),
         "chains": outcome.chains and _dump_chains(outcome.chains),
         **dump_notes("search_notes", outcome.notes),
         "hierarchy": outcome.hierarchy and dump_hierarchy(outcome.hierarchy),
@@ -35,14 +42,13 @@ def dump_outcome(outcome: Outcome) -> dict[str, Any]:
 def load_outcome(
     document: Record, codebook: Codebook, settings: Settings, background: Background | None
 ) -> Outcome:
-    path = tuple(_load_model(entry, codebook, settings) for entry in document.records("path"))
+    given = codebook, settings, background
+    path = tuple(_load_model(entry, *given) for entry in document.records("path"))
     document.require(path, "path", "hold a model")
     chosen, final, chains = document.whole("chosen", 0, len(path) - 1), None, None
     if document.has("final") or background:
-        final = _load_model(document.record("final"), codebook, settings)
-        if background:
-            record = document.record("final").record("population")
-            final = replace(final, population=load_population(record, background, final.parameters))
+        final = _load_model(document.record("final"), *given)
+        document.require(final.table or not background, "final.table", "be present")
     if document.has("chains"):
         shape = (final or path[chosen]).parameters.slopes.shape
         chains = _load_chains(document.record("chains"), *shape)
@@ -53,7 +59,7 @@ def load_outcome(
     return Outcome(path, chosen, notes, chains, final, hierarchy)
 
 
-def _dump_model(model: PathPoint) -> dict[str, Any]:
+def _dump_model(model: PathPoint, tables: bool) -> dict[str, Any]:
     parameters = model.parameters
     return {
         "slopes": parameters.slopes,
@@ -61,7 +67,7 @@ def _dump_model(model: PathPoint) -> dict[str, Any]:
         "sigma": parameters.sigma,
         "guess": parameters.guess,
         "factor_cor": parameters.factor_cor,
-        "population": model.population and dump_population(model.population),
+        "table": dump_table(model.table) if tables and model.table else None,
         "inclusion": model.inclusion,
         "lambda0": _nan_as_null(model.lambda0),
         "loglik": _nan_as_null(model.loglik),
@@ -71,13 +77,15 @@ def _dump_model(model: PathPoint) -> dict[str, Any]:
     }
 
 
-def _load_model(record: Record, codebook: Codebook, settings: Settings) -> PathPoint:
+def _load_model(
+    record: Record, codebook: Codebook, settings: Settings, background: Background | None
+) -> PathPoint:
     parameters = _load_parameters(record, codebook, settings)
     named = settings.factor_names is None or len(settings.factor_names) == parameters.nfactors
     record.require(named, "slopes", "have a column for each factor of the pattern")
     inclusion = record.array("inclusion", FLOATS, *parameters.slopes.shape)
     record.require(not np.any(np.abs(inclusion - 0.5) > 0.5001), "inclusion", "be probabilities")
-    return PathPoint(
+    model = PathPoint(
         parameters=parameters,
         inclusion=inclusion,
         lambda0=record.positive("lambda0") if record.has("lambda0") else math.nan,
@@ -86,6 +94,14 @@ def _load_model(record: Record, codebook: Codebook, settings: Settings) -> PathP
         converged=record.get("converged", bool),
         iterations=record.whole("iterations", 0, 2**62),
     )
+    if not (record.offers("table") or (background and record.offers("population"))):
+        return model
+    design, support = blank_design(background), model.tabled(settings).support
+    check_size(design, np.hstack([parameters.slopes, parameters.intercepts]))
+    usual = ParameterTable.usual(parameters, support, settings.correlated, design)
+    if record.offers("table"):
+        return replace(model, table=load_table(record.record("table"), usual))
+    return replace(model, table=table_of_population(record.record("population"), usual))
 
 
 def _load_parameters(record: Record, codebook: Codebook, settings: Settings) -> Parameters:

@@ -89,6 +89,7 @@ def dump_settings(settings: Settings) -> dict[str, Any]:
         "guess": settings.guess,
         "dif": None if settings.dif is None else np.flatnonzero(settings.dif).tolist(),
         "anchored": settings.anchored,
+        "residual_cor": settings.residual_cor,
         "control": {
             "draws": control.draws,
             "tol": control.tol,
@@ -146,6 +147,7 @@ def load_settings(record: Record, codebook: Codebook) -> Settings:
         guess=guess,
         dif=dif,
         anchored=record.offers("anchored") and record.get("anchored", bool),
+        residual_cor=record.offers("residual_cor") and record.get("residual_cor", bool),
     )
 
 

@@ -6,13 +6,14 @@ regression on the covariates. Both are updated here, out of the search's sight.
 """
 
 from copy import copy
+from typing import Any
 
 import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.em.esteps import EPStep
+from sparsemirt.estimate.em.passes import Passes
 from sparsemirt.estimate.em.quadratic import Quadratic
-from sparsemirt.estimate.groups.passes import GroupPasses
 from sparsemirt.model.families import ORDINAL
 from sparsemirt.posterior.ep.sweeper import ROUGHLY, Sweeper
 
@@ -26,19 +27,25 @@ class WithinStep(EPStep):
     stated for each item, in standard deviations of its latent response."""
 
     def __init__(self, sweepers: list[Sweeper], residual_variance: Array) -> None:
-        self._passes = passes = GroupPasses(sweepers)
+        self._passes = passes = Passes([EPStep(sweeper) for sweeper in sweepers])
         self.layout, self.size = passes.layout, float(passes.sizes.sum())
-        self.gradient_correction = None
         self._residual = np.where(ORDINAL[self.layout.family], residual_variance, np.inf)
         self._shifts = np.zeros((len(sweepers), len(residual_variance)))
-        self._effects = np.zeros((passes.centres.shape[1], len(residual_variance)))
+        self._centres = centres = passes.design[:, 0, 1:]
+        within = passes.design[:, 1:, 1:] - centres[:, :, None] * centres[:, None]
+        self._spread = np.average(within, 0, passes.sizes)
+        self._effects = np.zeros((centres.shape[1], len(residual_variance)))
         self._columns = np.zeros((1, 0))
         if passes.responses.covariates is not None:
             self._columns = passes.responses.covariates.copy()
-            for sweeper, centre in zip(sweepers, passes.centres, strict=True):
+            for sweeper, centre in zip(sweepers, centres, strict=True):
                 self._columns[sweeper.sample.rows] = (
                     passes.responses.covariates[sweeper.sample.rows] - centre
                 )
+
+    @property
+    def steps(self) -> list[EPStep]:
+        return self._passes.steps
 
     def fork(self) -> "WithinStep":
         other = copy(self)
@@ -47,10 +54,10 @@ class WithinStep(EPStep):
         return other
 
     def expect(
-        self, coefficients: Array, factor_cor: Array, tolerance: float = ROUGHLY
+        self, coefficients: Array, covariance: Array, tolerance: float = ROUGHLY, *_: Any, **__: Any
     ) -> Quadratic:
         for _ in range(_COLD_PASSES if tolerance and self._effects.size else 1):
-            quadratic = self._pass(coefficients, factor_cor, tolerance)
+            quadratic = self._pass(coefficients, covariance, tolerance)
         return quadratic
 
     def drawn_loglik(
@@ -76,19 +83,27 @@ class WithinStep(EPStep):
         scale, along, own, means = self._in_groups(coefficients, factor_cor)
         slopes, shifts = coefficients[:, :nfactors], self._shifts * scale
         covariances = np.broadcast_to(factor_cor, (ngroups, nfactors, nfactors))
-        found = passes.expect(own, covariances, [means] * ngroups, tolerance)
+        found = passes.run(own, covariances, [means] * ngroups, tolerance)
 
         # A Newton step, less the part that the groups share, which is the M-step's to take.
-        rates = np.einsum("gja,ja->gj", found.gradient, along) - _RIDGE * shifts
-        bends = np.einsum("gjab,ja,jb->gj", found.hessian, along, along) + _RIDGE
+        rates = (
+            np.array([np.sum(g.gradient * along, axis=1) for g in found.groups]) - _RIDGE * shifts
+        )
+        bends = np.array([np.einsum("jab,ja,jb->j", g.hessian, along, along) for g in found.groups])
+        bends += _RIDGE
         shifts += (rates / bends - rates.sum(axis=0) / bends.sum(axis=0)).clip(-1, 1)
-        shares = passes.sizes / self.size
-        mean = shares @ found.mean
-        self._shifts = (shifts + (found.mean - mean) @ slopes.T) / scale
-        regression, residual = passes.regress(found, covariances)
+        whole, shares = found.whole, passes.sizes / self.size
+        means = np.array([group.mean for group in found.groups])
+        self._shifts = (shifts + (means - whole.mean) @ slopes.T) / scale
+
+        crossed = np.tensordot(
+            shares, found.crossed - self._centres[:, :, None] * means[:, None], 1
+        )
+        # A resample may leave a rare category empty.
+        unit = np.sqrt(np.maximum(self._spread.diagonal(), 1e-300))[:, None]
+        normal = self._spread / unit / unit.T + 1e-10 * np.eye(len(unit))
+        regression = np.linalg.solve(normal, crossed / unit) / unit
         if nfactors:
             self._effects = regression @ (slopes / scale[:, None]).T
-        second_moment = np.tensordot(shares, residual, 1) + np.outer(mean, mean)
-        sums = (part.sum(axis=0) for part in (found.gradient, found.hessian, found.information))
-        gradient, hessian, information = sums
-        return Quadratic(gradient, hessian, information, mean, second_moment, found.loglik)
+        between = (means.T * shares) @ means - np.outer(whole.mean, whole.mean)
+        return whole._replace(second_moment=whole.second_moment - between - crossed.T @ regression)

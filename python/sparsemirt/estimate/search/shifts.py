@@ -14,9 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.groups.em import GroupEM, Point
-from sparsemirt.estimate.groups.passes import Expected
-from sparsemirt.model.population import INTERCEPT, SLOPE
+from sparsemirt.estimate.em.loop import Solution
+from sparsemirt.model.point import INTERCEPT, LOCATION, SLOPE
 
 # The slab's standard deviation, in those of the item's latent response.
 SLAB_SD = 0.5
@@ -59,17 +58,20 @@ class ShiftModel:
 
     @classmethod
     def of(
-        cls, em: GroupEM, point: Point, expected: Expected, eligible: Array, additive: bool = False
+        cls, solution: Solution, sizes: Array, eligible: Array, additive: bool = False
     ) -> "ShiftModel":
         """eligible: (G, J, 2) the shifts that may leave zero.
 
         additive: whether a slope's shift is a difference, which stays as the shared slope moves.
         """
-        (ngroups, nitems, _), slopes = point.shifts.shape, point.slopes
-        along, stretch = em.directions(point)
-        hessian, gradient = _observed(em, point, expected), expected.gradient
+        table, parameters = solution.table, solution.parameters
+        (ngroups, nitems), slopes = table.shape[:2], table.point.slopes[0]
+        shifts, intercepts = table.point.shifts[:, :, :LOCATION], table.layout.intercept_mask
+        stretch, along = table.point.directions(intercepts, slice(None))
+        along, hessian = along[0, :, :, :LOCATION], _observed(solution, sizes)
+        gradient = np.array([group.gradient for group in solution.expected.groups])
         stretch = np.ones_like(stretch) if additive else stretch
-        stretch = stretch * np.hstack([em.support, np.ones_like(em.layout.intercept_mask)])
+        stretch = stretch * np.hstack([table.support, np.ones_like(intercepts)])
         shared = np.einsum("gja,gjab,gjb->jab", stretch, hessian, stretch)
         shared += 1e-6 * np.eye(shared.shape[1])
         bent = hessian @ along
@@ -82,12 +84,12 @@ class ShiftModel:
 
         squares = np.sum(slopes**2, axis=1, keepdims=True)
         follow = np.stack([slopes, slopes**2 / np.maximum(squares, 1e-12)], axis=1)
-        follow = follow[:, None] * (1 + point.shifts[:, :, SLOPE].T)[:, :, None, None]
-        parameters = em.layout.unpack(point.coefficients, point.covariances[0])
+        follow = follow[:, None] * (1 + shifts[:, :, SLOPE].T)[:, :, None, None]
+        parameters = table.layout.unpack(table.point.coefficients[0], parameters.factor_cor)
         units = np.ones((nitems, 2))
         units[:, SLOPE] = np.maximum(parameters.common_variance, 1e-6)
         ridge = np.tile(units / (SLAB_SD * parameters.scale[:, None]) ** 2, ngroups)
-        linear = rates + (curvature @ by_item(point.shifts)[:, :, None])[:, :, 0]
+        linear = rates + (curvature @ by_item(shifts)[:, :, None])[:, :, 0]
         return cls(by_item(eligible), ridge, linear, curvature, follow)
 
     @cached_property
@@ -235,19 +237,22 @@ def _diagonal(matrices: Array) -> Array:
     return np.diagonal(matrices, 0, -2, -1)
 
 
-def _observed(em: GroupEM, point: Point, expected: Expected) -> Array:
+def _observed(solution: Solution, sizes: Array) -> Array:
     """(G, J, P, P) the curvatures, less what the slopes lose because θ is not seen.
 
     They keep the share of η's variance that the other items measure. What the intercepts lose
     comes about by itself, when the groups' origins adjust.
     """
-    hessian, nfactors = expected.hessian.copy(), point.means.shape[1]
-    slopes = em.coefficients(point)[:, :, :nfactors]
-    precision = np.maximum(expected.information, 0) / em.passes.sizes[:, None]
+    table, nfactors = solution.table, solution.table.shape.nfactors
+    _, hessian, information, mean, second, _ = map(
+        np.array, zip(*solution.expected.groups, strict=True)
+    )
+    slopes, spread = table.coefficients[:, :, :nfactors], second - mean[:, :, None] * mean[:, None]
+    precision = np.maximum(information, 0) / sizes[:, None]
     # The error of θ among the item's own takers is that of a person with average information.
     stiffness = np.einsum("gjk,gj,gjl->gkl", slopes, precision, slopes)
-    errors = np.linalg.inv(np.linalg.inv(point.covariances) + stiffness)
-    unknown, total = (np.sum((slopes @ v) * slopes, axis=2) for v in (errors, expected.covariance))
+    errors = np.linalg.inv(np.linalg.inv(table.population.covariances) + stiffness)
+    unknown, total = (np.sum((slopes @ v) * slopes, axis=2) for v in (errors, spread))
     lost = (unknown / (1 - precision * unknown) / np.maximum(total, 1e-12)).clip(0, 0.9)
     factors, offsets = slice(nfactors), slice(nfactors, None)
     lean = np.linalg.solve(hessian[..., offsets, offsets], hessian[..., offsets, factors])

@@ -1,0 +1,150 @@
+"""From EP's optimum to the exact one, and the exact log-likelihood there.
+
+EP is biased on short, sharp tests. The gradient correction, the exact gradient less EP's, changes
+slowly with the parameters. So it is estimated from draws, added to EP's objective as a linear term,
+and estimated again at the new optimum until it stops moving.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsemirt.arrays import Array
+from sparsemirt.estimate.ascent import Ascent
+from sparsemirt.estimate.em.correction import Correction, CorrectionEstimator
+from sparsemirt.estimate.em.items import linked_items
+from sparsemirt.estimate.em.loop import Solution
+from sparsemirt.estimate.em.passes import Passes
+from sparsemirt.estimate.outcome import PathPoint, Settings
+from sparsemirt.model.families import GAUSSIAN, ORDINAL
+from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.table import ParameterTable
+from sparsemirt.posterior.exact.posterior import Posterior, random_keys, spend
+from sparsemirt.posterior.sample import Sample
+from sparsemirt.runtime.lanes import WIDTH
+from sparsemirt.runtime.runner import Runner
+
+# In standard errors: the correction matters if it would move the average coefficient by the first,
+# and has settled once its change would move no item by the second.
+_NEGLIGIBLE, _SETTLED = 0.01, 0.04
+# Past this communality EP is not to be trusted to find its way back.
+_SHARPEST_START = 0.9
+# An item with guessing that is held firmly needs many rounds, though short ones.
+_MOST_ROUNDS = 100
+# Budgets in cells, and in cells times draws.
+_CORRECTION_CELLS, _PILOT_CELLS = 400_000, 50_000
+_PILOT_WORK, _CORRECTION_WORK, _LOGLIK_WORK = 1e6, 3e6, 1.2e7
+# Whether to correct at all must not depend on the user's seed.
+_PILOT_SEED = 1
+
+
+def exact_mode(ascent: Ascent, start: Solution) -> Solution:
+    """The exact posterior mode, from near EP's."""
+    table, passes, settings = capped_communalities(start.table), ascent.passes, ascent.settings
+    if is_gaussian(table.independent(start.parameters, 0)):
+        return ascent.fully(table)
+    pilot = _Measure(passes, table, _PILOT_CELLS, _PILOT_WORK, None, _PILOT_SEED)
+    anchor, first, second = pilot(table)
+    if pilot.moves(first, second).sum() < _NEGLIGIBLE**2 * pilot.free.sum():
+        return ascent.fully(table)
+
+    budget = _CORRECTION_CELLS, _CORRECTION_WORK, settings.control.draws, settings.seed
+    measure = _Measure(passes, table, *budget)
+    correction = passes.correction = Correction(table.layout, (first + second) / 2, anchor)
+    solution = ascent.roughly(table)
+    iterations = solution.iterations
+    for turn in range(_MOST_ROUNDS):
+        passes.runner.report(f"Finishing on exact draws, round {turn + 1}")
+        anchor, first, second = measure(solution.table)
+        measured, noise = (first + second) / 2, (first - second) / 2
+        change = measured - correction.added
+        # Stiffness shortens the moves, which must not pass for settling.
+        limit = np.maximum(_SETTLED**2 / correction.stiffness, measure.moves(noise, noise))
+        settled = bool(np.all(measure.moves(change, change) < limit))
+        correction.renew(measured, anchor)
+        solution = ascent.fully(solution.table) if settled else ascent.roughly(solution.table)
+        iterations += solution.iterations
+        if settled:
+            break
+    return replace(solution, converged=solution.converged and settled, iterations=iterations)
+
+
+class _Measure:
+    """The groups' corrections, each from its share of the budget. free: (J, P) what they move."""
+
+    def __init__(
+        self,
+        passes: Passes,
+        table: ParameterTable,
+        cells: float,
+        work: float,
+        draws: int | None,
+        seed: int,
+    ) -> None:
+        self._passes, shares = passes, passes.sizes / passes.sizes.sum()
+        self._estimators = [
+            CorrectionEstimator.within(step, share * cells, share * work, draws, seed + g)
+            for g, (step, share) in enumerate(zip(passes.steps, shares, strict=True))
+        ]
+        paired = (table.pairs[None] == np.arange(table.shape.nitems)[:, None, None]).any(axis=2)
+        offsets = np.arange(table.shape.noffsets) < table.layout.noffsets[:, None]
+        self.free = np.hstack([table.point.slopes.any(axis=0), paired, offsets])
+
+    def __call__(self, table: ParameterTable) -> tuple[Array, Array, Array]:
+        """(G, J, P) the coefficients, and two independent estimates of the correction there."""
+        groups = table.by_group(self._passes.responses)
+        tasks = list(zip(self._estimators, groups, strict=True))
+        halves = self._passes.runner.map(lambda task: task[0].halves(*task[1]), tasks)
+        first, second = np.stack(halves, axis=1)
+        return np.array([table.layout.pack(items) for items, _ in groups]), first, second
+
+    def moves(self, first: Array, second: Array) -> Array:
+        """(J,) the squared length, in standard errors, of the move that a correction asks of an item.
+
+        Given two independent estimates of it, their noise does not count.
+        """
+        passes, free = self._passes, self.free
+        hessian = passes.pooled(passes.seen).hessian
+        if passes.correction is not None:
+            hessian = hessian * passes.correction.stiffness[:, None, None]
+        curvature = np.where(free[:, :, None] & free[:, None, :], hessian, np.eye(free.shape[1]))
+        move = np.linalg.solve(curvature, (second.sum(axis=0) * free)[:, :, None])[:, :, 0]
+        return np.sum(first.sum(axis=0) * move, axis=1)
+
+
+def with_exact_loglik(
+    model: PathPoint, sample: Sample, settings: Settings, runner: Runner, work: float = _LOGLIK_WORK
+) -> PathPoint:
+    loglik, error = exact_loglik(model.tabled(settings), sample, settings.seed, runner, work)
+    return replace(model, loglik=loglik, loglik_se=error)
+
+
+def exact_loglik(
+    table: ParameterTable, sample: Sample, seed: int, runner: Runner, work: float = _LOGLIK_WORK
+) -> tuple[float, float]:
+    """The sample's log-likelihood, and that figure's Monte Carlo standard error."""
+    runner.report("Computing the exact log-likelihood")
+    loglik = variance = 0.0
+    groups = zip(sample.by_group(), table.by_group(sample.responses), strict=True)
+    for g, (part, (items, means)) in enumerate(groups):
+        own = work * part.ncells / sample.ncells
+        part, draws = (part, WIDTH) if is_gaussian(items) else spend(part, own)
+        keys = random_keys(len(part.rows), seed + g, 0, 1)
+        values, variances = Posterior.of(part, items, runner, means).log_likelihood(draws, keys)
+        loglik, variance = loglik + part.weights @ values, variance + part.weights**2 @ variances
+    return float(loglik), float(np.sqrt(variance))
+
+
+def is_gaussian(parameters: Parameters) -> bool:
+    """Whether θ's posterior is normal, which makes EP exact."""
+    return not parameters.slopes[~GAUSSIAN[parameters.families]].any()
+
+
+def capped_communalities(table: ParameterTable) -> ParameterTable:
+    point = table.point.copy()
+    items = table.layout.unpack(point.coefficients[0], table.population.covariances[0])
+    excess = items.common_variance * (1 / _SHARPEST_START - 1) - items.residual_variance
+    capped = items.absorb(np.maximum(excess, 0) * ORDINAL[items.families])
+    own = (excess > 0) & ~linked_items(table)
+    point.coefficients[:, own] = table.layout.pack(capped)[own]
+    return table.at(point)

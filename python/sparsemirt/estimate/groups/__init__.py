@@ -1,1 +1,0 @@
-"""Groups and covariates: the search within them, their own parameters, and sparse DIF."""
