@@ -42,7 +42,8 @@ coef.sparse_mirt <- function(object, ..., simplify = FALSE, metric = "logit", IR
   check_choice(metric, c("logit", "probit"))
   check_flag(IRTpars)
   # These are functions of several parameters, whose errors mirt derives.
-  derived <- c(`IRTpars` = IRTpars, groups = has_groups(object), `Rasch items` = is_rasch(object))
+  derived <- c(`IRTpars` = IRTpars, groups = has_groups(object), `Rasch items` = is_rasch(object),
+               `free variances` = any(diag(as.matrix(populations(object)[[1]]$cov)) != 1))
   shape <- coef_shape(object, simplify, as.data.frame, printSE, CI, any(derived) && !has_mirt())
   if (length(more) || (any(derived) && shape$errors)) {
     what <- sprintf("With %s, the uncertainty in `coef()`", names(which.max(derived)))

@@ -57,10 +57,8 @@ has_covariates <- function(fit) NROW(fit[["regression"]]) > 0
 
 # For each group, or for everyone: the items' `coef` by metric, and the factors' `means` and `cov`.
 populations <- function(fit) {
-  if (has_groups(fit)) {
-    return(fit$internal$populations)
-  }
-  list(list(coef = fit$internal$coef, means = numeric(fit$nfactors), cov = fit$factor_cor))
+  fit$internal$populations %||%
+    list(list(coef = fit$internal$coef, means = numeric(fit$nfactors), cov = fit$factor_cor))
 }
 
 describe_background <- function(fit) {

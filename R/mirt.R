@@ -11,7 +11,7 @@
 #' mirt does not rotate a confirmatory model, so `rotate` has no effect on the result. Where the
 #' zeros were learnt, a message says so.
 #'
-#' Groups share a parameter through mirt's equality constraints. mirt has none for equal shifts, so
+#' Fixed and equal parameters are so in mirt too. It has no constraint for equal shifts, so
 #' it counts each intercept or slope of a shifted item as free, where we count one shift. A Rasch
 #' model has slopes of 1 and free variances, as in [coef()][coef.sparse_mirt()].
 #'
@@ -20,7 +20,7 @@
 #' `QMC = TRUE`.
 #'
 #' @param fit A result of [sparse_mirt()], with binary and ordinal items only. mirt does not take
-#'   groups and covariates together.
+#'   groups and covariates together, correlated residuals or higher-order factors.
 #' @param ... Passed to `mirt::mirt()`, such as `quadpts`, or `SE = TRUE` for its `wald()`.
 #' @return A `SingleGroupClass` object, or with groups a `MultipleGroupClass` one.
 #' @examplesIf requireNamespace("mirt", quietly = TRUE) && sparsemirt:::has_python()
@@ -44,6 +44,7 @@ as_mirt <- function(fit, ...) {
 to_mirt <- function(fit, ..., call) {
   items <- fitted_items(fit)
   check_for_mirt(fit, items, call)
+  labels <- call_python("labels", list(fit = saved_form(fit)), call = call)
   rlang::check_installed("mirt", "to make one of its fits.", call = call)
   if (fit$link == "probit" && any(items$type %in% linked_types)) {
     inform_user(c(
@@ -67,8 +68,10 @@ to_mirt <- function(fit, ..., call) {
 
   # Whatever mirt warns of here, it repeats below.
   values <- at_estimates(suppressWarnings(run(pars = "values")), fit)
+  labels <- row_labels(values, labels, fit)
+  values <- with_free(values, labels > 0, fit)
   result <- run(
-    survey.weights = responses$weights, pars = values, constrain = equal_parameters(values, fit),
+    survey.weights = responses$weights, pars = values, constrain = equal_parameters(values, labels),
     method = if (fit$nfactors > 3) "QMCEM" else "EM", TOL = NaN, verbose = FALSE, ...
   )
   # mirt takes a triangular pattern of zeros as exploratory, and would rotate it.
@@ -141,7 +144,7 @@ lowest_code <- function(codes) {
   if (is.numeric(codes) && all(diff(codes) == 1) && codes[1] %% 1 == 0) codes[1] else 0
 }
 
-# Every slope is declared, and `at_estimates()` fixes the zeros.
+# Every slope is declared, and `with_free()` fixes the zeros.
 mirt_model <- function(fit) {
   names <- colnames(fit$slopes)
   keyword <- grepl("^(COV|MEAN|CONSTRAINB?|[LU]BOUND|PRIOR|START|FIXED|FREE|NEXPLORE)$", names)
@@ -162,16 +165,36 @@ at_estimates <- function(values, fit) {
     unlist(Map(function(par, names) par[1, names], tables, blocks), use.names = FALSE),
     if (any(regression)) mirt_betas(fit)
   )
-  reference <- values$group == values$group[1]
-  slopes <- grepl("^a[0-9]+$", values$name)
-  values$est[slopes] <- values$value[slopes] != 0 & (!is_rasch(fit) | values$value[slopes] != 1)
-  covariances <- startsWith(values$name, "COV_") & !regression
-  between <- lower.tri(fit$factor_cor)[lower.tri(fit$factor_cor, diag = TRUE)]
-  scaled <- !reference[covariances] | is_rasch(fit)
-  values$est[covariances] <- (between & fit$internal$correlated) | (!between & scaled)
-  means <- startsWith(values$name, "MEAN_") & !regression
-  values$est[means] <- !reference[means]
-  guessed <- values$name == "g" & values$est & reference
+  values
+}
+
+# For each of mirt's rows, which free parameter it is, or 0.
+row_labels <- function(values, labels, fit) {
+  names <- sub("^d$", "d1", values$name)
+  regression <- values$class == "lrPars"
+  if (any(regression)) {
+    betas <- mirt_betas(fit)
+    names[regression] <- sprintf("BETA_%d_%d", row(betas) - 1, col(betas))
+  }
+  block <- cumsum(names %in% c("a1", "MEAN_1")) - 1
+  size <- nrow(fit$slopes) + 1
+  at <- paste(block %/% size + 1, (block + 1) %% size, names)
+  found <- labels$label[match(at, paste(labels$group, labels$item, labels$name))]
+  found[is.na(found)] <- 0
+  # mirt's Rasch model frees a factor's variance in place of its common slope.
+  for (k in seq_len(fit$nfactors * is_rasch(fit))) {
+    common <- found[names == paste0("a", k) & values$value != 0][1]
+    variance <- match(sprintf("COV_%d%d", k, k), names)
+    if (isTRUE(common > 0)) {
+      found <- replace(replace(found, found == common, 0), variance, common)
+    }
+  }
+  found
+}
+
+with_free <- function(values, free, fit) {
+  values$est <- free
+  guessed <- values$name == "g" & free & values$group == values$group[1]
   if (any(guessed)) {
     values$prior.type <- replace(as.character(values$prior.type), guessed, "norm")
     values[guessed, c("prior_1", "prior_2")] <- as.list(fit$internal$guess_prior)
@@ -179,13 +202,8 @@ at_estimates <- function(values, fit) {
   values
 }
 
-# The sets of free parameters that are one: an item's between groups, and Rasch items' slopes.
-equal_parameters <- function(values, fit) {
-  free <- values[values$est & !values$class %in% c("GroupPars", "lrPars"), ]
-  items <- fitted_items(fit)
-  owner <- match(free$item, rownames(items))
-  owner[items$type[owner] == "Rasch" & startsWith(free$name, "a")] <- 0
-  sets <- split(free$parnum, paste(owner, free$name, sprintf("%a", free$value)))
+equal_parameters <- function(values, labels) {
+  sets <- split(values$parnum[labels > 0], labels[labels > 0])
   sets <- unname(sets[lengths(sets) > 1])
   if (length(sets)) sets[order(vapply(sets, min, 0))]
 }

@@ -68,7 +68,7 @@ vcov.sparse_mirt <- function(object, ..., metric = "logit") {
   table <- with_coef_names(found$table, object)
   dimnames(found$matrix) <- rep(list(parameter_labels(table)), 2)
   item <- match(table$item, rownames(object$slopes))
-  item[table$parameter %in% c("correlation", "group", "regression")] <- NA
+  item[!table$parameter %in% c("slope", "intercept", "sigma", "guess")] <- NA
   labelled(found$matrix[order(item), order(item), drop = FALSE], metric_note(object, metric))
 }
 
@@ -91,11 +91,9 @@ with_coef_names <- function(table, fit) {
     intercept = ifelse(graded, sub("^d$", "d1", table$term), "d"),
     sigma = "sigma",
     guess = "g",
-    loading = table$term,
-    group = table$term,
-    regression = table$term,
     correlation = sprintf("COV_%d%d", pmax(first, second), pmin(first, second))
   )
   table$name <- names[cbind(seq_len(nrow(table)), match(table$parameter, colnames(names)))]
+  table$name <- ifelse(is.na(table$name), table$term, table$name)
   table
 }

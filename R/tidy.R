@@ -24,8 +24,8 @@ generics::augment
 #'   columns are `parameter` (`"slope"`, `"intercept"`, `"sigma"`, `"guess"`, `"loading"`,
 #'   `"correlation"`, `"group"` or `"regression"`), `item`, `term` and `estimate`, and with
 #'   `conf.int` also `std.error`, `conf.low`, `conf.high`. The last three kinds have their table's
-#'   row and column as `item` and `term`. Items' shifts are in `x$dif`. `glance()` gives one row for
-#'   the model.
+#'   row and column as `item` and `term`. A written model may add `"residual"`, `"path"`,
+#'   `"variance"` and `"mean"`. Items' shifts are in `x$dif`. `glance()` gives one row for the model.
 #'
 #'   `augment()` gives a row for each person, with the scores as `.F1`, `.F2`, ... and their errors
 #'   as `.SE_F1`, `.SE_F2`, .... `as.data.frame()` gives a row for each fitted item, with its `item`
@@ -40,27 +40,12 @@ generics::augment
 #' @export
 tidy.sparse_mirt <- function(x, conf.int = FALSE, conf.level = 0.95, ..., metric = "logit") {
   check_unused(...)
-  coefficients <- x$internal$coef[[check_choice(metric, c("logit", "probit"))]]
-  slopes <- `colnames<-`(coefficients[, seq_len(x$nfactors), drop = FALSE], colnames(x$slopes))
-  intercepts <- coefficients[, grepl("^d([1-9][0-9]*)?$", colnames(coefficients)), drop = FALSE]
-  colnames(intercepts) <- colnames(x$intercepts)
-  guess <- coefficients[fitted_items(x)$type == "3PL", colnames(coefficients) == "g", drop = FALSE]
-  sigma <- coefficients[, colnames(coefficients) == "sigma", drop = FALSE]
-  table <- rbind(
-    cells("slope", slopes, slopes != 0),
-    cells("intercept", intercepts),
-    cells("sigma", sigma),
-    cells("guess", guess),
-    cells("loading", x$loadings, slopes != 0),
-    cells("correlation", x$factor_cor, upper.tri(x$factor_cor) & x$internal$correlated),
-    if (has_groups(x)) cells("group", as.matrix(x$groups[-1, -1, drop = FALSE])),
-    if (has_covariates(x)) cells("regression", x$regression)
-  )
+  rows <- x$internal$estimates %||% upgraded(x)$internal$estimates
+  table <- rows[c("parameter", "item", "term")]
+  table$estimate <- rows[[check_choice(metric, c("logit", "probit"))]]
   if (check_flag(conf.int)) {
     errors <- parameter_table(x, check_share(conf.level), metric)
-    key <- function(rows) paste(rows$parameter, rows$item, rows$term, sep = "\r")
-    table[c("std.error", "conf.low", "conf.high")] <-
-      errors[match(key(table), key(errors)), c("se", "lower", "upper")]
+    table[c("std.error", "conf.low", "conf.high")] <- errors[c("se", "lower", "upper")]
   }
   table
 }
@@ -121,15 +106,4 @@ as.data.frame.sparse_mirt <- function(x, row.names = NULL, optional = FALSE, ...
   )
   names(columns) <- make.unique(names(columns))
   data.frame(columns, row.names = row.names, check.names = FALSE)
-}
-
-# The `kept` cells of a matrix, row by row.
-cells <- function(parameter, values, kept = !is.na(values)) {
-  at <- which(t(kept), arr.ind = TRUE, useNames = FALSE)[, 2:1, drop = FALSE]
-  data.frame(
-    parameter = rep(parameter, nrow(at)),
-    item = as.character(rownames(values)[at[, 1]]),
-    term = as.character(colnames(values)[at[, 2]]),
-    estimate = values[at]
-  )
 }

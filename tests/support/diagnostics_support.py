@@ -10,6 +10,7 @@ from scipy import special, stats
 
 from family_codes import LOGIT, NORMAL, POISSON
 from sparsemirt import Fit, simulate, sparse_mirt
+from sparsemirt.results.free_parameters import conditional
 
 MIXED_TYPES = ["2PL", "graded", "continuous", "count", "2PL", "graded", "continuous"]
 MIXED_SLOPES = np.array(
@@ -40,8 +41,14 @@ def mixed_fit(link="probit", n=300, missing=0.15, seed=0, **options):
 def at_parameters(fit, **changes):
     """The same data and settings with some parameters replaced."""
     state = fit._state
-    model = replace(state.model, parameters=replace(state.parameters, **changes))
+    model = replace(state.model, parameters=replace(state.parameters, **changes), table=None)
     return Fit(replace(state, outcome=replace(state.outcome, final=model)))
+
+
+def free_parameters(fit):
+    """The vector of a fit without groups or ties."""
+    ((free, _),) = conditional(fit._state.table)
+    return free
 
 
 def one_factor_fits(shared, name):

@@ -14,6 +14,7 @@ from sparsemirt.model.families.guessing import PRIOR_MEAN, PRIOR_SD
 from sparsemirt.present import drawing
 from sparsemirt.present.summary import summary
 from sparsemirt.results import estimates, structure, tables
+from sparsemirt.results.parameters import EVERYONE
 
 _MEMBERS = (
     *("nfactors", "ntraits", "traits", "nobs", "link", "converged", "loglik", "loglik_se", "bic"),
@@ -60,8 +61,8 @@ def _coefficients(fit: Fit, group: int = 0) -> dict[str, pd.DataFrame]:
 
 def _populations(fit: Fit) -> dict[str, Any] | None:
     """Each group's items, and the distribution of its factors."""
-    population, labels = fit._state.table.population, fit.groups.index
-    if labels.empty:
+    population, labels = fit._state.table.population, list(fit.groups.index) or [EVERYONE]
+    if not fit._state.needs_table:
         return None
     factors = fit._state.factor_names
     return {

@@ -11,6 +11,7 @@ from sparsemirt.arguments.values import flag
 from sparsemirt.bridge import background
 from sparsemirt.bridge.fits import in_codes, pack, plans, unpack
 from sparsemirt.bridge.grouping import ungrouped
+from sparsemirt.bridge.mirt_labels import mirt_labels
 from sparsemirt.bridge.simulation import simulated
 from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.bridge.values import data_frame
@@ -170,6 +171,11 @@ def responses(fit: Any, data: Any = None) -> Any:
         "groups": background.group_labels(state.background, coded),
         "design": background.design(state.background, coded),
     }
+
+
+@_operation
+def labels(fit: Any) -> Any:
+    return data_frame(mirt_labels(unpack(fit)._state))
 
 
 @_operation

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from diagnostics_support import (
+    free_parameters,
     likelihoods,
     mixed_fit,
     moved,
@@ -17,7 +18,6 @@ from diagnostics_support import (
 from sparsemirt import DataError, SparseMirtWarning, load, simulate
 from sparsemirt.diagnostics.model_fit import fit_indices
 from sparsemirt.diagnostics.model_fit.implied_moments import ImpliedMoments
-from sparsemirt.results.free_parameters import FreeParameters
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -44,7 +44,7 @@ def test_the_statistic_by_enumerating_every_pattern_of_answers(link):
     data = simulate(slopes + 0.2, n=400, itemtype=types, ncategories=3, link=link, missing=0.2)
     weights = np.random.default_rng(0).uniform(0.5, 2, 400)
     fit = quiet_fit(data, pattern=slopes, correlated=True, link=link, weights=weights)
-    free, responses = FreeParameters.of(fit._state), fit._state.responses
+    free, responses = free_parameters(fit), fit._state.responses
     patterns = np.array(list(itertools.product(*map(range, responses.ncategories))), dtype=float)
     chances = likelihoods(free.parameters, patterns)
 
@@ -74,7 +74,7 @@ def test_the_statistic_by_enumerating_every_pattern_of_answers(link):
 
 
 def test_the_jacobian_of_every_family_by_differences():
-    free = FreeParameters.of(mixed_fit()._state)
+    free = free_parameters(mixed_fit())
     pairs = np.triu_indices(7, 1)
 
     def moments(step):

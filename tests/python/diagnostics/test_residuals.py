@@ -3,13 +3,19 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from diagnostics_support import at_parameters, grid, mixed_fit, probability, quiet_fit
+from diagnostics_support import (
+    at_parameters,
+    free_parameters,
+    grid,
+    mixed_fit,
+    probability,
+    quiet_fit,
+)
 from family_codes import NORMAL, POISSON
 from sparsemirt import SparseMirtWarning, simulate
 from sparsemirt.diagnostics.model_fit.implied_moments import ImpliedMoments
 from sparsemirt.diagnostics.model_fit.observed_moments import PairSums
 from sparsemirt.model.responses import Responses
-from sparsemirt.results.free_parameters import FreeParameters
 from sparsemirt.runtime.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -40,7 +46,7 @@ def test_against_pandas_and_quadrature(link):
 def test_the_series_holds_for_the_sharpest_items():
     slopes, intercepts = np.array([[9.9], [9.9], [0.0]]), np.array([[2.0], [-1.0], [0.0]])
     fit = quiet_fit(simulate(np.ones((3, 1)), n=50), 1)
-    free = FreeParameters.of(at_parameters(fit, slopes=slopes, intercepts=intercepts)._state)
+    free = free_parameters(at_parameters(fit, slopes=slopes, intercepts=intercepts))
     rho, cuts = 9.9**2 / (1 + 9.9**2), intercepts[:2, 0] / np.hypot(1, 9.9)
     both = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(cuts)
     expected = [both - stats.norm.cdf(cuts).prod(), 0]

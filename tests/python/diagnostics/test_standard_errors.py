@@ -16,7 +16,7 @@ from sparsemirt import DataError, SparseMirtWarning, load, simulate
 from sparsemirt.diagnostics.standard_errors import errors as standard_errors
 from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.results.free_parameters import FreeParameters
+from sparsemirt.results.free_parameters import conditional
 from sparsemirt.runtime.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -33,9 +33,11 @@ def errors(mixed):
 
 
 def information_of(fit):
-    free = FreeParameters.of(fit._state)
+    ((free, rates),), sample = conditional(fit._state.table), Sample.patterns(fit._state.responses)
     with Runner() as runner:
-        return free, observed_information(Sample.patterns(fit._state.responses), free, runner)
+        information = observed_information(sample, fit._state.table, runner)
+    # The rates only put the parameters in another order.
+    return free, rates @ (rates @ information).T
 
 
 def curvatures(loglik, directions, size=1e-3):

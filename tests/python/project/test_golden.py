@@ -9,6 +9,10 @@ from places import RELEASED
 from sparsemirt import load
 
 FOLDER = RELEASED / "0.2.0" / "golden"
+# Corrections. With groups, 0.2.0 left the prior out of the step for the factors' origins and units.
+PRIOR_IN_THE_EXPANSION = {"groups_binary", "groups_correlated", "groups_alike", "groups_rasch"}
+# And it standardised loadings by the variance that the covariates leave over.
+MARGINAL_LOADINGS = {"covariates", "groups_covariates"}
 
 
 @pytest.fixture(scope="module")
@@ -24,10 +28,14 @@ def test_the_same_model_and_estimates(name, data):
     pd.testing.assert_series_equal(now.traits, then.traits)
     labels = ["item", "group", "parameter"]
     pd.testing.assert_frame_equal(now.dif[labels], then.dif[labels])
-    np.testing.assert_allclose(now.dif["shift"], then.dif["shift"], atol=0.005)
-    for table in ("slopes", "intercepts", "loadings", "factor_cor", "groups", "regression"):
+    within = {"atol": 0.01 if name in PRIOR_IN_THE_EXPANSION else 0.005, "rtol": 0}
+    np.testing.assert_allclose(now.dif["shift"], then.dif["shift"], **within)
+    for table in ("slopes", "intercepts", "factor_cor", "groups", "regression"):
         np.testing.assert_allclose(
-            getattr(now, table), getattr(then, table), atol=0.005, rtol=0, err_msg=table
+            getattr(now, table), getattr(then, table), **within, err_msg=table
         )
-    np.testing.assert_allclose(now.coef("probit"), then.coef("probit"), atol=0.005, rtol=0)
+    np.testing.assert_allclose(now.coef("probit"), then.coef("probit"), **within)
+    if name not in MARGINAL_LOADINGS:
+        np.testing.assert_allclose(now.loadings, then.loadings, atol=0.005, rtol=0)
+    assert now.nparameters == then.nparameters
     assert now.bic == pytest.approx(then.bic, abs=1)

@@ -65,6 +65,9 @@ def test_a_released_fit_opens_and_scores_as_it_did(path, tmp_path):
         shared = found.columns.intersection(scores.columns)
         assert len(shared) >= opened.nfactors
         np.testing.assert_allclose(found[shared], scores[shared], atol=1e-4)
+        free = opened.parameters.free
+        assert free.max() == free[free > 0].nunique() == opened.nparameters
+        assert opened.bic == pytest.approx(opened.aic + (np.log(fit.nobs) - 2) * free.max())
     assert f"{fit.nfactors} factor" in fit.summary() and list(fit.levels)[-1] == fit.ntraits
     # Release 0.1.0 knew no levels but the fit's own.
     assert path.parent.name != "0.1.0" or len(fit.levels.columns) == 1

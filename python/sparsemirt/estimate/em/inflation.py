@@ -14,18 +14,22 @@ from sparsemirt.arrays import Array
 from sparsemirt.estimate.em.quadratic import Quadratic
 
 _LONGEST_STRETCH = 0.1
+# In multiples of how far the penalty moves an intercept.
+_NEAR = 2.0
 
 
 class Pull(NamedTuple):
     """unit, origin: (K,) the penalty's pull on each factor's log unit and origin, for each person.
 
     kept: (K,) the share of the whole pull that `unit` is.
+    firmness: (K, K) how fast the pull on the origin changes as the origin moves.
     step: (J, P) undoes the part of the penalty's step that would pass the bound.
     """
 
     unit: Array
     origin: Array
     kept: Array
+    firmness: Array
     step: Array
 
 
@@ -48,8 +52,12 @@ def pull_of(
     slopes, step = mode[:, :nfactors], np.zeros(mode.shape)
     stretch = units * np.sum(subgradient[:, :nfactors] * slopes, axis=0) / size
     shift = origins * (np.sum(subgradient[:, nfactors:] * intercepts, axis=1) @ slopes) / size
+    # An intercept at the corner of its prior, or about to reach it, resists with all its curvature.
+    bends = np.diagonal(hessian, 0, 1, 2)[:, nfactors:] * intercepts
+    cornered = np.abs(mode[:, nfactors:]) * bends <= _NEAR * np.abs(subgradient[:, nfactors:])
+    firmness = slopes.T * np.sum(bends * cornered, axis=1) @ slopes / size
     if not bounded:
-        return Pull(stretch, shift, np.ones(nfactors), step)
+        return Pull(stretch, shift, np.ones(nfactors), firmness, step)
 
     variances = covariance.diagonal()
     bound = quadratic.score_covariance(slopes, covariance, size).diagonal() / variances
@@ -65,4 +73,4 @@ def pull_of(
         crossed = slopes.T * along @ slopes + 1e-6 * np.eye(nfactors)
         moved = slopes @ np.linalg.solve(crossed, size * (shift - allowed))
         step[:, nfactors:] = intercepts * moved[:, None]
-    return Pull(stretch * kept, allowed, kept, step)
+    return Pull(stretch * kept, allowed, kept, firmness, step)

@@ -56,6 +56,7 @@ class PopulationStep:
         self._table, self._sizes, self._expansion, self._ridge = table, sizes, expansion, ridge
         linked = linked_items(table).any()
         self._intercepts, self._mixing = table.layout.intercept_mask, not linked
+        self._centring = False
         nfactors, numbers, used = table.shape.nfactors, table.numbers, table.used
         self._units = self._origins = np.tile(1 + np.arange(nfactors), (len(sizes), 1))
         if linked:
@@ -109,8 +110,13 @@ class PopulationStep:
     def _expand(self, point: Point, subgradient: Array, expected: Expected, pull: Pull) -> None:
         mode, slopes, cor = point.coefficients[0], point.slopes[0], point.covariances[0]
         second_moment, rest = expected.whole.second_moment, cor @ pull.origin
-        if CENTRE or pull.step[:, len(cor) :].any():
+        # A test on which the bound was reached is too long for plain EM to move the origin.
+        self._centring |= pull.step[:, len(cor) :].any()
+        if self._centring:
             excess = (expected.whole.mean - rest) * (self._origins[0] > 0)
+            excess = np.linalg.solve(np.eye(len(cor)) + cor @ pull.firmness, excess)
+            excess *= self._origins[0] > 0
+            rest = expected.whole.mean - excess
             mode[:, len(cor) :] += self._intercepts * (slopes @ excess)[:, None]
             second_moment = second_moment - np.outer(excess, excess + 2 * rest)
             second_moment = (second_moment + second_moment.T) / 2
@@ -132,8 +138,3 @@ class PopulationStep:
         expanding = self._expansion != "none"
         labels = self._units * expanding, self._origins * expanding
         return Scoring(self._table, self._sizes, *labels, self._ridge)
-
-
-import os
-
-CENTRE = bool(os.environ.get("CENTRE"))

@@ -135,4 +135,5 @@ class Scoring:
         information = vv * (yy + u.swapaxes(1, 2) @ design @ u) + vy * vy.swapaxes(1, 2)
         # The penalty adds to the curvature along a factor's unit; a full step would overshoot.
         information[:, units, units] += 3 * np.maximum(pull.unit, 0)
+        information[:, -nfactors:, -nfactors:] += pull.firmness
         return self._sizes[:, 0] * (gradient - towards), self._sizes * information
