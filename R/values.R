@@ -103,3 +103,14 @@ bytes_text <- function(bytes) {
   x[bytes[pmax(ends - 1, 1)] == 255] <- NA
   x
 }
+
+# The `kept` cells of a matrix, row by row.
+cells <- function(parameter, values, kept = !is.na(values)) {
+  at <- which(t(kept), arr.ind = TRUE, useNames = FALSE)[, 2:1, drop = FALSE]
+  data.frame(
+    parameter = rep(parameter, nrow(at)),
+    item = as.character(rownames(values)[at[, 1]]),
+    term = as.character(colnames(values)[at[, 2]]),
+    estimate = values[at]
+  )
+}
