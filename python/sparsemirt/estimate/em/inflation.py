@@ -66,6 +66,9 @@ def pull_of(
     step[:, :nfactors] = slopes * np.minimum(
         (1 - kept) * stretch * size / curvature, _LONGEST_STRETCH
     )
+    # Slopes and intercepts lean on each other, so that step already withstands some of this pull.
+    leaning = (hessian[:, nfactors:] @ step[:, :, None])[:, :, 0]
+    shift -= origins * (np.sum(leaning * intercepts, axis=1) @ slopes) / size
     allowed = shift.clip(-bound / variances**0.5, bound / variances**0.5)
     if not np.array_equal(allowed, shift):
         along = np.einsum("jab,ja,jb->j", hessian[:, nfactors:, nfactors:], intercepts, intercepts)

@@ -9,6 +9,7 @@ from sparsemirt.model.point import Point
 from sparsemirt.model.table import ParameterTable
 
 _LONG_RUN = 8
+_MOST_SWINGS, _SHORTEST = 5, 0.05
 
 
 class Momentum:
@@ -17,25 +18,22 @@ class Momentum:
     def __init__(self, table: ParameterTable, units: Array) -> None:
         self._last, self._pairs, self._units = table.point, table.pairs, units
         self._last_step, self._restarts = Point.full(table.shape, 0.0), _Restarts()
-        self._swings = np.zeros((*table.shape[:2], 1))
+        self._swings, self._lengths = np.zeros((*table.shape[:2], 1)), np.ones((*table.shape[:2], 1))
 
     def ahead(self, point: Point, step: Point) -> Point:
         """Where to take the next E-step, now that `step` has led to `point`."""
+        turning = point.like(step.values * (self._last_step.values + 0.5 * step.values))
+        swinging = turning.coefficients.sum(axis=2, keepdims=True) < 0
+        point = self._shortened(point, step, swinging)
         travelled = point.values - self._last.values
         counted, rest = travelled * self._units, np.s_[:, point.coefficients[0].size :]
-        turning = point.like(step.values * (self._last_step.values + 0.5 * step.values))
         self._last, self._last_step = point, step
         onward = np.vdot(step.values * self._units, counted) > 0
         weight = self._restarts.weight(bool(onward), np.abs(counted).max())
         guess = point.like(point.values + weight * travelled)
 
         # A sharp graded item's step can overshoot, and momentum would keep it swinging.
-        swinging = turning.coefficients.sum(axis=2, keepdims=True) < 0
-        # A swing that outlasts the light brake is close to twice too long.
-        self._swings = (self._swings + 1) * swinging
-        braked = (
-            point.coefficients - np.where(self._swings > _LONG_RUN, 0.5, 0.3) * step.coefficients
-        )
+        braked = point.coefficients - 0.3 * self._lengths * step.coefficients
         np.copyto(guess.coefficients, braked, where=swinging)
         guess.slopes[:] *= guess.slopes * point.slopes > 0
         if travelled[rest].any():
@@ -47,6 +45,19 @@ class Momentum:
         if len(self._pairs):
             guess.residuals[:] = within_reach(point.shape.nitems, self._pairs, guess.residuals)
         return guess
+
+    def _shortened(self, point: Point, step: Point, swinging: Array) -> Point:
+        """With guessing, the curvature can be less than half of what a step meets. So an item whose
+        swings lead the others' and do not die down takes shorter steps from then on."""
+        now, before = (np.abs(x.coefficients).max(2, keepdims=True) for x in (step, self._last_step))
+        self._swings += swinging & (now > 0.7 * before) & (now > 0.5 * now.max())
+        if self._swings.max() < _MOST_SWINGS and self._lengths.min() == 1:
+            return point
+        self._lengths *= np.where(self._swings >= _MOST_SWINGS, 0.6, 1.0)
+        self._lengths, self._swings = self._lengths.clip(_SHORTEST), self._swings % _MOST_SWINGS
+        point = point.copy()
+        point.coefficients[:] -= (1 - self._lengths) * step.coefficients
+        return point
 
 
 class _Restarts:
