@@ -5,10 +5,20 @@
 mirt_refused <- c(
   upper = "Upper asymptotes are not available. Leave `upper` out, or use `mirt::mirt()`.",
   dentype = "The factors are normal. Leave `dentype` out, or use `mirt::mirt()`.",
-  constrain = "Equality constraints are not available. Give `syntax(fit, \"mirt\")` to mirt.",
+  constrain = "Write equalities in `model`, as in `CONSTRAIN = (1-3, a1)`.",
   parprior = "The prior is set by `lambda0`, `lambda1` and `alpha`.",
   pars = "Use `control = list(start = )` to start, and `mirt::mod2values(fit)` for mirt's table.",
   rotate = "The search finds the rotation. Use `correlated = TRUE` for oblique factors."
+)
+
+# For those who come with a call of `lavaan::cfa()`.
+lavaan_advice <- c(
+  ordered = "Items with a few categories are ordered as it is. `itemtype` says otherwise.",
+  std.lv = "A model is always read as with `std.lv = TRUE`.",
+  parameterization = "A model is always read as with `parameterization = \"theta\"`.",
+  orthogonal = "Write `F1 ~~ 0*F2` in `model` for each pair of uncorrelated factors.",
+  estimator = "The fit is always by full information, and uses every answer.",
+  group.equal = "Groups share the items' parameters. `dif`, or `c()` in `model`, lets them differ."
 )
 
 # The values at which such an argument asks for nothing.
@@ -74,7 +84,8 @@ with_mirt_arguments <- function(..., .own, .call = rlang::caller_env()) {
   invariance <- setdiff(given[["invariance"]], "")
   if (length(invariance)) {
     either(own$dif, invariance, c("dif", "invariance"))
-    own <- c(own[names(own) != "dif"], read_invariance(invariance, own$group, .call))
+    asked <- read_invariance(invariance, own$group, own$written, .call)
+    own <- c(own[names(own) != "dif"], asked)
   }
   own$errors <- check_flag(given[["SE"]] %||% FALSE, "SE", .call)
 
@@ -101,7 +112,7 @@ mirt_arguments <- function(..., .call) {
   taken <- c("SE", "TOL", "technical", "survey.weights", "covdata", "formula", "invariance",
              mirt_tuning)
   names <- dots_names(...)
-  refuse_unknown(setdiff(names, c(taken, names(mirt_refused))), NULL, .call)
+  refuse_unknown(setdiff(names, c(taken, names(mirt_refused))), lavaan_advice, .call)
   given <- Filter(Negate(is.null), list(...))
   asks <- function(name) {
     default <- mirt_defaults[[name]]
@@ -141,8 +152,9 @@ regression_terms <- function(covdata, formula, call) {
   `rownames<-`(as.data.frame(design[, attr(design, "assign") > 0, drop = FALSE]), NULL)
 }
 
-# Our groups always have their own means and variances, on a scale that the items share.
-read_invariance <- function(invariance, group, call) {
+# Unless a `written` model says otherwise, our groups have their own means and variances, on a scale
+# that the items share.
+read_invariance <- function(invariance, group, written, call) {
   if (is.null(group)) {
     abort_data("`invariance` needs `group`.", call, argument = "invariance")
   }
@@ -150,22 +162,26 @@ read_invariance <- function(invariance, group, call) {
   variances <- invariance %in% c("free_var", "free_vars", "free_variance", "free_variances")
   shared <- invariance[!means & !variances]
   kinds <- sum(c("slopes", "intercepts") %in% shared)
+  asked <- list(mean = any(means), covariance = any(variances), shares = length(shared) > 0)
+  if (written && !asked$shares) {
+    return(list(invariance = asked))
+  }
   if (!all(any(means), any(variances), length(shared) > 0, kinds != 1)) {
     abort_data(c(
       paste("`invariance` must have \"free_means\" and \"free_var\", with either \"slopes\" and",
             "\"intercepts\" or the names of anchor items."),
       i = "Leave it out, and `dif` learns which items differ in slope or in intercept.",
-      i = "For other constraints, use `mirt::multipleGroup()`."
+      i = "For other constraints, write `CONSTRAINB` in `model`."
     ), call, argument = "invariance")
   }
   if (kinds == 2) {
-    return(list(dif = FALSE))
+    return(list(dif = FALSE, invariance = asked))
   }
   inform_user(paste(
     "An item that is not an anchor may differ by one shift of its intercepts and one of its",
     "slopes. Unless `lambda1` is negligible, only the shifts that the data support are kept."
   ))
-  list(anchors = as.list(shared))
+  list(anchors = as.list(shared), invariance = asked)
 }
 
 check_technical <- function(technical, call) {

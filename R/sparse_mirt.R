@@ -7,10 +7,18 @@
 #' interrupted. Nothing is left out or reinterpreted without a warning, and `fit$notes` keeps them.
 #'
 #' @section Model syntax:
-#' A line such as `F1 = 1-5, 9` frees those items' slopes on a factor, and holds the others at zero.
-#' Items go by name or number; an identifier column is not counted. `COV = F1*F2*F3` estimates the
-#' factors' correlations, and must cover all pairs. mirt's other keywords (`MEAN`, `CONSTRAIN`,
-#' `PRIOR`, `START`, `FIXED` and so on) are refused.
+#' lavaan's syntax is read as `cfa(std.lv = TRUE, parameterization = "theta")` reads it, so its
+#' factors correlate, and it chooses the items. It may have `=~`, `~~`, `~ 1`, `|`, regressions of
+#' factors on columns of the data, fixed values, labels, `NA*`, `start()` and `c()`. Values are on
+#' the link's scale.
+#'
+#' In mirt's syntax, a line such as `F1 = 1-5, 9` frees those items' slopes on a factor, and holds
+#' the others at zero. Items go by name or number; an identifier column is not counted. It may have
+#' `COV`, `MEAN`, `CONSTRAIN`, `CONSTRAINB`, `START` and `FIXED`. Values are in the logit metric.
+#'
+#' A model that speaks of groups, by `c()`, `CONSTRAINB` or a group in square brackets, leaves each
+#' group its own parameters unless it makes them equal. Any other model is shared by the groups.
+#' Whatever else the two syntaxes can say is refused by name.
 #'
 #' @section Groups and covariates:
 #' With `group`, each group has its own factor means and covariance, and the first is the reference,
@@ -21,7 +29,8 @@
 #'
 #' @section Arguments of mirt:
 #' `covdata` with `formula` is `covariates`. `invariance` is `dif`: it must have `"free_means"` and
-#' `"free_var"`, with either `"slopes"` and `"intercepts"` or the names of anchor items.
+#' `"free_var"`, with either `"slopes"` and `"intercepts"` or the names of anchor items,
+#' unless `model` has `CONSTRAINB`.
 #' `survey.weights` is `weights`. `TOL`, and `NCYCLES` and `set.seed` in `technical`, are `tol` and
 #' `max_iter` in `control`, and `seed`. With `SE = TRUE`, [coef()][coef.sparse_mirt()] shows
 #' intervals and [as_mirt()] has an information matrix. mirt's `method`s, and the arguments that
@@ -42,8 +51,8 @@
 #' @param order Text answers from low to high, or a list with such a vector for each scale. It
 #'   applies to every column that has no other answers.
 #' @param model `NULL` to learn the number of factors; a number of factors; a matrix, items by
-#'   factors, of 0 (held at zero), 1 (free) and `NA` (learnt); or mirt's model syntax, as text or
-#'   from `mirt::mirt.model()`.
+#'   factors, of 0 (held at zero), 1 (free) and `NA` (learnt); or a model in lavaan's or mirt's
+#'   syntax, as text or from `mirt::mirt.model()`.
 #' @param itemtype `"2PL"`, `"graded"`, `"continuous"`, `"count"`, `"3PL"`, `"gpcm"` or `"Rasch"`:
 #'   one, one for each item, or some by name. `NULL` infers the types, among the first three alone.
 #'   `"3PL"` estimates each lower asymptote under a weak prior. `"Rasch"` has equal slopes, and is
@@ -112,6 +121,7 @@
 #' head(fit$loadings)
 #'
 #' sparse_mirt(responses, "Mood = 1-4 \n Sleep = 5-8 \n Social = 9-12 \n COV = Mood*Sleep*Social")
+#' sparse_mirt(responses, "Mood =~ a*mood1 + a*mood2 + mood3 + mood4")
 #' @export
 sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NULL, pattern = NULL,
                         max_factors = NULL, correlated = FALSE, link = NULL, method = "auto",
@@ -121,7 +131,8 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
                         guess = NULL, group = NULL, dif = TRUE, covariates = NULL) {
   own <- list(
     method = method, control = as.list(control), weights = weights, seed = seed, group = group,
-    dif = if (!base::missing(dif)) dif, covariates = covariates
+    dif = if (!base::missing(dif)) dif, covariates = covariates,
+    written = is.character(model) || inherits(model, "mirt.model")
   )
   own <- with_mirt_arguments(..., .own = own)
   check_itemtype(itemtype, NROW(data))
@@ -145,7 +156,7 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
     list(responses = responses, itemtype = itemtype, control = control, start = start),
     list(items = items, key = answer_key(key), grouping = grouping_columns(data)),
     list(guess = guess, group = group_argument(group), anchors = own[["anchors"]]),
-    list(covariates = covariates_argument(own$covariates)),
+    list(covariates = covariates_argument(own$covariates), invariance = own[["invariance"]]),
     shape,
     lapply(unnamed, unname)
   )

@@ -1,12 +1,15 @@
 """`sparse_mirt`: checks its arguments, calls one estimator and wraps the result."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
+from os import PathLike
 from typing import Any
 
 from sparsemirt.arguments.dif import with_dif
 from sparsemirt.arguments.item_models import with_item_models
 from sparsemirt.arguments.settings import check_settings
 from sparsemirt.arguments.values import flag, whole
+from sparsemirt.arguments.written import choice, read_model
 from sparsemirt.data.background_arguments import column_names, covariate_sources, group_source
 from sparsemirt.data.background_coding import with_background
 from sparsemirt.data.coding import code_responses
@@ -14,6 +17,7 @@ from sparsemirt.errors import DataError
 from sparsemirt.estimate.estimators import estimate
 from sparsemirt.estimate.search.adaptive import for_design
 from sparsemirt.fit import Fit
+from sparsemirt.io.model_file import read_model_file
 from sparsemirt.io.read import as_table
 from sparsemirt.messages import arg, messages
 from sparsemirt.precompile import precompiling
@@ -28,6 +32,7 @@ def sparse_mirt(
     responses: Any,
     nfactors: int | None = None,
     *,
+    model: str | Sequence[str] | PathLike[str] | None = None,
     items: str | Sequence[str] | None = None,
     key: Any = None,
     order: Sequence[Any] | None = None,
@@ -61,6 +66,11 @@ def sparse_mirt(
         the columns person, item and response; or the path of a file for `read_responses`.
     nfactors
         None learns it. A number gives the best sparse model with that many factors.
+    model
+        A confirmatory model in lavaan's or mirt's syntax, in place of `nfactors` and `pattern`. It
+        chooses the items, unless `items` does. lavaan's is read as by `cfa(std.lv = TRUE,
+        parameterization = "theta")`, so its factors correlate. mirt's values are in the logit
+        metric. A `Path` is a file that holds the text.
     items
         The columns that are items: names, or patterns with `*` and `?`. The identifier, weights,
         group and covariates are still found among the others. In long data it chooses among the
@@ -137,20 +147,29 @@ def sparse_mirt(
     """
     threads = None if threads is None else whole(threads, "threads", 1, 1024)
     verbose = None if verbose is None else flag(verbose, "verbose")
+    model = read_model_file(model) if isinstance(model, PathLike) else model
+    written = None if model is None else read_model(model)
     table = as_table(responses)
     grouping, predictors = group_source(group, table), covariate_sources(covariates, table)
-    coded = code_responses(
+    if written:
+        written, predictors = choice.with_columns(written, table, predictors)
+    beside = column_names(grouping, *predictors)
+    code = partial(
+        code_responses,
         table,
-        items=items,
         key=key,
         order=order,
         itemtype=itemtype,
         missing=missing,
         weights=weights,
-        beside=column_names(grouping, *predictors),
+        beside=beside,
     )
+    if written:
+        written, coded = choice.with_items(written, table, items, beside, code)
+    else:
+        coded = code(items=items)
     coded, background = with_background(coded, table, grouping, predictors)
-    del table
+    del table, code
     settings = check_settings(
         coded.codebook,
         nfactors=nfactors,
@@ -165,14 +184,18 @@ def sparse_mirt(
         control=control,
         seed=seed,
         retain=retain,
+        written=partial(choice.structure_of, written, coded, background) if written else None,
     )
     if method == "gibbs" and weights is not None:
         raise DataError(
             f"{arg('method', 'gibbs')} does not take {arg('weights')}. The default method does."
         )
     data = coded.responses
-    settings = with_dif(settings, coded.codebook, background, dif)
+    settings = with_dif(
+        settings, coded.codebook, background, dif, bool(written and written.by_group)
+    )
     settings, item_notes = with_item_models(settings, coded.codebook, data, guess)
+    item_notes += choice.unnamed_notes(written, coded.codebook) if written else ()
     warn(coded.notes + item_notes)
 
     with Runner(threads, verbose) as runner, precompiling(data, settings, runner):

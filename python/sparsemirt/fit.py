@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sparsemirt.arguments.factor_names import new_names
 from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.io import saved
@@ -214,6 +215,15 @@ class Fit:
         if state is not self._state:
             warn(model_notes(state))
         return Fit(state)
+
+    def rename(self, names: Any) -> "Fit":
+        """The same fit with other names for its factors, in every table, figure and file.
+
+        `names` has one for each factor in turn, or maps some of the old names to new ones.
+        """
+        state = self._state
+        checked = new_names(names, state.factor_names, state.codebook.names)
+        return Fit(replace(state, settings=replace(state.settings, factor_names=checked or None)))
 
     def syntax(self, dialect: str = "lavaan") -> str:
         """The non-zero loadings as a confirmatory model for "lavaan" or "mirt"."""

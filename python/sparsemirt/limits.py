@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sparsemirt.errors import DataError
+from sparsemirt.messages import arg
 from sparsemirt.runtime.machine import memory_limit
 
 if TYPE_CHECKING:
@@ -14,6 +15,9 @@ MAX_FACTORS = 50
 MAX_GROUPS = 100
 MAX_TERMS = 200
 MAX_COUNT = 100_000
+MAX_MODEL_CHARACTERS = 1_000_000
+# Ranges and sums let a short text name many parameters. Each counts once in each group.
+MAX_MODEL_PARAMETERS = 500_000
 MAX_UNPACKED_BYTES = 4 * 10**9
 # Real tables shrink up to some fifty times in an archive. A small one may shrink by any ratio.
 MAX_PACKING_RATIO = 200
@@ -27,6 +31,22 @@ def check_items(nitems: int) -> None:
         raise DataError(
             f"The limit is {MAX_ITEMS:,} items, but the data have {nitems:,}. "
             "Persons belong in rows and items in columns."
+        )
+
+
+def check_model_text(length: int) -> None:
+    if length > MAX_MODEL_CHARACTERS:
+        raise DataError(
+            f"The limit for {arg('model')} is {MAX_MODEL_CHARACTERS:,} characters, but it has "
+            f"{length:,}."
+        )
+
+
+def check_model_size(nparameters: int) -> None:
+    if nparameters > MAX_MODEL_PARAMETERS:
+        raise DataError(
+            f"The limit for {arg('model')} is {MAX_MODEL_PARAMETERS:,} mentions of a parameter, "
+            "counted in each group, but it has more."
         )
 
 

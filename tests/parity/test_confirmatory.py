@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from sparsemirt import simulate, sparse_mirt
-from sparsemirt.results.syntax import r_names
+from sparsemirt.arguments.written.names import r_names
 
 RSCRIPT = os.environ.get("CURRENT_RSCRIPT")
 NAMES = {

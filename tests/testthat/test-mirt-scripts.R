@@ -135,7 +135,7 @@ differs(summary(explored), "uncorrelated, where mirt")
 differs(summary(explored, rotate = "varimax"), "`rotate` was not applied")
 refused(bfactor(two, rep(1:2, each = 4)), "give the pattern with its general factor")
 refused(mirt(lsat, "F = 1-5 \n CONSTRAIN = (1-5, a1)"), "mirt::mirt")
-refused(mirt(lsat, 1, constrain = list(c(1, 5))), "to mirt")
+refused(mirt(lsat, 1, constrain = list(c(1, 5))), "CONSTRAIN")
 refused(mirt(lsat, 1, pars = "values"), "mod2values")
 refused(mirt(lsat, 1, dentype = "empiricalhist"), "mirt::mirt")
 

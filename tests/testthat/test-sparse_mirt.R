@@ -59,7 +59,7 @@ test_that("what cannot be fitted is refused in R's terms", {
   expect_data_error(sparse_mirt(binary, 1:2), "`model` must be NULL, a number")
   expect_data_error(sparse_mirt(binary, 2, nfactors = 2), "either `model`")
   expect_data_error(sparse_mirt(binary, true_slopes), "`model` must hold 0")
-  expect_data_error(sparse_mirt(binary, "A = 1-12 \n CONSTRAIN = (1-12, a1)"), "has 'CONSTRAIN'")
+  expect_data_error(sparse_mirt(binary, "A = 1-12 \n LBOUND = (1-12, a1, 0)"), "has 'LBOUND'")
   expect_data_error(sparse_mirt(binary, "A=1-6\nB=7-12\nCOV=A*B", correlated = FALSE), "COV line")
   expect_data_error(sparse_mirt(binary, correlated = NA), "TRUE or FALSE, but is NA")
   expect_data_error(sparse_mirt(binary, 2, method = "fast"), "`method` must be one of")

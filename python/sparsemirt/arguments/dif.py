@@ -15,8 +15,13 @@ from sparsemirt.messages import arg, phrase, shown
 
 
 def with_dif(
-    settings: Settings, codebook: Codebook, background: Background | None, dif: Any
+    settings: Settings,
+    codebook: Codebook,
+    background: Background | None,
+    dif: Any,
+    written: bool = False,
 ) -> Settings:
+    """written: whether a model says how the groups differ, which leaves nothing to learn."""
     listed = not isinstance(dif, bool | np.bool_)
     if background and settings.method != "auto":
         raise DataError(
@@ -27,8 +32,13 @@ def with_dif(
         if listed:
             raise DataError(f"{arg('dif')} names items that may differ, but needs {arg('group')}.")
         return settings
-    free = _named(dif, codebook) if listed else np.full(len(codebook.fitted), bool(dif))
-    return replace(settings, dif=free, anchored=listed and not free.all())
+    if written and listed:
+        raise DataError(
+            f"{arg('model')} says how the groups differ, and so does {arg('dif')}. Leave one out."
+        )
+    learnt = not (listed or written) and bool(dif)
+    free = _named(dif, codebook) if listed else np.full(len(codebook.fitted), learnt)
+    return replace(settings, dif=free, anchored=written or (listed and not free.all()))
 
 
 def _named(dif: Any, codebook: Codebook) -> Array:

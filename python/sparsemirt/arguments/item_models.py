@@ -18,7 +18,7 @@ from sparsemirt.model.families import ESTIMATES_GUESS, GENERAL, HAS_GUESS, TIED,
 from sparsemirt.model.responses import Responses
 from sparsemirt.posterior.sample import Sample
 
-_HIGHEST_GUESS = 0.9
+HIGHEST_GUESS = 0.9
 
 
 def with_item_models(
@@ -84,9 +84,9 @@ def asymptotes(guess: Any, names: list[Any], eligible: Sequence[bool | None]) ->
         )
     values = np.where(np.isnan(values), 0.0, values) * np.ones(len(names))
     for name, value, may in zip(names, values, eligible, strict=True):
-        if not 0 <= value <= _HIGHEST_GUESS:
+        if not 0 <= value <= HIGHEST_GUESS:
             raise DataError(
-                f"{arg('guess')} must lie from 0 to {_HIGHEST_GUESS}, but is {value:g} for "
+                f"{arg('guess')} must lie from 0 to {HIGHEST_GUESS}, but is {value:g} for "
                 f"{item_name(name)}."
             )
         if value and may is False:

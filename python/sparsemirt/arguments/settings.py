@@ -1,6 +1,6 @@
 """From the arguments of `sparse_mirt` to checked settings."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arguments.values import choice, flag, positive, whole
+from sparsemirt.arguments.written.structure import Structure
 from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import DataError, listing
@@ -49,7 +50,9 @@ def check_settings(
     control: Any,
     seed: Any,
     retain: Any,
+    written: Callable[[str, bool], Structure] | None = None,
 ) -> Settings:
+    """written: gives the structure of `model=`, from the link and `correlated`."""
     method = choice(method, "method", _CONTROLS)
     usual_link = "logit" if method == "gibbs" else "probit"
     link = choice(usual_link if link is None else link, "link", ("probit", "logit"))
@@ -69,14 +72,38 @@ def check_settings(
         control=_control({} if control is None else control, method, link, codebook),
         seed=whole(seed, "seed", 0),
     )
+    if written:
+        settings = _with_structure(settings, written(link, settings.correlated))
     if choice(retain, "retain", ("traits", "all")) == "traits" and settings.searches:
         settings = replace(settings, retain="traits")
     if method == "auto" and lambda0 is None and settings.control.expand:
         settings = replace(settings, bounded=True)
-    _check_sizes(settings, len(codebook.fitted))
+    _check_sizes(settings, len(codebook.fitted), "model" if written else "pattern")
     if method == "gibbs":
         _check_gibbs(settings, codebook)
     return settings
+
+
+def _with_structure(settings: Settings, structure: Structure) -> Settings:
+    if settings.pattern is not None:
+        raise DataError(f"Give either {arg('model')} or {arg('pattern')}.")
+    if settings.method == "gibbs":
+        raise DataError(
+            f"{arg('method', 'gibbs')} does not take {arg('model')}. The default method does."
+        )
+    if structure.constraints and settings.method != "auto":
+        raise DataError(
+            f"{arg('method', settings.method)} takes a {arg('model')} that only says which item "
+            "loads on which factor, with all the factors correlated or none. The default method "
+            "takes any."
+        )
+    return replace(
+        settings,
+        pattern=structure.pattern,
+        factor_names=structure.factor_names,
+        correlated=structure.correlated,
+        constraints=structure.constraints,
+    )
 
 
 def _ladder(lambda0: Any, lambda1: float) -> tuple[float, ...]:
@@ -177,14 +204,16 @@ def _start(start: Any, link: str, codebook: Codebook) -> str | Array:
     return slopes / np.array([[item.scale] for item in codebook.fitted])
 
 
-def _check_sizes(settings: Settings, nitems: int) -> None:
+def _check_sizes(settings: Settings, nitems: int, source: str) -> None:
+    """source: the argument that gave the pattern."""
     sizes = {"nfactors": settings.nfactors, "max_factors": settings.max_factors}
-    for argument, table in (("pattern", settings.pattern), ("start", settings.control.start)):
+    for argument, table in ((source, settings.pattern), ("start", settings.control.start)):
         sizes[argument] = table.shape[1] if isinstance(table, np.ndarray) else None
     given = {argument: size for argument, size in sizes.items() if size is not None}
     # A cap need not be reached, so the items need not be able to identify it.
     for argument, size in given.items():
-        capping = argument in ("max_factors", "start")
+        # And constraints can identify more factors than zeros alone.
+        capping = argument in ("max_factors", "start") or settings.constraints is not None
         check_size(size, argument, 2 * nitems if capping else nitems)
     cap = given.pop("max_factors", np.inf)
     if len(set(given.values())) > 1 or any(size > cap for size in given.values()):

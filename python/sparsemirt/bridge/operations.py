@@ -12,16 +12,15 @@ from sparsemirt.bridge import background
 from sparsemirt.bridge import covariance as covariances
 from sparsemirt.bridge.fits import in_codes, pack, plans, unpack
 from sparsemirt.bridge.grouping import ungrouped
+from sparsemirt.bridge.models import model_from_r
 from sparsemirt.bridge.simulation import simulated
-from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.bridge.values import data_frame
 from sparsemirt.bridge.wording import R
 from sparsemirt.data.coding import code_new, code_responses
 from sparsemirt.diagnostics import peers
-from sparsemirt.errors import DataError
 from sparsemirt.fit import Fit
 from sparsemirt.io.read import as_table
-from sparsemirt.messages import arg, messages, text_of
+from sparsemirt.messages import messages, text_of
 from sparsemirt.present.summary import summary as summarise
 from sparsemirt.results import curves, tables
 from sparsemirt.results.notes import warn
@@ -43,26 +42,26 @@ def sparse_mirt(
     anchors: list[str] | None,
     start: Any,
     correlated: Any,
+    invariance: Any = None,
     **options: Any,
 ) -> Any:
     """`correlated` is None where the user left it to the syntax. `start` is an earlier fit.
 
     anchors: the items that may not differ, in place of `dif`.
+    invariance: mirt's argument, if it was given, as whether it frees each "mean" and
+        "covariance", and "shares" any parameters of items.
     """
     options = background.plain_columns(options)
     responses, notes = ungrouped(responses, grouping, options) if grouping else (responses, [])
     warn(notes)
     numbered = background.is_numbered(options["dif"])
-    items = _item_names(responses, options) if syntax is not None or anchors or numbered else []
+    items = _item_names(responses, options) if anchors or numbered else []
     if anchors:
         options["dif"] = background.other_items(anchors, items)
     elif numbered:
         options["dif"] = background.numbered_items(options["dif"], items)
     if syntax is not None:
-        options["pattern"], freed = read_syntax(syntax, items)
-        if freed and correlated is False:
-            raise DataError(f"{arg('model')} has a COV line, but {arg('correlated')} is FALSE.")
-        correlated = freed if correlated is None else correlated
+        options["model"] = model_from_r(syntax, correlated, invariance)
     if start is not None:
         options["control"] = {**(options["control"] or {}), "start": unpack(start)}
     correlated = False if correlated is None else correlated

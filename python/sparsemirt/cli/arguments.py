@@ -57,9 +57,12 @@ def _fit(parser: ArgumentParser) -> None:
     add("--save-responses", **_SWITCH, help="keep the answers and row labels in the saved fit")
     confirmatory = "print the structure as a confirmatory model, in place of the summary"
     add("--syntax", choices=("lavaan", "mirt"), help=confirmatory)
+    named = "names for the factors: one for each in turn, or as in F1=Mood"
+    add("--rename", type=_cells, action="extend", metavar="[FACTOR=]NAME,...", help=named)
     add("--full", **_SWITCH, help="print every item, and wait for slow diagnostics")
 
     add = parser.add_argument_group("model").add_argument
+    add("--model", metavar="FILE", help="a confirmatory model in lavaan's or mirt's syntax")
     add("--factors", dest="nfactors", type=int, metavar="K", help="how many (default: learn it)")
     kept = "the traits to interpret (default), or all factors that the data can detect"
     add("--retain", choices=("traits", "all"), help=kept)

@@ -13,6 +13,7 @@ import pandas as pd
 from sparsemirt.api import sparse_mirt
 from sparsemirt.arguments.item_table import read_item_table
 from sparsemirt.arguments.values import whole
+from sparsemirt.arguments.written import read_model
 from sparsemirt.cli import inputs
 from sparsemirt.cli.arguments import given
 from sparsemirt.cli.diagnostics import diagnose
@@ -27,6 +28,7 @@ from sparsemirt.errors import DataError
 from sparsemirt.estimate.outcome import Control
 from sparsemirt.fit import Fit, load
 from sparsemirt.io.files import as_path
+from sparsemirt.io.model_file import read_model_file
 from sparsemirt.present.summary import summary
 
 _AS_GIVEN = (
@@ -41,13 +43,15 @@ def run(args: Namespace) -> None:
     start = None if args.start in _STARTS else inputs.saved_fit(args.start or ".")
     if folder:
         outputs = [folder / name for name in OUTPUTS]
-        check_outputs("--out", outputs, [args.file, args.pattern, start])
+        check_outputs("--out", outputs, [args.file, args.pattern, args.model, start])
     elif args.save_responses:
         raise DataError("--save-responses needs --out, the folder to save the fit in.")
     if args.stability is not None:
         whole(args.stability, "replicates", 2)
 
     fit = _fit(args, start)
+    if args.rename:
+        fit = fit.rename(inputs.factor_names(args.rename))
     found = diagnose(fit, args)
     wording = {"door": SHELL, "full": bool(args.full), **found.shown}
     # Files come first, since whoever reads the summary may close the pipe.
@@ -65,6 +69,8 @@ def _fit(args: Namespace, start: str | None) -> Fit:
     control = given(args, *(field.name for field in fields(Control) if field.name in args))
     if start:
         control["start"] = _start(start)
+    if args.model is not None:
+        options["model"] = read_model(read_model_file(args.model or "."))
     if args.pattern is not None:
         options["pattern"] = inputs.item_table(args.pattern, "--pattern")
     frame, items = _columns(inputs.responses(args), args)

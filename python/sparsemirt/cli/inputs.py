@@ -78,6 +78,13 @@ def by_item(entries: list[str] | None, names: Sequence[str], flag: str = "--item
     }
 
 
+def factor_names(entries: list[str]) -> Any:
+    """`--rename` as a name for each factor in turn, or as a mapping from the old ones."""
+    if not all("=" in entry for entry in entries):
+        return entries
+    return {old.strip(): new.strip() for old, _, new in (e.partition("=") for e in entries)}
+
+
 def keys(entries: list[str] | None, names: Sequence[str]) -> Any:
     """`--key` as answers in turn, or by name. An item that is named twice has two right answers."""
     if entries is None or not all("=" in entry for entry in entries):

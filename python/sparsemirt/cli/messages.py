@@ -19,6 +19,7 @@ _FLAGS = {
     "replicates": "--stability",
     "responses": "--save-responses",
     "path": "--out",
+    "names": "--rename",
     "slopes": "the table of items",
     "intercepts": "the intercepts",
     "expand": "--no-expand",

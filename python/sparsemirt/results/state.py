@@ -56,7 +56,10 @@ class FitState:
             gaps = self.gaps.for_another_model(loadings)
         else:
             gaps = find_gaps(self.responses, loadings, self.settings.correlated)
-        return replace(self, outcome=outcome, gaps=gaps)
+        # Names that were given to learnt factors do not carry over to other ones.
+        learnt = self.settings.pattern is None
+        settings = replace(self.settings, factor_names=None) if learnt else self.settings
+        return replace(self, settings=settings, outcome=outcome, gaps=gaps)
 
     @property
     def model(self) -> PathPoint:

@@ -6,16 +6,13 @@ from itertools import combinations, groupby
 import numpy as np
 
 from sparsemirt.arguments.values import choice
+from sparsemirt.arguments.written.names import r_names
 from sparsemirt.errors import DataError
 from sparsemirt.messages import item_names
 from sparsemirt.results import traits
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 
-_R_KEYWORDS = frozenset({
-    "if", "else", "repeat", "while", "function", "for", "next", "break", "in", "TRUE", "FALSE",
-    "NULL", "Inf", "NaN", "NA", "NA_integer_", "NA_real_", "NA_character_", "NA_complex_",
-})  # fmt: skip
 _MIRT_KEYWORDS = frozenset({
     "COV", "MEAN", "CONSTRAIN", "CONSTRAINB", "LBOUND", "UBOUND", "PRIOR", "START", "FIXED", "FREE",
     "NEXPLORE",
@@ -79,24 +76,6 @@ def _mirt(state: FitState, used: list[int]) -> list[str]:
         pairs = (f"{factors[k]}*{factors[m]}" for k, m in combinations(used, 2))
         lines.append(f"COV = {', '.join(pairs)}")
     return lines
-
-
-def r_names(names: list[str]) -> list[str]:
-    """What R's `make.names(names, unique = TRUE)` gives."""
-    valid = []
-    for name in names:
-        name = name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}"
-        name = re.sub(r"[^\w.]", ".", name)
-        valid.append(f"{name}." if name in _R_KEYWORDS else name)
-    # Names that were valid already keep their place when two collide.
-    taken, seen = set(valid), set()
-    for j in sorted(range(len(names)), key=lambda j: valid[j] != names[j]):
-        if valid[j] in seen:
-            spare = (f"{valid[j]}.{n}" for n in range(1, len(names) + 1))
-            valid[j] = next(name for name in spare if name not in taken)
-            taken.add(valid[j])
-        seen.add(valid[j])
-    return valid
 
 
 def _factor_names(state: FitState, taken: set[str]) -> list[str]:

@@ -11,14 +11,11 @@ from sparsemirt import DataError
 from sparsemirt.arguments.values import flag
 from sparsemirt.bridge import Job
 from sparsemirt.bridge.operations import OPERATIONS
-from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.bridge.values import data_frame, from_r, to_r
 from sparsemirt.bridge.wording import R, RDoor
 from sparsemirt.errors import SparseMirtWarning
 from sparsemirt.messages import arg, item_name, row_name, setting, shown
 from sparsemirt.runtime.runner import HOST, Runner
-
-ITEMS = ["a", "b", "c-1", "c-2", "e"]
 
 
 def events(operation, monkeypatch):
@@ -125,46 +122,6 @@ def test_messages_use_rs_words():
     assert RDoor({"se": "SE"}).condition(caught.value)["argument"] == "SE"
     assert R.word(f"but is {shown([2.0, 1.0])}.") == "but is c(2.0, 1.0)."
     assert R.word(f"Item {item_name('None')} has {shown(-np.inf)}") == "Item 'None' has -Inf"
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "G = 1-5\nS = 3, 4",
-        "\n  G = a - e  # all\n\n  S = c-1,\n   c-2\n",
-        "G = 1:2, c-1-e\nS = 4-3",
-    ],
-)
-def test_syntax_gives_a_pattern(text):
-    pattern, correlated = read_syntax(text, ITEMS)
-    assert pattern.to_dict("list") == {"G": [1, 1, 1, 1, 1], "S": [0, 0, 1, 1, 0]}
-    assert list(pattern.index) == ITEMS and not correlated
-
-
-@pytest.mark.parametrize("cov", ["A*B*C", "A*B, C * A\nCOV = B*C"])
-def test_cov_frees_the_correlations(cov):
-    assert read_syntax(f"A = 1-2\nB = 3-4\nC = 4-5\nCOV = {cov}", ITEMS)[1]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "must define a factor"),
-        ("1-5", "must be like"),
-        ("A =", "must be like"),
-        ("A = 1-6", "from 1 to 5, but has '1-6'"),
-        ("A = a, z", "has 'z' for factor 'A'"),
-        ("A = 1-2\nA = 3-4", "repeats 'A'"),
-        ("A = 1-5\nPRIOR = (1, d, norm, 0, 1)", "has 'PRIOR'"),
-        ("A = 1-5\n(A*A) = 1-3", "products of factors"),
-        ("A = 1-5\nCOV = A*A", "variance 1"),
-        ("A = 1-5\nCOV = A*B", "products of the factors 'A'"),
-        ("A = 1-2\nB = 3-4\nC = 4-5\nCOV = A*B", r"lacks 'A\*C', 'B\*C'"),
-    ],
-)
-def test_syntax_that_cannot_be_fitted_is_refused(text, message):
-    with pytest.raises(DataError, match=message):
-        read_syntax(text, ITEMS)
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+import written
 from exports import EXPORTS
 from places import CASES, RELEASED
 from sparsemirt import DataError, load, read_responses, sparse_mirt
-from sparsemirt.bridge.syntax import read_syntax
 from sparsemirt.data.coding import code_new, code_responses
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 0))
@@ -93,17 +93,25 @@ def test_delimited_text(file, data, options):
         assert code_new(frame, coded.codebook).responses.npersons == coded.responses.npersons
 
 
-TOKENS = [*"=,-:*#[]() \n\r\x0b0126²٣", "F1", "F2", "COV", "MEAN", "a", "b-c", "9" * 5000]
-MODELS = ["F1 = 1-3\nF2 = 3, b-c # two\nCOV = F1*F2", "G = a:d,\n 2"]
+TOKENS = [*"=,-:*#[]() \n\r\x0b0126²٣+~|;!?`'", "=~", "~~", "==", "c(", "start(", "equal(", "NA"]
+TOKENS += ["A", "B", "COV", "MEAN", "START", "FIXED", "CONSTRAINB", "GROUP", "COV_11", "a1", "d2"]
+TOKENS += ["x1", "o1", "p1", "age", "t1", "0.5*", "l*", "1e999", "9" * 5000]
+MODELS = [
+    "A = 1-3\nB = o1-o3, b1 # two\nCOV = A*B",
+    "A = 1-14\nCONSTRAINB = (1-8, a1), (p1, d1), (p1, d2)\nMEAN [two] = A\nCOV [-one] = A*A",
+    "A = o1:p2\nSTART = (p1, d1, 1), (p1, d2, 0.5), (GROUP, COV_11, 2)\nFIXED = (p1, d1, d2)",
+    "A =~ l*x1 + l*x2 + 0.5*x3\nB =~ o1 + o2 +\n start(1)*o3; A ~~ 0*B\nx1 ~~ r*x2\nA ~ age",
+    "A =~ c(l, m)*x1 + x2\nB =~ o1 + o2\nG =~ A + B\no1 | c(1, NA)*t1\nx1 ~ 0*1\nl == m",
+]
 tokens = st.sampled_from(TOKENS) | st.text(max_size=2)
 
 
-@fuzz
-@given(st.lists(tokens, max_size=14).map("".join) | edited(MODELS, tokens))
-def test_mirt_syntax(text):
+@settings(fuzz, max_examples=EXAMPLES or 300)
+@given(st.lists(tokens, max_size=14).map("".join) | edited(MODELS, tokens), st.booleans())
+def test_written_models(text, grouped):
     with suppress(DataError):
-        pattern, _ = read_syntax(text, ["a", "b-c", "2", "d"])
-        assert len(pattern) == 4 and pattern.any().all()
+        found = written.structure_on_every_item(text, grouped)
+        assert found.pattern.any() and found.pattern.shape[1] == len(found.factor_names)
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,8 @@ import pytest
 
 from made_fits import blocks, fit_of
 from sparsemirt import DataError, SparseMirtWarning
-from sparsemirt.bridge.syntax import read_syntax
+from sparsemirt.arguments.written import read_model
+from sparsemirt.arguments.written.structure import structure
 
 SLOPES = blocks([-1.5, 0.8, 1.2], [1, 1.1, 0.9], [0])[:, :2]
 SLOPES[1, 1] = 0.4
@@ -22,9 +23,10 @@ def test_lavaan_gets_every_loading_with_a_positive_marker_first():
 
 @pytest.mark.parametrize("names", [list("abcdefg"), ["a b", "3", "x,y", "COV", "1-2", "é", "F1"]])
 def test_mirt_syntax_reads_back_as_the_same_pattern(names):
-    text = fit_of(SLOPES, factor_cor=np.eye(2), names=names).syntax("mirt")
-    pattern, correlated = read_syntax(text, names)
-    assert correlated and np.array_equal(pattern, SLOPES != 0)
+    fit = fit_of(SLOPES, factor_cor=np.eye(2), names=names)
+    draft = read_model(fit.syntax("mirt")).draft(fit._state.codebook, None, "probit", False)
+    found = structure(draft, True)
+    assert found.correlated and np.array_equal(found.pattern, SLOPES != 0)
 
 
 def test_names_that_lavaan_cannot_read_are_changed_with_a_warning():

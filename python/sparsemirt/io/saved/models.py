@@ -43,6 +43,8 @@ def load_outcome(
         if background:
             record = document.record("final").record("population")
             final = replace(final, population=load_population(record, background, final.parameters))
+    names, nfactors = settings.factor_names, (final or path[chosen]).parameters.nfactors
+    document.require(names is None or len(names) == nfactors, "settings", "name each factor")
     if document.has("chains"):
         shape = (final or path[chosen]).parameters.slopes.shape
         chains = _load_chains(document.record("chains"), *shape)
@@ -73,7 +75,7 @@ def _dump_model(model: PathPoint) -> dict[str, Any]:
 
 def _load_model(record: Record, codebook: Codebook, settings: Settings) -> PathPoint:
     parameters = _load_parameters(record, codebook, settings)
-    named = settings.factor_names is None or len(settings.factor_names) == parameters.nfactors
+    named = settings.pattern is None or settings.pattern.shape[1] == parameters.nfactors
     record.require(named, "slopes", "have a column for each factor of the pattern")
     inclusion = record.array("inclusion", FLOATS, *parameters.slopes.shape)
     record.require(not np.any(np.abs(inclusion - 0.5) > 0.5001), "inclusion", "be probabilities")

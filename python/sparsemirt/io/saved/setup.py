@@ -122,6 +122,9 @@ def load_settings(record: Record, codebook: Codebook) -> Settings:
         record.require(np.isin(pattern[~np.isnan(pattern)], (0, 1)).all(), "pattern", "be 0 or 1")
         distinct = len(set(names)) == len(names) == pattern.shape[1]
         record.require(distinct, "factor_names", "name each column of the pattern once")
+    elif record.has("factor_names"):
+        names = record.values("factor_names", str)
+        record.require(len(set(names)) == len(names), "factor_names", "name each factor once")
     if record.has("lambda0"):
         ladder = record.values("lambda0", float, int)
         rungs = ladder and all(0 < rung <= sys.float_info.max for rung in ladder)
