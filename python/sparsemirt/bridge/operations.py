@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -18,6 +19,7 @@ from sparsemirt.bridge.values import data_frame
 from sparsemirt.bridge.wording import R
 from sparsemirt.data.coding import code_new, code_responses
 from sparsemirt.diagnostics import peers
+from sparsemirt.diagnostics.likelihood_ratio import check_pair
 from sparsemirt.fit import Fit
 from sparsemirt.io.read import as_table
 from sparsemirt.messages import messages, text_of
@@ -146,6 +148,14 @@ def compare(estimate: Any, truth: Any, fits: list[bool], link: Any) -> Any:
     """`fits` says which of the two sides are fits, and not tables."""
     sides = (unpack(s) if is_fit else s for s, is_fit in zip((estimate, truth), fits, strict=True))
     return _record(sparsemirt.compare(*sides, link=link))
+
+
+@_operation
+def check_tests(fits: list[Any], labels: list[str]) -> None:
+    """Warn of what limits the likelihood-ratio test of each fit against the one before."""
+    for pair in pairwise(zip(labels, fits, strict=True)):
+        if all(fit is not None for _, fit in pair):
+            warn(check_pair({label: unpack(fit)._state for label, fit in pair})[1])
 
 
 @_operation

@@ -31,6 +31,7 @@ def parse(argv: Sequence[str]) -> Namespace:
     for name, add_flags, operands, purpose in (
         ("fit", _fit, "FILE", "find the factors in a file of responses, and print a summary"),
         ("score", _score, "FIT FILE", "score new persons with a saved fit, as CSV"),
+        ("compare", _compare, "FIT FIT...", "test nested fits of the same data against each other"),
         ("simulate", _simulate, "DESIGN", "draw responses from a design or given items, as CSV"),
     ):
         add_flags(
@@ -124,6 +125,12 @@ def _score(parser: ArgumentParser) -> None:
     add("--group", help="the column of groups, or one group for all (default: the fit's column)")
     _reading(parser, fitting=False)
     _running(parser)
+
+
+def _compare(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("fits", nargs="+", metavar="FIT", help="a saved fit, or the folder that `fit --out` wrote")
+    add("--out", metavar="CSV", help="also write the table here")
 
 
 def _simulate(parser: ArgumentParser) -> None:

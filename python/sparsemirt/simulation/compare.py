@@ -1,6 +1,8 @@
 """How close an estimate is to a known truth, or to another estimate."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,12 @@ import pandas as pd
 from sparsemirt.arguments.item_table import LINKS, ItemTable, read_item_table
 from sparsemirt.arguments.values import choice
 from sparsemirt.arrays import Array
+from sparsemirt.diagnostics.likelihood_ratio import Tests, likelihood_ratios
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, phrase
 from sparsemirt.model.alignment import aligned, congruence, match_columns
 from sparsemirt.model.families import LOGIT_PER_PROBIT
+from sparsemirt.results.state import FitState
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +40,27 @@ class Comparison:
     true_nfactors: int
     slopes: pd.DataFrame
     factors: pd.DataFrame
+    _fits: tuple[FitState, ...] = ()
+
+    @property
+    def test(self) -> pd.DataFrame:
+        """For two fits of the same data: each one's `nparameters`, `loglik`, `AIC` and `BIC`.
+
+        The larger model comes second, with the likelihood-ratio test's `X2`, `df` and `p`. There is
+        no `p` if the models are not nested, and `notes` says so.
+        """
+        return self._tests.table.copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What limits `test`."""
+        return self._tests.notes
+
+    @cached_property
+    def _tests(self) -> Tests:
+        if len(self._fits) < 2:
+            raise DataError("A likelihood-ratio test needs two fits, but a table was compared.")
+        return likelihood_ratios(dict(zip(("estimate", "truth"), self._fits, strict=True)))
 
     def __repr__(self) -> str:
         rows = {
@@ -46,11 +71,16 @@ class Comparison:
             "False negative rate": f"{self.fnr:.3f}",
             "Congruence": " ".join(f"{value:.3f}" for value in self.factors["congruence"]),
         }
-        return "\n".join(f"{label:<22}{text}" for label, text in rows.items() if text)
+        parts = ["\n".join(f"{label:<22}{text}" for label, text in rows.items() if text)]
+        with suppress(DataError):
+            parts.append(repr(self._tests))
+        return "\n\n".join(parts)
 
 
 def compare(estimate: Any, truth: Any, *, link: str | None = None) -> Comparison:
     """Measure an estimate against the truth, after matching their factors and signs.
+
+    Two fits of the same data also get the likelihood-ratio test, in the result's `test`.
 
     Parameters
     ----------
@@ -93,6 +123,7 @@ def compare(estimate: Any, truth: Any, *, link: str | None = None) -> Comparison
             },
             index=true_names,
         ),
+        _fits=tuple(s for s in (getattr(x, "_state", None) for x in (estimate, truth)) if isinstance(s, FitState)),
     )
 
 

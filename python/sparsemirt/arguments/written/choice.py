@@ -3,11 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from sparsemirt.arguments.written import Written
 from sparsemirt.arguments.written.lavaan import LavaanModel
-from sparsemirt.arguments.written.structure import Structure, structure
+from sparsemirt.arguments.written.structure import Structure, is_centred, structure
 from sparsemirt.data.background import Background
 from sparsemirt.data.background_arguments import Source
 from sparsemirt.data.codebook import Codebook
@@ -16,9 +14,6 @@ from sparsemirt.data.long import long_items, with_index_as_columns
 from sparsemirt.data.table import as_frame
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, item_names
-
-# A covariate's mean, in its standard deviations, that rounding can leave after centring.
-_CENTRED = 1e-4
 
 
 def with_columns(
@@ -60,9 +55,8 @@ def with_items(
 def structure_of(
     model: Written, coded: Coded, background: Background | None, link: str, correlated: bool
 ) -> Structure:
-    design, centred = coded.responses.covariates, True
-    if background and design is not None:
-        centred = bool(np.all(np.abs(background.centres) <= _CENTRED * design.std(axis=0)))
+    design = coded.responses.covariates
+    centred = design is None or is_centred(background, design.var(axis=0))
     return structure(model.draft(coded.codebook, background, link, correlated), centred)
 
 

@@ -74,7 +74,16 @@ class Draft:
         check_model_size(self._size)
 
     def nintercepts(self, j: int) -> int:
-        return max(len(self.items[j].codes) - 1, 1)
+        """Of its own, which the common steps of a rating scale are not."""
+        return max(len(self.items[j].codes) - 1, 1) * (self.items[j].type != "rsm")
+
+    def check_has_intercepts(self, j: int, line: int) -> None:
+        if not self.nintercepts(j):
+            raise mistake(
+                line,
+                f"sets a step of {item_name(self.items[j].name)}, but the rating scale model ties "
+                "those itself. Fit it as a 'Rasch' item to set them.",
+            )
 
     def offsets(self, j: int) -> Iterator[tuple[Kind, int, int]]:
         """An item's parameters but for its slopes."""
@@ -141,6 +150,7 @@ def _check_range(row: Row, value: float, line: int) -> None:
 _NOUNS = {
     "slope": "a loading",
     "intercept": "an intercept",
+    "shift": "an ordered item's intercept",
     "sigma": "a residual variance",
     "guess": "an asymptote",
     "residual": "a residual covariance",

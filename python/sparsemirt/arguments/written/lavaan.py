@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 
-from sparsemirt.arguments.written.draft import Draft, is_variance
+from sparsemirt.arguments.written.draft import RASCH_TYPES, Draft, is_variance
 from sparsemirt.arguments.written.lavaan_text import Entry, Equal, Formula, Term
 from sparsemirt.arguments.written.names import mistake, nearest, r_names
 from sparsemirt.data.background import Background
@@ -154,6 +154,13 @@ class _Reader:
             self._apply(formula, self._draft.rows("path", lower, k))
         elif (j := self._item(formula.right)) is not None:
             self._apply(formula, self._draft.rows("slope", j, k))
+            apart = any(len(own) > 1 and own != own[:1] * len(own) for own in formula.right.modifiers)
+            if apart and self._draft.items[j].type in RASCH_TYPES:
+                raise mistake(
+                    formula.right.line,
+                    f"lets the groups differ in the slope of {item_name(self._draft.items[j].name)}, "
+                    "but Rasch items have one slope in all of them.",
+                )
 
     def _covariance(self, formula: Formula) -> None:
         draft, (left, _, right) = self._draft, formula
@@ -173,7 +180,14 @@ class _Reader:
             return self._apply(formula, draft.rows("residual", first, second))
         if draft.items[first].type == "continuous":
             return self._apply(formula, draft.rows("sigma", first))
-        return self._require_usual(right, first, 1.0, "residual variance")
+        if {entry for own in right.modifiers for entry in self._each_group(own, right)} != {1.0}:
+            raise mistake(
+                right.line,
+                f"frees or changes the residual variance of {item_name(draft.items[first].name)}, "
+                f"which a {draft.items[first].type} item does not estimate. If the item is a "
+                f"measurement, give {arg('itemtype', 'continuous')}.",
+            )
+        return None
 
     def _intercept(self, formula: Formula) -> None:
         draft, (left, _, right) = self._draft, formula
@@ -183,10 +197,15 @@ class _Reader:
         if (k := self._factor(left)) is not None:
             self._apply(formula, draft.rows("mean", k))
         elif (j := self._item(left)) is not None:
-            if draft.items[j].codes:
-                self._require_usual(right, j, 0.0, "intercept")
-            else:
-                self._apply(formula, draft.rows("intercept", j))
+            rows = draft.rows("shift" if draft.items[j].codes else "intercept", j)
+            self._apply(formula, rows)
+            if draft.items[j].codes and draft.fixed.get(rows[0], (None,))[0] != 0:
+                raise mistake(
+                    right.line,
+                    f"frees or changes the intercept of {item_name(draft.items[j].name)}, which "
+                    "for an ordered item is 0 in the first group. Its thresholds go after '|'. If "
+                    f"the item is a measurement, give {arg('itemtype', 'continuous')}.",
+                )
 
     def _threshold(self, formula: Formula) -> None:
         draft, (left, _, right) = self._draft, formula
@@ -201,6 +220,7 @@ class _Reader:
                 f"gives thresholds to {item_name(item.name)}, which is a {item.type} item. Use "
                 f"'~ 1' for its intercept, or give {setting('itemtype', {item.name: 'graded'})}.",
             )
+        draft.check_has_intercepts(j, right.line)
         found = re.fullmatch(r"t([1-9][0-9]{0,2})", right.name)
         if not found or int(found[1]) > count:
             raise mistake(
@@ -213,7 +233,7 @@ class _Reader:
     def _regression(self, formula: Formula) -> None:
         draft, (left, _, right) = self._draft, formula
         assert draft.background is not None
-        name = self._model.columns[right.name]
+        name, k = self._model.columns[right.name], self._model.factors[left.name]
         terms = next(own.terms for own in draft.background.covariates if own.name == name)
         alike = all(len(set(entries)) == 1 for entries in right.modifiers)
         stated = any(entry == entry for entries in right.modifiers for entry in entries)
@@ -223,32 +243,18 @@ class _Reader:
                 "has a regression that differs between the groups, which is not available. Give it "
                 "one label for all of them, as in b*x.",
             )
-        valued = right.starts or any(e != 0 and e == e for own in right.modifiers for e in own)
-        if len(terms) > 1 and valued and not draft.by_group:
+        entries = [entry for own in right.modifiers for entry in own if entry == entry != 0]
+        # Where a label is needed to join the groups, it stands for one label for each term.
+        joining = draft.by_group and all(isinstance(entry, str) for entry in entries)
+        if len(terms) > 1 and (right.starts or (entries and not joining)):
             raise mistake(
                 right.line,
                 f"gives one value or label to the {len(terms)} terms of {quoted(name)}. Give each "
                 "level a column of its own.",
             )
         for place, term in enumerate(terms):
-            rows = draft.rows("regression", draft.background.terms.index(term), self._k(left))
+            rows = draft.rows("regression", draft.background.terms.index(term), k)
             self._apply(formula, rows * len(draft.groups), f"[{place}]" * (len(terms) > 1))
-
-    def _k(self, term: Term) -> int:
-        return self._model.factors[term.name]
-
-    def _require_usual(self, term: Term, j: int, value: float, noun: str) -> None:
-        """An ordered item has no such parameter, but may be said to have the usual value."""
-        entries = [entry for own in term.modifiers for entry in self._each_group(own, term)]
-        if not entries or any(entry != value for entry in entries):
-            item = self._draft.items[j]
-            other = " Its thresholds go after '|'." * (noun == "intercept")
-            raise mistake(
-                term.line,
-                f"frees or changes the {noun} of {item_name(item.name)}, which is {value:g} for a "
-                f"{item.type} item.{other} If the item is a measurement, give "
-                f"{arg('itemtype', 'continuous')}.",
-            )
 
     def _each_group(self, entries: tuple[Entry, ...], term: Term) -> tuple[Entry, ...]:
         ngroups = len(self._draft.groups)

@@ -274,6 +274,8 @@ class _Reader:
         known |= {parameter_name(draft, *key): key for key in draft.offsets(j)}
         if name == "d1" and "d" in known:
             name = "d"
+        if re.fullmatch(r"[bcd][0-9]*", name):
+            draft.check_has_intercepts(j, line)
         if name not in known:
             remedy = f" A fixed asymptote is given by {arg('guess')}." * (name == "g")
             raise mistake(

@@ -16,12 +16,15 @@ from sparsemirt.arguments.written.draft import (
 )
 from sparsemirt.arguments.written.names import mistake
 from sparsemirt.arrays import Array
+from sparsemirt.data.background import Background
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, item_name
 from sparsemirt.model.constraints import Constraints, Row
 
 # A row's fixed value, or the row that stands for all those that equal it.
 State = float | Row
+# A covariate's mean, in its standard deviations, that rounding can leave after centring.
+_CENTRED = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +56,21 @@ def structure(draft: Draft, centred: bool) -> Structure:
     return Structure(pattern, draft.factors, correlated, constraints)
 
 
+def is_centred(background: Background | None, variances: Array) -> bool:
+    """Whether every covariate has a mean of zero. `variances` are those of the terms."""
+    return not background or bool(np.all(background.centres**2 <= _CENTRED**2 * variances))
+
+
 def _free_usual(draft: Draft) -> None:
     """What is estimated though the text does not say so."""
     for j in range(len(draft.items)):
         draft.free.update(row for key in draft.offsets(j) for row in draft.rows(*key))
+    # A value for one Rasch item's slope is a value for them all.
+    rasch = [r for r in draft.free if r.kind == "slope" and draft.items[r.first].type in RASCH_TYPES]
+    for k in range(len(draft.factors)):
+        rows = [row for row in rasch if row.second == k and draft.fixed.get(row, (1,))[0]]
+        if lines := [draft.fixed[row][1] for row in rows if row in draft.fixed]:
+            draft.tie(sorted(rows), max(lines))
     higher = {row.second for row in draft.free if row.kind == "path"}
     for k in range(len(draft.factors)):
         if not draft.by_group or k in draft.rasch_factors():
@@ -149,6 +163,7 @@ def _usual(row: Row, pattern: Array, correlated: bool) -> float | None:
     absent = {
         "slope": row.kind == "slope" and not pattern[row.first, row.second],
         "covariance": not correlated,
+        "shift": True,
         "residual": True,
         "path": True,
     }
@@ -209,7 +224,8 @@ def _check_origin(draft: Draft, states: dict[Row, State]) -> None:
     """The estimator centres the covariates, which moves each intercept by its own slopes."""
     seen: dict[State, list[State]] = {}
     for row, state in states.items():
-        if row.kind != "intercept":
+        # A free shift takes up the difference.
+        if row.kind != "intercept" or isinstance(states.get(Row("shift", row.first, 0, row.group)), Row):
             continue
         factors = range(len(draft.factors))
         slopes = [states.get(Row("slope", row.first, k, row.group), 0.0) for k in factors]

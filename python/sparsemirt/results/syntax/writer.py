@@ -1,0 +1,148 @@
+"""What the two dialects share: the table's rows in the user's units, and what cannot be said."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+
+import numpy as np
+
+from sparsemirt.arguments.written.draft import RASCH_TYPES
+from sparsemirt.arguments.written.names import r_names
+from sparsemirt.arguments.written.structure import is_centred
+from sparsemirt.arrays import Array
+from sparsemirt.errors import listing
+from sparsemirt.messages import arg, item_names
+from sparsemirt.model.point import INTERCEPT, SLOPE
+from sparsemirt.results.state import FitState
+
+# A row's fixed value, or a tuple that is equal for rows that are one free parameter.
+State = float | tuple[object, ...]
+# One parameter in each group.
+States = list[State]
+
+_INFERRED_TYPES = ("2PL", "graded", "continuous")
+
+
+class Writer(ABC):
+    """factors: those that have items, or factors under them."""
+
+    dialect: str
+
+    def __init__(self, state: FitState) -> None:
+        self.state, self.table, self.items = state, state.table, state.codebook.fitted
+        self.groups = range(self.table.shape.ngroups)
+        self.support, self.links = self.table.support, self.table.used.paths.any(axis=0)
+        self.factors = np.flatnonzero(self.support.any(axis=0) | self.links.any(axis=0)).tolist()
+        self.notes: list[str] = []
+        self._unsaid: dict[str, list[str]] = {}
+
+    @abstractmethod
+    def lines(self) -> list[str]: ...
+
+    def cannot_say(self, what: str, j: int | None = None) -> None:
+        """`what` ends in "of" if an item comes with it."""
+        self._unsaid.setdefault(what, []).extend([] if j is None else [self.items[j].name])
+
+    def warnings(self) -> list[str]:
+        notes = list(self.notes)
+        if self._unsaid:
+            parts = (
+                f"{what} {item_names(dict.fromkeys(names), 3)}" if names else what
+                for what, names in self._unsaid.items()
+            )
+            notes.append(
+                f"{self.dialect}'s syntax cannot say {'; nor '.join(parts)}. So the model that it "
+                "gives is not quite this fit's."
+            )
+        types = [item.type for item in self.items if item.type not in _INFERRED_TYPES]
+        guessing = np.nan_to_num(self.table.layout.guess).any()
+        if again := [arg("itemtype")] * bool(types) + [arg("guess")] * bool(guessing):
+            what = [f"{listing(dict.fromkeys(types))} items"] * bool(types)
+            notes.append(
+                f"No syntax tells of {' or '.join(what + ['fixed asymptotes'] * bool(guessing))}. "
+                f"To fit the same model, give {' and '.join(again)} again."
+            )
+        return notes
+
+    def factor_names(self, taken: set[str]) -> list[str]:
+        """Plain names that no item has."""
+        names: list[str] = []
+        for name in r_names(self.state.factor_names):
+            name = re.sub(r"^(?![^\W\d_])", "F", re.sub(r"\W", "_", name))
+            while name in taken or name in names:
+                name += "_"
+            names.append(name)
+        return names
+
+    def block(self, name: str, *place: int) -> States:
+        """An entry of one of the table's blocks, on the estimator's scale."""
+        values, numbers = (getattr(p, name) for p in (self.table.point, self.table.numbers))
+        rows = ((g, *place) for g in self.groups)
+        return [(int(numbers[row]),) if numbers[row] else float(values[row]) for row in rows]
+
+    def is_rasch(self, j: int) -> bool:
+        return self.items[j].type in RASCH_TYPES
+
+    def slopes(self, j: int, k: int) -> States:
+        stretch = self.block("shifts", j, SLOPE)
+        if any(own != 0 for own in stretch) and self.support[j].sum() > 1:
+            self.cannot_say("that a group changes in one proportion all the slopes of", j)
+        states = _in_units(self.block("slopes", j, k), self.items[j].scale)
+        return [_moved(own, by, j, k) for own, by in zip(states, stretch, strict=True)]
+
+    def intercepts(self, j: int, c: int) -> States:
+        """Without the shift that a group adds to all of the item's."""
+        item = self.items[j]
+        states = self.block("coefficients", j, self.table.shape.nfactors + c)
+        return _in_units(states, item.scale, item.center)
+
+    def shifts(self, j: int) -> States:
+        states, stretch = self.block("shifts", j, INTERCEPT), self.block("shifts", j, SLOPE)
+        unmoved = [own == 0 and by != 0 for own, by in zip(states, stretch, strict=True)]
+        if any(unmoved) and not is_centred(self.state.background, np.diag(self.table.design[0])[1:]):
+            self.cannot_say("that the groups agree at the covariates' means in the intercepts of", j)
+            return [by if loose else own for own, by, loose in zip(states, stretch, unmoved, strict=True)]
+        return states
+
+    def shifted(self, j: int, c: int) -> States:
+        pairs = zip(self.intercepts(j, c), self.shifts(j), strict=True)
+        return [_moved(own, by, j, c, "shift") for own, by in pairs]
+
+    def extra(self, j: int) -> States:
+        """A continuous item's σ, or a 3PL item's asymptote."""
+        states, item = self.block("coefficients", j, self.table.shape.nfactors + 1), self.items[j]
+        if item.type == "continuous":
+            return [s if isinstance(s, tuple) else float(np.exp(s)) * item.scale for s in states]
+        return [s if isinstance(s, tuple) else float(1 / (1 + np.exp(-s))) for s in states]
+
+    def idle(self) -> Array:
+        """The items that load on no factor."""
+        return np.flatnonzero(~self.support.any(axis=1))
+
+
+def is_free(state: State) -> bool:
+    return isinstance(state, tuple)
+
+
+def figure(value: float) -> str:
+    """With the digits that changes of units leave exact."""
+    return f"{round(value, 12) + 0.0:.10g}"
+
+
+def with_equal(pairs: Iterable[tuple[object, int]]) -> dict[object, list[int]]:
+    """The numbers that come with each key, in order."""
+    found: dict[object, list[int]] = {}
+    for key, number in pairs:
+        found.setdefault(key, []).append(number)
+    return found
+
+
+def _in_units(states: States, scale: float, centre: float = 0.0) -> States:
+    return [own if isinstance(own, tuple) else own * scale + centre for own in states]
+
+
+def _moved(own: State, by: State, *place: object) -> State:
+    """A row that a free shift moves is a parameter of its own, in the groups with that shift."""
+    if isinstance(by, tuple):
+        return own, by, *place
+    return own + by if isinstance(own, float) else own
