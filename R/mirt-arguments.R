@@ -35,7 +35,7 @@ mirt_technical_tuning <- c(
 mirt_methods <- c("EM", "QMCEM", "MCEM", "MHRM", "SEM", "BL")
 
 mirt_other_types <- paste0(
-  "^(1PL|3PLu|[45]PL|[2-4]PLu?NRM|PC[1-3]PL|nominal|g?rsm|grsmIRT|gpcmIRT|",
+  "^(1PL|3PLu|[45]PL|[2-4]PLu?NRM|PC[1-3]PL|nominal|grsm|grsmIRT|gpcmIRT|",
   "ideal|ggum|sequential|Tutz|spline|monospline|monopoly|lca|CLL|ULL)$"
 )
 

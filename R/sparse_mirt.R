@@ -53,10 +53,11 @@
 #' @param model `NULL` to learn the number of factors; a number of factors; a matrix, items by
 #'   factors, of 0 (held at zero), 1 (free) and `NA` (learnt); or a model in lavaan's or mirt's
 #'   syntax, as text or from `mirt::mirt.model()`.
-#' @param itemtype `"2PL"`, `"graded"`, `"continuous"`, `"count"`, `"3PL"`, `"gpcm"` or `"Rasch"`:
-#'   one, one for each item, or some by name. `NULL` infers the types, among the first three alone.
-#'   `"3PL"` estimates each lower asymptote under a weak prior. `"Rasch"` has equal slopes, and is
-#'   the partial credit model for more than two categories. It takes one factor or a given pattern.
+#' @param itemtype `"2PL"`, `"graded"`, `"continuous"`, `"count"`, `"3PL"`, `"gpcm"`, `"Rasch"` or
+#'   `"rsm"`: one, one for each item, or some by name. `NULL` infers the types, among the first
+#'   three alone. `"3PL"` estimates each lower asymptote under a weak prior. `"Rasch"` has equal
+#'   slopes, and is the partial credit model for more than two categories. `"rsm"`, the rating scale
+#'   model, also has the same steps for every item. Those two take one factor or a given structure.
 #' @param guess Fixed lower asymptotes of binary items: one, one for each item, or some by name.
 #' @param group A column's name, or a label for each person. The reference group is a factor's first
 #'   level, and otherwise the first in sorted order.
@@ -71,6 +72,8 @@
 #'   a pattern, a given `lambda0`, `"sun"` or `"gibbs"`.
 #' @param max_factors The most factors to consider. `NULL` is a third of the items, up to 50.
 #' @param correlated Whether to estimate the factors' correlations.
+#' @param residual_cor Whether to learn which pairs of items have correlated residuals, besides any
+#'   that `model` writes. Such a pair then becomes neither a factor nor two inflated loadings.
 #' @param link `"probit"` or `"logit"`. `NULL` is probit, and logit for `method = "gibbs"`. Logit
 #'   gives mirt's own 2PL and graded models.
 #' @param method `"auto"` searches by expectation propagation and finishes on exact draws. `"sun"`
@@ -104,6 +107,8 @@
 #'   \item{`dif`}{A row for each difference found: `item`, `group`, `parameter`, the `shift` on the
 #'     link's scale with its `se`, and its mean `effect` on the group's expected item scores.}
 #'   \item{`regression`}{Covariates by factors. [standard_errors()] has its errors.}
+#'   \item{`residual_cor`}{A row for each pair of items whose residuals correlate: `item`, `other`,
+#'     `cor` and its `se`.}
 #'   \item{`inclusion`}{The probability that each slope comes from the slab.}
 #'   \item{`items`}{Each item's type, codes and number of answers, and why it was left out.}
 #'   \item{`factors`}{Each factor's size and share of variance, and whether it is a major one.}
@@ -113,7 +118,7 @@
 #'   \item{`seed`, `call`}{What repeats the fit.}
 #' }
 #' @seealso [summary.sparse_mirt()], [coef.sparse_mirt()], [fscores()], [plot.sparse_mirt()],
-#'   [diagnostics], [syntax()], [as_mirt()], [compare_fits()].
+#'   [diagnostics], [modification_indices()], [syntax()], [as_mirt()], [compare_fits()].
 #' @examplesIf sparsemirt:::has_python()
 #' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 #' fit <- sparse_mirt(responses)
@@ -128,7 +133,8 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
                         lambda0 = NULL, lambda1 = 0.5, alpha = 2, missing = NULL, weights = NULL,
                         control = NULL, seed = NULL, threads = NULL, verbose = NULL,
                         retain = "traits", items = NULL, key = NULL, order = NULL,
-                        guess = NULL, group = NULL, dif = TRUE, covariates = NULL) {
+                        guess = NULL, group = NULL, dif = TRUE, covariates = NULL,
+                        residual_cor = FALSE) {
   own <- list(
     method = method, control = as.list(control), weights = weights, seed = seed, group = group,
     dif = if (!base::missing(dif)) dif, covariates = covariates,
@@ -150,7 +156,7 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
     lambda1 = lambda1, alpha = alpha, missing = missing, weights = own$weights,
     seed = draw_seed(own$seed), threads = threads, verbose = verbose, retain = retain,
     order = order, dif = if (is.factor(own$dif)) as.character(own$dif) else own$dif %||% TRUE,
-    correlated = if (!base::missing(correlated)) correlated
+    correlated = if (!base::missing(correlated)) correlated, residual_cor = residual_cor
   )
   arguments <- c(
     list(responses = responses, itemtype = itemtype, control = control, start = start),

@@ -45,6 +45,7 @@ def sparse_mirt(
     covariates: Any = None,
     pattern: Any = None,
     correlated: bool = False,
+    residual_cor: bool = False,
     link: str | None = None,
     method: str = "auto",
     lambda0: float | Sequence[float] | None = None,
@@ -88,9 +89,9 @@ def sparse_mirt(
     max_factors
         The most factors to consider. None is min(50, J // 3) for J items.
     itemtype
-        "2PL", "graded", "continuous", "count", "3PL", "gpcm" or "Rasch": one, one for each item,
-        or a mapping by name. None infers the types, and only ever the first three. "Rasch" takes
-        `nfactors=1` or a `pattern`.
+        "2PL", "graded", "continuous", "count", "3PL", "gpcm", "Rasch" or "rsm": one, one for each
+        item, or a mapping by name. None infers the types, and only ever the first three. "Rasch"
+        and the rating scale model "rsm" take `nfactors=1`, a `pattern` or a `model`.
     guess
         Fixed lower asymptotes of binary items: one, one for each item, or a mapping by name.
     group
@@ -106,6 +107,9 @@ def sparse_mirt(
         partly confirmatory model. A DataFrame's columns name the factors.
     correlated
         Whether to estimate the factors' correlations.
+    residual_cor
+        Whether to learn which pairs of items have correlated residuals, besides any that `model`
+        writes. Such a pair then becomes neither a factor nor two inflated loadings.
     link
         "probit" or "logit", for binary and graded items. None is probit, and logit for "gibbs".
     method
@@ -176,6 +180,7 @@ def sparse_mirt(
         max_factors=max_factors,
         pattern=pattern,
         correlated=correlated,
+        residual_cor=residual_cor,
         link=link,
         method=method,
         lambda0=lambda0,

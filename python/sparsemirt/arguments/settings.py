@@ -50,6 +50,7 @@ def check_settings(
     control: Any,
     seed: Any,
     retain: Any,
+    residual_cor: Any = False,
     written: Callable[[str, bool], Structure] | None = None,
 ) -> Settings:
     """written: gives the structure of `model=`, from the link and `correlated`."""
@@ -71,7 +72,12 @@ def check_settings(
         alpha=positive(alpha, "alpha"),
         control=_control({} if control is None else control, method, link, codebook),
         seed=whole(seed, "seed", 0),
+        residual_cor=flag(residual_cor, "residual_cor"),
     )
+    if settings.residual_cor and method != "auto":
+        raise DataError(
+            f"{arg('method', method)} does not take {arg('residual_cor')}. The default method does."
+        )
     if written:
         settings = _with_structure(settings, written(link, settings.correlated))
     if choice(retain, "retain", ("traits", "all")) == "traits" and settings.searches:

@@ -72,6 +72,7 @@ def _fit(parser: ArgumentParser) -> None:
     _guess(add)
     add("--pattern", metavar="CSV", help="items by factors: 0 is zero, 1 free, empty learnt")
     add("--correlated", **_SWITCH, help="estimate the factors' correlations")
+    add("--residual-cor", **_SWITCH, help="learn which pairs of items have correlated residuals")
     add("--link", choices=_LINKS, help="(default: probit, and logit for gibbs)")
     add("--method", choices=("auto", "sun", "gibbs"), help="the estimator (default: auto)")
     add("--lambda0", type=_numbers, metavar="X,...", help="the spike, or a ladder of them")
@@ -95,6 +96,7 @@ def _fit(parser: ArgumentParser) -> None:
     add("--stability", type=int, metavar="N", help="selection frequencies in N resamples, say 100")
     add("--fit-indices", **_SWITCH, help="chi-square, RMSEA, SRMSR, TLI and CFI")
     add("--residuals", **_SWITCH, help="residual correlations, to find local dependence")
+    add("--modification-indices", **_SWITCH, help="what freeing each fixed parameter would gain")
     add("--item-fit", **_SWITCH, help="each item's S-X2, infit and outfit")
     add("--person-fit", **_SWITCH, help="each person's Zh, infit and outfit")
     add("--reliability", **_SWITCH, help="each factor's reliability, and omega")
@@ -183,7 +185,7 @@ def _running(parser: ArgumentParser) -> Any:
 
 
 def _itemtype(add: Any) -> None:
-    types = "2PL, 3PL, graded, gpcm, Rasch, continuous or count, for all items or for those named"
+    types = "2PL, 3PL, graded, gpcm, Rasch, rsm, continuous or count, for all items or those named"
     add("--itemtype", type=_cells, action="extend", metavar="[ITEM=]TYPE,...", help=types)
 
 

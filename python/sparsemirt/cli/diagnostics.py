@@ -20,6 +20,7 @@ FILES = (
     "stability_nfactors.csv",
     "fit_indices.csv",
     "residuals.csv",
+    "modification_indices.csv",
     "item_fit.csv",
     "person_fit.csv",
     "reliability.csv",
@@ -54,6 +55,7 @@ def diagnose(fit: Fit, args: Namespace) -> Findings:
         ("stability", _stability),
         ("fit_indices", _fit_indices),
         ("residuals", _residuals),
+        ("modification_indices", _modification_indices),
         ("item_fit", _item_fit),
         ("person_fit", _person_fit),
         ("reliability", _reliability),
@@ -102,6 +104,11 @@ def _residuals(fit: Fit, _: Namespace, found: Findings) -> None:
     table = pd.DataFrame(pairs).iloc[np.argsort(-np.abs(values), kind="stable")]
     found.tables["residuals.csv"] = table
     found.say("Largest residual correlations", table.dropna().head(_ROWS_PRINTED))
+
+
+def _modification_indices(fit: Fit, _: Namespace, found: Findings) -> None:
+    table = found.tables["modification_indices.csv"] = fit.modification_indices()
+    found.say("Largest modification indices", table.head(_ROWS_PRINTED))
 
 
 def _item_fit(fit: Fit, _: Namespace, found: Findings) -> None:

@@ -34,6 +34,7 @@ from sparsemirt.present.summary import summary
 _AS_GIVEN = (
     *("nfactors", "max_factors", "correlated", "link", "method", "lambda0", "lambda1", "alpha"),
     *("retain", "missing", "weights", "group", "dif", "covariates", "seed", "threads", "verbose"),
+    "residual_cor",
 )
 _STARTS = (None, "spectral", "random")
 
