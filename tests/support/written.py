@@ -12,6 +12,15 @@ from sparsemirt.arguments.written import choice, read_model
 from sparsemirt.data.background_arguments import covariate_sources, group_source
 from sparsemirt.data.background_coding import with_background
 from sparsemirt.data.coding import code_responses
+from sparsemirt.estimate.outcome import Outcome, PathPoint, Settings
+from sparsemirt.fit import Fit
+from sparsemirt.model.constrain import constrained
+from sparsemirt.model.families import families_of
+from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.population import no_covariates
+from sparsemirt.model.table import ParameterTable
+from sparsemirt.results.parameters import parameters
+from sparsemirt.results.state import FitState, Size
 
 CONTINUOUS, ORDERED = [f"x{j}" for j in range(1, 7)], [f"o{j}" for j in range(1, 5)]
 ITEMS = [*CONTINUOUS, *ORDERED, "b1", "b2", "p1", "p2"]
@@ -72,3 +81,38 @@ def structure_on_every_item(text, grouped=False, link="probit"):
     if len(covariates) < len(sources):
         return asked(text)
     return choice.structure_of(model, *_coded(grouped, covariates), link, False)
+
+
+def unfitted(text, grouped=False, link="probit"):
+    """A fit of every item with the model's table of parameters, at made-up values."""
+    model, sources = choice.with_columns(read_model(text), TABLE, [])
+    coded, background = _coded(grouped, tuple(source.name for source in sources))
+    found, codebook = choice.structure_of(model, coded, background, link, False), coded.codebook
+    counts = np.array([max(len(item.codes) - 1, 1) for item in codebook.fitted])
+    types = [item.type for item in codebook.fitted]
+    start = Parameters(
+        families_of(types, link, np.zeros(len(types))),
+        0.5 * found.pattern,
+        np.where(np.arange(2) < counts[:, None], [0.5, -0.5], np.nan),
+        np.where(np.array(types) == "continuous", 0.5, np.nan),
+        np.eye(len(found.factor_names)),
+        np.where(np.array(types) == "3PL", 0.2, np.nan),
+    )
+    design = no_covariates(1 + grouped, len(background.terms) if background else 0)
+    design[:, 1:, 1:] = np.eye(design.shape[1] - 1)
+    table = ParameterTable.usual(start, found.pattern != 0, found.correlated, design)
+    table = constrained(table, found.constraints) if found.constraints else table
+    point = PathPoint(table.standardised(), found.pattern, np.nan, -1.0, 0.0, True, 1, table)
+    settings, size = Settings(link=link, **vars(found)), Size(len(TABLE), TABLE.size, 0.0)
+    return Fit(FitState(codebook, settings, Outcome((point,), 0), size, (), background=background))
+
+
+def assert_same_model(one, other):
+    """The same rows are free, equal and fixed, and those at the same values."""
+    names = ["lhs", "op", "rhs", "group"]
+    first, second = (parameters(fit._state).set_index(names).sort_index() for fit in (one, other))
+    assert first.index.tolist() == second.index.tolist()
+    numbers = [pd.factorize(np.r_[0, table.free])[0].tolist() for table in (first, second)]
+    assert numbers[0] == numbers[1]
+    fixed = first.free == 0
+    np.testing.assert_allclose(first.estimate[fixed], second.estimate[fixed], atol=1e-8)

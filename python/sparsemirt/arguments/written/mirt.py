@@ -1,5 +1,6 @@
 """What mirt's statements mean, as `mirt()` and `multipleGroup()` read them."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -333,7 +334,10 @@ class _Reader:
             for row in [row for row in sorted(rows) if self._is_step(row) and row.second][:1]:
                 before = {own._replace(second=own.second - 1) for own in rows}
                 alike = all(self._is_step(own) and own.second == row.second for own in rows)
-                if not (alike and any(before <= other for other in within.get(min(before), []))):
+                tied = any(before <= other for other in within.get(min(before), []))
+                # NaN equals nothing, not even another free row's.
+                values = [self._draft.fixed.get(own, (math.nan,))[0] for own in before]
+                if not (alike and (tied or all(value == values[0] for value in values))):
                     raise self._partial(row, line)
 
     def _partial(self, row: Row, line: int) -> Exception:

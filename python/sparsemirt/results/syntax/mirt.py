@@ -1,7 +1,7 @@
 """Writing mirt's syntax."""
 
 import re
-from itertools import combinations, combinations_with_replacement, groupby
+from itertools import chain, combinations, combinations_with_replacement, groupby
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class MirtWriter(Writer):
 
     def __init__(self, state: FitState) -> None:
         super().__init__(state)
+        # Without the factors under it, a higher one needs two items of its own.
+        self.support = self.support & (self.support.sum(axis=0) > self.links.any(axis=0))
         self.factors = [k for k in self.factors if self.support[:, k].any()]
         self._names = state.codebook.names
         self._factors = self.factor_names({*self._names, *KEYWORDS, "GROUP"})
@@ -31,6 +33,8 @@ class MirtWriter(Writer):
         self._unit = metric_factor(state.settings.link, "logit")
         # The rows of each parameter that a bracket may have to name, and its value if none does.
         self._rows: dict[_Key, tuple[States, float | None]] = {}
+        # The intercept that each free step of a partial credit item adds up to.
+        self._sums: dict[State, State] = {}
 
     def lines(self) -> list[str]:
         self._check()
@@ -128,8 +132,11 @@ class MirtWriter(Writer):
         sums = steps[:1]
         for states in steps[1:]:
             sums.append([_plus(*pair) for pair in zip(sums[-1], states, strict=True)])
-            if any(is_free(total) and not is_free(s) for total, s in zip(sums[-1], states, strict=True)):
-                self.cannot_say("which steps are fixed in", j)
+        for step, total in zip(chain(*steps), chain(*sums), strict=True):
+            if self._sums.setdefault(step, total) != total if is_free(step) else is_free(total):
+                self.cannot_say("which steps are fixed or equal in", j)
+                # Beyond the first, the intercepts are then left free.
+                return [sums[0], *([(j, c, g) for g in self.groups] for c in range(1, count))]
         return sums
 
     def _ties(self) -> list[tuple[str, list[tuple[list[_Key], str]]]]:
