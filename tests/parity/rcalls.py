@@ -1,4 +1,4 @@
-"""The functions of peers.R and models.R, through rpy2."""
+"""The functions of peers.R, models.R and written.R, through rpy2."""
 
 import os
 from functools import cache
@@ -15,8 +15,8 @@ HERE = Path(__file__).parent
 def version(package):
     """An R package's version. Empty if it, R or rpy2 is not installed."""
     found = _functions()["version_of"](package)[0] if find_spec("rpy2") and which("R") else ""
-    if package == "mirt" and os.environ.get("CURRENT_RSCRIPT"):
-        assert found, "`make test-current` must call mirt, and not fall back on its recordings"
+    if package in ("mirt", "lavaan") and os.environ.get("CURRENT_RSCRIPT"):
+        assert found, f"`make test-current` must call {package}, and neither skip nor use recordings"
     return found
 
 
@@ -40,7 +40,7 @@ def _functions():
         from rpy2 import robjects
 
     functions = robjects.r["new.env"]()
-    for name in ("peers.R", "models.R"):
+    for name in ("peers.R", "models.R", "written.R"):
         robjects.r["source"](str(HERE / name), local=functions)
     return functions
 

@@ -14,9 +14,10 @@ from sparsemirt.diagnostics.nesting import nesting
 # ruff: noqa: F811
 
 SLOPES = np.repeat(np.eye(4), 3, axis=0) * np.resize([1.2, 0.9, 1.0], (12, 1))
-ORDERED = simulate(SLOPES, n=400, ncategories=3, factor_cor=0.5, seed=1)
+COR = (1 + np.eye(4)) / 2
+ORDERED = simulate(SLOPES, n=400, ncategories=3, factor_cor=COR, seed=1)
 ORDERED.columns = [f"{factor}{j}" for factor in "abcd" for j in (1, 2, 3)]
-DATA = simulate(SLOPES, n=400, itemtype="continuous", factor_cor=0.5, seed=1)
+DATA = simulate(SLOPES, n=400, itemtype="continuous", factor_cor=COR, seed=1)
 DATA = DATA.set_axis(ORDERED.columns, axis=1).assign(sex=np.arange(400) % 2, z=np.sin(range(400)))
 
 FOUR = "".join(f"{k.upper()} =~ {k}1 + {k}2 + {k}3\n" for k in "abcd")

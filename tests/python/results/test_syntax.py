@@ -1,4 +1,4 @@
-"""`Fit.syntax`. tests/parity/test_syntax.py hands the same models to lavaan and mirt."""
+"""`Fit.syntax`. tests/parity/test_confirmatory.py hands the same models to lavaan and mirt."""
 
 import numpy as np
 import pytest
@@ -16,6 +16,7 @@ def test_lavaan_gets_every_loading_with_a_positive_marker_first():
     assert fit_of(SLOPES).syntax().splitlines() == [
         "F1 =~ i3 + i1 + i2",
         "F2 =~ i5 + i2 + i4 + i6",
+        "F1 =~ 0*i7",
         "F1 ~~ 0*F2",
     ]
     assert "~~" not in fit_of(SLOPES, factor_cor=np.eye(2)).syntax()
