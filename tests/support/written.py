@@ -19,7 +19,6 @@ from sparsemirt.model.families import families_of
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import no_covariates
 from sparsemirt.model.table import ParameterTable
-from sparsemirt.results.parameters import parameters
 from sparsemirt.results.state import FitState, Size
 
 CONTINUOUS, ORDERED = [f"x{j}" for j in range(1, 7)], [f"o{j}" for j in range(1, 5)]
@@ -110,7 +109,7 @@ def unfitted(text, grouped=False, link="probit"):
 def assert_same_model(one, other):
     """The same rows are free, equal and fixed, and those at the same values."""
     names = ["lhs", "op", "rhs", "group"]
-    first, second = (parameters(fit._state).set_index(names).sort_index() for fit in (one, other))
+    first, second = (fit.parameters.set_index(names).sort_index() for fit in (one, other))
     assert first.index.tolist() == second.index.tolist()
     numbers = [pd.factorize(np.r_[0, table.free])[0].tolist() for table in (first, second)]
     assert numbers[0] == numbers[1]

@@ -10,7 +10,6 @@ import pandas as pd
 import sparsemirt
 from sparsemirt.arguments.values import flag
 from sparsemirt.bridge import background
-from sparsemirt.bridge import covariance as covariances
 from sparsemirt.bridge.fits import in_codes, pack, plans, unpack
 from sparsemirt.bridge.grouping import ungrouped
 from sparsemirt.bridge.models import model_from_r
@@ -20,6 +19,7 @@ from sparsemirt.bridge.wording import R
 from sparsemirt.data.coding import code_new, code_responses
 from sparsemirt.diagnostics import peers
 from sparsemirt.diagnostics.likelihood_ratio import check_pair
+from sparsemirt.diagnostics.standard_errors.errors import covariance_table
 from sparsemirt.fit import Fit
 from sparsemirt.io.read import as_table
 from sparsemirt.messages import messages, text_of
@@ -91,7 +91,7 @@ def intervals(fit: Any, level: Any, metric: Any) -> Any:
 
 @_operation
 def covariance(fit: Any, metric: Any) -> Any:
-    table, matrix = covariances.covariance(unpack(fit)._state, metric)
+    table, matrix = covariance_table(unpack(fit)._state, metric)
     return {"table": data_frame(table), "matrix": matrix}
 
 
