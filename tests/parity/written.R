@@ -20,13 +20,13 @@ lavaan_keys <- function(table) {
 }
 
 lavaan_fiml <- function(data, names, model) {
-  fit <- lavaan_fit(named(data, names), model, missing = "fiml", control = list(rel.tol = 1e-12))
+  fit <- lavaan_fit(named(data, names), model, missing = "fiml")
   table <- lavaan::parameterEstimates(fit, standardized = TRUE)
   indices <- lavaan::modindices(fit, sort. = TRUE)
   list(
     keys = lavaan_keys(table), estimate = table$est, se = table$se, standardized = table$std.all,
     index_keys = lavaan_keys(indices), mi = indices$mi, epc = indices$epc,
-    loglik = c(stats::logLik(fit)), npar = attr(stats::logLik(fit), "df")
+    loglik = c(lavaan::logLik(fit)), npar = attr(lavaan::logLik(fit), "df")
   )
 }
 

@@ -34,6 +34,13 @@ def ordered_factors(state: FitState) -> pd.DataFrame:
     return factors.assign(minor=~factors.major & (state.settings.pattern is None))
 
 
+def _with_items(state: FitState) -> pd.DataFrame:
+    """`ordered_factors` without those on which only other factors load."""
+    factors, table = ordered_factors(state), state.table
+    above = table.used.paths.any(axis=(0, 1)) & ~table.support.any(axis=0)
+    return factors.drop(np.array(state.factor_names, object)[above])
+
+
 def grouped_items(state: FitState) -> list[tuple[str | None, pd.DataFrame]]:
     """`structure.groups`, split by factor."""
     groups = structure.groups(state).groupby("factor", sort=False, dropna=False)
@@ -41,7 +48,7 @@ def grouped_items(state: FitState) -> list[tuple[str | None, pd.DataFrame]]:
 
 
 def factor_table(state: FitState) -> Section:
-    factors, loadings = ordered_factors(state), tables.loadings(state)
+    factors, loadings = _with_items(state), tables.loadings(state)
     if factors.empty:
         return Section("Factors")
     rows: dict[str, list[Row]] = {"Major": [], "Minor": []}
@@ -61,7 +68,7 @@ def factor_table(state: FitState) -> Section:
 
 
 def loading_table(state: FitState, door: Door, full: bool) -> Section:
-    factors, groups = ordered_factors(state), grouped_items(state)
+    factors, groups = _with_items(state), grouped_items(state)
     if factors.empty:
         return Section("Loadings")
     loadings, listed = tables.loadings(state)[factors.index], len(factors) > MOST_COLUMNS

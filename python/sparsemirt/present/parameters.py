@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sparsemirt.arguments.written.draft import STEP_TYPES
 from sparsemirt.data.codebook import Item
 from sparsemirt.diagnostics.standard_errors.errors import StandardErrors
 from sparsemirt.present.blocks import Row, Section, Table, number
@@ -59,7 +60,9 @@ def item_table(state: FitState, errors: StandardErrors | None) -> Section:
         in extras,
         "A partial credit or Rasch item has the log odds c b'θ plus the c-th intercept for "
         "category c against the lowest"
-        f"{', times 1.702' * (state.settings.link == 'probit')}.": types & {"gpcm", "Rasch"},
+        f"{', times 1.702' * (state.settings.link == 'probit')}.": types & set(STEP_TYPES),
+        "Rating scale items are Rasch items that share their steps, but for one shift each.": "rsm"
+        in types,
         "A continuous item has the mean b'θ + d, in its own units.": "continuous" in types,
         "A count has the log mean b'θ + d.": "count" in types,
     }

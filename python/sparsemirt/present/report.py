@@ -12,7 +12,7 @@ from sparsemirt import __version__
 from sparsemirt.arguments.values import flag
 from sparsemirt.io.files import as_path, replacing
 from sparsemirt.messages import PYTHON, Door
-from sparsemirt.present import diagnostics, factors, groups, markup, overview, traits, uncertainty
+from sparsemirt.present import diagnostics, factors, groups, markup, overview, traits, uncertainty, written
 from sparsemirt.present.blocks import Picture, Section
 from sparsemirt.present.drawing import MOST_DRAWN_WHOLE
 from sparsemirt.present.figures import plot
@@ -73,7 +73,9 @@ def _sections(state: FitState, door: Door, full: bool, found: Uncertainty) -> li
         traits.set_aside(state, door, True),
         levels,
         factors.factor_table(state),
+        written.higher_order(state),
         factors.correlation_table(state, door, True),
+        written.constraints(state, door, True),
         Section("Loading map", drawn("loadings", has_factors)),
         differences,
         groups.dif(state, door, True),

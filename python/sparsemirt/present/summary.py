@@ -5,7 +5,7 @@ from typing import Any
 
 from sparsemirt.arguments.values import flag
 from sparsemirt.messages import PYTHON, Door
-from sparsemirt.present import diagnostics, factors, groups, overview, text, traits, uncertainty
+from sparsemirt.present import diagnostics, factors, groups, overview, text, traits, uncertainty, written
 from sparsemirt.present.blocks import Block, Bullets, Paragraph, Section
 from sparsemirt.present.uncertainty import Uncertainty
 from sparsemirt.results.state import FitState
@@ -48,7 +48,9 @@ def summary(
         traits.levels(state, door),
         factors.factor_table(state),
         factors.loading_table(state, door, full),
+        written.higher_order(state),
         factors.correlation_table(state, door, full),
+        written.constraints(state, door, full),
         groups.differences(state, found.errors),
         groups.dif(state, door, full),
         groups.regression(state, found.errors),
