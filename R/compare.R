@@ -9,10 +9,11 @@
 #' in order and sign. mirtjml's factors are taken as normal, with the mean and covariance of its
 #' persons' estimates.
 #'
-#' @param fit A result of [sparse_mirt()], with binary and ordinal items only, and neither groups
-#'   nor covariates.
-#' @param other A fit of the same data: a single-group model of our item types from mirt, the result
-#'   of `mirtjml_expr()` or `mirtjml_conf()`, or another result of [sparse_mirt()].
+#' @param fit A result of [sparse_mirt()], with binary and ordinal items only.
+#' @param other A fit of the same data: a model of our item types from `mirt()`, `bfactor()` or
+#'   `multipleGroup()`, the result of `mirtjml_expr()` or `mirtjml_conf()`, or another result of
+#'   [sparse_mirt()]. It may have the groups of `fit` or none, and any of its covariates. The
+#'   loadings that are compared are those in the reference group of `fit`.
 #' @param rotate Whether to rotate `other`. `NULL` does so if it is exploratory.
 #' @return A list that prints as text.
 #' \describe{
@@ -28,7 +29,7 @@
 compare_fits <- function(fit, other, rotate = NULL) {
   check_fit(fit)
   peer <- if (is_fit(other)) {
-    own_estimates(other)
+    list(ours = saved_form(other), rotate = FALSE)
   } else if (is_mirt(other)) {
     mirt_estimates(other)
   } else if (is.list(other) && all(c("A_hat", "d_hat", "theta_hat") %in% names(other))) {
@@ -66,41 +67,47 @@ compare_truth <- function(estimate, truth, link = NULL) {
   new_record(call_python("compare", c(plain, list(fits = fits, link = link))))
 }
 
-peer <- function(name, items, means, cov, rotate, link = "logit") {
-  list(name = name, items = items, means = unname(means), cov = unname(cov), rotate = rotate,
-       link = link)
-}
-
-own_estimates <- function(fit, call = rlang::caller_env()) {
-  if (has_groups(fit) || has_covariates(fit)) {
-    abort_data("`other` must be a fit without groups or covariates.", call, argument = "other")
-  }
-  items <- data.frame(fit$internal$coef[[fit$link]], itemtype = fitted_items(fit)$type)
-  peer("other", items, numeric(fit$nfactors), fit$factor_cor, FALSE, fit$link)
+# `items`, `means` and `cov` are lists, with an entry for each group.
+peer <- function(name, items, means, cov, rotate, ...) {
+  plain <- function(values) unname(lapply(values, unname))
+  list(name = name, link = "logit", items = unname(items), means = plain(means), cov = plain(cov),
+       rotate = rotate, ...)
 }
 
 mirt_estimates <- function(fit, call = rlang::caller_env()) {
-  rule <- "`other` must be a single-group model of our item types, with normal factors"
-  if (!inherits(fit, "SingleGroupClass")) {
+  rule <- "`other` must be a model of our item types, with normal factors"
+  grouped <- inherits(fit, "MultipleGroupClass")
+  if (!grouped && !inherits(fit, "SingleGroupClass")) {
     abort_data(sprintf("%s, but is a %s.", rule, class(fit)), call)
   }
-  estimates <- mirt::coef(fit, simplify = TRUE)
-  items <- estimates$items
+  groups <- mirt::coef(fit, simplify = TRUE)
+  groups <- if (grouped) groups else list(groups)
   types <- mirt::extract.mirt(fit, "itemtype")
-  others <- !types %in% ordinal_types
-  if ("u" %in% colnames(items)) {
-    others <- others | (!is.na(items[, "u"]) & items[, "u"] != 1)
+  for (estimates in groups) {
+    items <- estimates$items
+    others <- !types %in% ordinal_types
+    if ("u" %in% colnames(items)) {
+      others <- others | (!is.na(items[, "u"]) & items[, "u"] != 1)
+    }
+    if (any(others)) {
+      abort_data(sprintf("%s, but differs for %s.", rule, listing(rownames(items)[others])), call)
+    }
+    plain <- all(names(estimates) %in% c("items", "means", "cov", "lr.betas")) &&
+      fit@Options$dentype %in% c("Gaussian", "bfactor") &&
+      sum(grepl("^a[0-9]+$", colnames(items))) == length(estimates$means)
+    if (!plain) {
+      abort_data(sprintf("%s, but has products or another density.", rule), call)
+    }
   }
-  if (any(others)) {
-    abort_data(sprintf("%s, but differs for %s.", rule, listing(rownames(items)[others])), call)
-  }
-  plain <- identical(names(estimates), c("items", "means", "cov")) &&
-    fit@Options$dentype %in% c("Gaussian", "bfactor") &&
-    sum(grepl("^a[0-9]+$", colnames(items))) == length(estimates$means)
-  if (!plain) {
-    abort_data(sprintf("%s, but has covariates, products or another density.", rule), call)
-  }
-  peer("mirt", items, estimates$means, estimates$cov, fit@Options$exploratory)
+  part <- function(name) lapply(groups, `[[`, name)
+  betas <- groups[[1]]$lr.betas %||% matrix(0, 0, length(groups[[1]]$means))
+  constant <- rownames(betas) %in% "(Intercept)"
+  peer(
+    "mirt", part("items"), lapply(part("means"), `+`, colSums(betas[constant, , drop = FALSE])),
+    part("cov"), isTRUE(fit@Options$exploratory),
+    groups = as.list(names(groups)), terms = as.list(rownames(betas)[!constant]),
+    regression = if (!all(constant)) list(unname(betas[!constant, , drop = FALSE])) else list()
+  )
 }
 
 # Only a confirmatory fit has exact zeros.
@@ -109,5 +116,5 @@ mirtjml_estimates <- function(fit) {
   theta <- as.matrix(fit$theta_hat)
   items <- cbind(slopes, c(fit$d_hat))
   dimnames(items) <- list(NULL, c(paste0("a", seq_len(ncol(slopes))), "d"))
-  peer("mirtjml", items, colMeans(theta), stats::cov(theta), all(slopes != 0))
+  peer("mirtjml", list(items), list(colMeans(theta)), list(stats::cov(theta)), all(slopes != 0))
 }

@@ -69,3 +69,31 @@ test_that("a fit from mirtjml finds the same factors", {
   theirs <- mirtjml::mirtjml_expr(as.matrix(responses), 2, print_proc = FALSE)
   expect_gt(min(compare_fits(sparse_mirt(responses, seed = 1), theirs)$congruence), 0.98)
 })
+
+test_that("groups, covariates and correlated residuals count on both sides", {
+  persons <- cbind(binary[1:6], site = c("b", "a"), kind = c("x", "x", "y", "y"))
+  persons$age <- 40 + rowSums(binary[7:12]) + rowSums(binary[1:3])
+  persons$q1[persons$site == "b"][1:100] <- 1
+  fit <- function(model = 1, ...) {
+    sparse_mirt(persons, model, ..., items = q1:q6, link = "logit", seed = 1)
+  }
+  both <- fit(group = "site", covariates = c("kind", "age"))
+  paired <- fit("F =~ q1 + q2 + q3 + q4 + q5 + q6; q2 ~~ -0.4*q3")
+  for (other in list(both, fit(group = factor(persons$site, c("b", "a"))), fit(covariates = "age"),
+                     paired)) {
+    expect_close(compare_fits(both, other)$models$loglik, c(both$loglik, other$loglik), 0.5)
+  }
+  expect_equal(compare_fits(both, both)$other_loadings, unclass(both$loadings))
+  expect_data_error(compare_fits(paired, both), "no groups or those of `fit`")
+  expect_data_error(compare_fits(paired, fit(covariates = "age")), "regressed on 'age'")
+
+  skip_if_not_installed("mirt")
+  quick <- list(persons[1:6], 1, TOL = 0.01, verbose = FALSE)
+  for (theirs in list(
+    do.call(mirt::multipleGroup, c(quick, list(group = factor(persons$site), itemtype = "3PL"))),
+    do.call(mirt::mirt, c(quick, list(covdata = persons, formula = ~kind)))
+  )) {
+    found <- compare_fits(both, theirs)$models["mirt", "loglik"]
+    expect_close(found, mirt::extract.mirt(theirs, "logLik"), 0.5)
+  }
+})

@@ -159,8 +159,10 @@ def check_tests(fits: list[Any], labels: list[str]) -> None:
 
 
 @_operation
-def side_by_side(fit: Any, **peer: Any) -> Any:
-    return _record(peers.side_by_side(unpack(fit)._state, **peer))
+def side_by_side(fit: Any, rotate: bool, ours: Any = None, **estimates: Any) -> Any:
+    """The other side is a fit of `ours`, or else a peer's `estimates`."""
+    peer = peers.Peer.of(unpack(ours)._state) if ours else peers.Peer(**estimates)
+    return _record(peers.side_by_side(unpack(fit)._state, peer, rotate))
 
 
 @_operation

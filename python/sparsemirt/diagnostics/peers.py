@@ -1,5 +1,7 @@
 """A fit beside another program's estimates for the same data, on one scale."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,12 +11,13 @@ from scipy.linalg import orthogonal_procrustes
 
 from sparsemirt.arguments.given_items import given_items
 from sparsemirt.arguments.item_table import read_item_table
+from sparsemirt.arguments.written.draft import STEP_TYPES
 from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.exact import exact_loglik
 from sparsemirt.messages import arg
 from sparsemirt.model.alignment import aligned, congruence, match_columns
-from sparsemirt.model.families import ORDINAL
+from sparsemirt.model.families import ORDINAL, families_of
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.sample import Sample
@@ -51,29 +54,56 @@ class SideBySide:
         return "\n\n".join(parts)
 
 
-def side_by_side(
-    state: FitState,
-    items: Any,
-    means: Any,
-    cov: Any,
-    *,
-    name: str,
-    link: str,
-    rotate: bool,
-) -> SideBySide:
-    """`items` is the other's table of slopes and intercepts, for factors of `means` and `cov`."""
-    responses = state.fitted_responses("Comparing likelihoods")
-    ours, theirs = state.parameters, _parameters(state, items, means, cov, link)
+@dataclass(frozen=True, eq=False)
+class Peer:
+    """Another fit's estimates. The lists have an entry for each of `groups`, or one for everyone.
+
+    items: tables of slopes and intercepts. means: the factors', where every covariate is zero.
+    regression: `terms` by factors. pairs: the items whose residuals correlate by `residual_cor`.
+    """
+
+    name: str
+    link: str
+    items: list[Any]
+    means: list[Any]
+    cov: list[Any]
+    groups: Sequence[str] = ()
+    terms: Sequence[str] = ()
+    regression: Sequence[Any] = ()
+    pairs: Sequence[tuple[str, str]] = ()
+    residual_cor: Sequence[Any] = ()
+
+    @classmethod
+    def of(cls, state: FitState) -> "Peer":
+        table, link, background = state.table, state.settings.link, state.background
+        population, names = table.population, state.item_names
+        types = [item.type for item in state.codebook.fitted]
+        types = ["gpcm" if name in STEP_TYPES else name for name in types]
+        numbers = range(table.shape.ngroups)
+        return cls(
+            name="other",
+            link=link,
+            items=[tables.coefficients(state, link, g).assign(itemtype=types) for g in numbers],
+            means=list(population.means + state.origin - state.centres @ population.regression),
+            cov=list(population.covariances),
+            groups=[str(label) for label in background.groups] if background else (),
+            terms=background.terms if background else (),
+            regression=list(population.regression),
+            pairs=[(names[j], names[other]) for j, other in table.pairs],
+            residual_cor=list(table.point.residuals),
+        )
+
+
+def side_by_side(state: FitState, peer: Peer, rotate: bool) -> SideBySide:
+    responses, other = state.fitted_responses("Comparing likelihoods"), _table(state, peer)
+    ours, theirs = state.parameters, other.standardised()
     rows, sample = {}, Sample.patterns(responses)
     with state.runner() as runner:
-        for label, side in (("sparsemirt", ours), (name, theirs)):
-            table = (
-                state.table if side is ours else ParameterTable.usual(side, side.slopes != 0, True)
-            )
+        for label, table in (("sparsemirt", state.table), (peer.name, other)):
             loglik, error = exact_loglik(table, sample, state.settings.seed, runner)
             rows[label] = {
-                "nfactors": side.nfactors,
-                "nonzero": np.count_nonzero(side.slopes),
+                "nfactors": table.shape.nfactors,
+                "nonzero": np.count_nonzero(table.point.slopes[0]),
                 "loglik": loglik,
                 "loglik_se": error,
             }
@@ -93,8 +123,65 @@ def side_by_side(
     )
 
 
-def _parameters(state: FitState, items: Any, means: Any, cov: Any, link: str) -> Parameters:
-    """The other's model for our items, with its factors standardised."""
+def _table(state: FitState, peer: Peer) -> ParameterTable:
+    """The other's model for our items, groups and covariates."""
+    numbers, terms = _groups(state, peer), _terms(state, peer)
+    groups = [_parameters(state, items, peer.link) for items in peer.items]
+    if len(groups) > 1 and any(items.guess is not None for items in groups):
+        groups = _with_own_asymptotes(groups, peer.link)
+    first, nfactors = groups[0], groups[0].nfactors
+    table = ParameterTable.usual(first, first.slopes != 0, True, state.table.design)
+    pairs = state.item_names.get_indexer(pd.Index(np.ravel(peer.pairs))).reshape(-1, 2)
+    table = table.with_pairs(np.zeros(0, int), pairs)
+    point = table.point.copy()
+    for own, g in enumerate(numbers):
+        point.coefficients[own] = table.layout.pack(groups[g])
+        point.covariances[own] = np.reshape(peer.cov[g], (nfactors, nfactors))
+        if terms:
+            point.regression[own, terms] = np.reshape(peer.regression[g], (len(terms), nfactors))
+        point.means[own] = np.ravel(peer.means[g]) + state.centres @ point.regression[own]
+        point.residuals[own] = peer.residual_cor[g] if len(pairs) else 0.0
+    return table.at(point)
+
+
+def _groups(state: FitState, peer: Peer) -> list[int]:
+    """The other's group for each of ours."""
+    labels = [str(label) for label in state.background.groups] if state.background else []
+    if peer.groups and sorted(peer.groups) != sorted(labels):
+        raise DataError(
+            f"{arg('other')} must have no groups or those of {arg('fit')}, which has "
+            f"{listing(labels) if labels else 'none'}, but it has {listing(peer.groups)}."
+        )
+    return [peer.groups.index(label) if peer.groups else 0 for label in labels] or [0]
+
+
+def _terms(state: FitState, peer: Peer) -> list[int]:
+    """Our term for each of the other's. R writes a level's without the brackets."""
+    own = state.background.terms if state.background else []
+    known = {re.sub(r"\[(.*)\]$", r"\1", term): q for q, term in enumerate(own)}
+    known |= {term: q for q, term in enumerate(own)}
+    if unknown := [term for term in peer.terms if term not in known]:
+        raise DataError(
+            f"{arg('other')} is regressed on {listing(unknown)}, which {arg('fit')} does not have. "
+            "Give both the same covariates, or swap the two fits."
+        )
+    return [known[term] for term in peer.terms]
+
+
+def _with_own_asymptotes(groups: list[Parameters], link: str) -> list[Parameters]:
+    """A table lets groups differ only in an asymptote that is estimated."""
+    none = np.zeros(len(groups[0].slopes))
+    guesses = np.nan_to_num([none if items.guess is None else items.guess for items in groups])
+    some = guesses.any(axis=0)
+    families = np.where(some, families_of(["3PL"] * len(some), link, none), groups[0].families)
+    return [
+        replace(items, families=families, guess=np.where(some, np.maximum(own, 1e-9), np.nan))
+        for items, own in zip(groups, guesses, strict=True)
+    ]
+
+
+def _parameters(state: FitState, items: Any, link: str) -> Parameters:
+    """The other's table in the order of our items."""
     ours, names = state.parameters, state.item_names
     if (unlike := ~ORDINAL[ours.families]).any():
         raise DataError(
@@ -110,15 +197,13 @@ def _parameters(state: FitState, items: Any, means: Any, cov: Any, link: str) ->
             f"{arg('other')} must be a fit of the same data, but has another number of categories "
             f"for {listing(names[unlike])}."
         )
-    cov = np.reshape(np.array(cov, dtype=float), (slopes.shape[1],) * 2)
-    spread = np.sqrt(np.diag(cov))
     return replace(
         ours,
         families=theirs.families[rows],
         guess=None if theirs.guess is None else theirs.guess[rows],
-        slopes=np.ascontiguousarray(slopes * spread),
-        intercepts=intercepts[:, : ours.intercepts.shape[1]] + (slopes @ np.ravel(means))[:, None],
-        factor_cor=cov / np.outer(spread, spread),
+        slopes=np.ascontiguousarray(slopes),
+        intercepts=intercepts[:, : ours.intercepts.shape[1]],
+        factor_cor=np.eye(slopes.shape[1]),
     )
 
 
