@@ -11,20 +11,31 @@ from rcalls import call, need
 from sparsemirt import SparseMirtWarning, simulate, sparse_mirt
 
 FLAT = {"lambda1": 1e-4}
-FOUR = "".join(f"{k.upper()} =~ {k}1 + {k}2 + {k}3 + {k}4\n" for k in "abcd")
 ITEMS = [f"{k}{j}" for k in "abcd" for j in range(1, 5)]
-GENERAL = f"G =~ {' + '.join(ITEMS)}\nG + A + B + C ~~ 0*D; G + A + B ~~ 0*C; G + A ~~ 0*B; G ~~ 0*A"
+
+
+def four(*lines, **modifiers):
+    terms = [f"{modifiers[item]}*{item}" if item in modifiers else item for item in ITEMS]
+    factors = (f"{name} =~ {' + '.join(terms[4 * k : 4 * k + 4])}" for k, name in enumerate("ABCD"))
+    return "\n".join([*factors, *lines])
+
+
+APART = "G + A + B + C ~~ 0*D; G + A + B ~~ 0*C; G + A ~~ 0*B; G ~~ 0*A"
+BY_GROUP = "A ~~ c(1, NA)*A; b1 ~ c(i, i)*1; B ~ c(0, NA)*1"
 # Each with the further columns that it takes.
 CONTINUOUS = {
-    "correlated": (FOUR, []),
-    "second order": (FOUR + "G =~ A + B + C + D", []),
-    "bifactor": (FOUR + GENERAL, []),
-    "equalities": (FOUR + "A =~ l*a1 + l*a2\nb1 ~~ e*b1; b2 ~~ e*b2\nA ~~ r*B + r*C\nc1 + c2 ~ i*1", []),
-    "fixed values": (FOUR + "A =~ 1*a1; A ~~ NA*A; B =~ 0.9*b2; C ~~ 0.4*D; d1 ~ 0*1; D ~ 1", []),
-    "correlated residuals": (FOUR + "a1 ~~ a2 + c3; b2 ~~ d4", []),
-    "regression": (FOUR + "A + B + C + D ~ z", ["z"]),
-    "groups": (FOUR + "A =~ c(l, l)*a1 + c(m, m)*a2\nA ~~ c(1, NA)*A\nb1 ~ c(i, i)*1\nB ~ c(0, NA)*1", ["g"]),
-}  # fmt: skip
+    "correlated": (four(), []),
+    "second order": (four("G =~ A + B + C + D"), []),
+    "bifactor": (four(f"G =~ {' + '.join(ITEMS)}", APART), []),
+    "equalities": (
+        four("b1 ~~ e*b1; b2 ~~ e*b2", "A ~~ r*B + r*C", "c1 + c2 ~ i*1", a1="l", a2="l"),
+        [],
+    ),
+    "fixed values": (four("A ~~ NA*A; C ~~ 0.4*D; d1 ~ 0*1; D ~ NA*1", a1=1, b2=0.9), []),
+    "correlated residuals": (four("a1 ~~ a2 + c3; b2 ~~ d4"), []),
+    "regression": (four("A + B + C + D ~ z"), ["z"]),
+    "groups": (four(BY_GROUP, a1="c(l, l)", a2="c(m, m)"), ["g"]),
+}
 
 
 def loadings_of(key):
@@ -43,7 +54,8 @@ def measurements(n=1000):
     for first, second, size in ((0, 1, 0.35), (0, 10, 0.3), (5, 15, -0.35), (7, 8, 0.25)):
         values[:, [first, second]] += np.outer(rng.normal(size=n), [abs(size), size])
     values = values * rng.uniform(0.8, 1.5, 16) + rng.uniform(2, 2.3, 16)
-    values[rng.random(values.shape) < 0.1] = np.nan
+    # In a few patterns, since lavaan's time grows with their number.
+    values[(rng.random((15, 16)) < 0.1)[rng.integers(15, size=n)]] = np.nan
     return pd.DataFrame(values, columns=ITEMS).assign(z=z, g=g)
 
 

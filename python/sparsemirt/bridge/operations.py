@@ -12,6 +12,7 @@ from sparsemirt.arguments.values import flag
 from sparsemirt.bridge import background
 from sparsemirt.bridge.fits import in_codes, pack, plans, unpack
 from sparsemirt.bridge.grouping import ungrouped
+from sparsemirt.bridge.mirt_labels import mirt_labels
 from sparsemirt.bridge.models import model_from_r
 from sparsemirt.bridge.simulation import simulated
 from sparsemirt.bridge.values import data_frame
@@ -181,6 +182,11 @@ def responses(fit: Any, data: Any = None) -> Any:
         "groups": background.group_labels(state.background, coded),
         "design": background.design(state.background, coded),
     }
+
+
+@_operation
+def labels(fit: Any) -> Any:
+    return data_frame(mirt_labels(unpack(fit)._state))
 
 
 @_operation
