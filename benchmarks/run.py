@@ -12,6 +12,7 @@ import peers
 import questionnaires
 import scale
 import since_release
+import written
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
 SECTIONS = {
@@ -22,6 +23,7 @@ SECTIONS = {
     "kernels": kernels,
     "extras": extras,
     "peers": peers,
+    "written": written,
 }
 
 
