@@ -103,6 +103,14 @@ def test_the_ten_largest_modification_indices(name, within):
     within("expected changes", gaps.epc, 0.05)
 
 
+@pytest.mark.parametrize("name", CONTINUOUS)
+def test_lavaan_takes_our_syntax_for_the_same_model(name, within):
+    fit, data = both(name)[0], measurements()[ITEMS + CONTINUOUS[name][1]]
+    theirs = call("lavaan_fiml", data, " ".join(data), fit.syntax())
+    assert fit.nparameters == theirs["npar"][0]
+    within("log-likelihood", abs(fit.loglik - theirs["loglik"][0]), 0.05)
+
+
 KEYED = ["rse10", "gcbs15", "bfi25", "hsq32", "csws35", "ecr36", "dass42", "pisa09_50", "epi57"]
 KEYED += ["bfi2_60"]
 
@@ -174,6 +182,11 @@ def test_constraints_against_mirt(name, within):
     rows = fit.parameters.query("op == '~~' and lhs == rhs")[: fit.nfactors]
     gaps = fit.slopes * np.sqrt(rows.estimate.to_numpy()) - theirs["slopes"]
     within("slopes", gaps.abs().max(axis=None), 0.03)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No syntax tells of")
+        again = call("mirt_written", data, " ".join(data), fit.syntax("mirt"), itemtype)
+    assert fit.nparameters == again["npar"][0]
+    within("log-likelihood of our syntax", abs(fit.loglik - again["loglik"][0]), 0.5)
 
 
 def test_the_rating_scale_model_on_real_data(shared, within):

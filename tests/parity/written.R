@@ -44,7 +44,7 @@ mirt_written <- function(data, names, model, itemtype) {
   items <- data[names(data) != "g"]
   shared <- list(
     items, mirt::mirt.model(model, itemnames = names(items)),
-    itemtype = itemtype, TOL = 1e-6, technical = list(NCYCLES = 20000), verbose = FALSE
+    itemtype = itemtype, TOL = 1e-5, technical = list(NCYCLES = 20000), verbose = FALSE
   )
   fit <- if ("g" %in% names(data)) {
     do.call(mirt::multipleGroup, c(shared, list(group = factor(data$g))))
