@@ -7,10 +7,18 @@
 #' interrupted. Nothing is left out or reinterpreted without a warning, and `fit$notes` keeps them.
 #'
 #' @section Model syntax:
-#' A line such as `F1 = 1-5, 9` frees those items' slopes on a factor, and holds the others at zero.
-#' Items go by name or number; an identifier column is not counted. `COV = F1*F2*F3` estimates the
-#' factors' correlations, and must cover all pairs. mirt's other keywords (`MEAN`, `CONSTRAIN`,
-#' `PRIOR`, `START`, `FIXED` and so on) are refused.
+#' lavaan's syntax is read as `cfa(std.lv = TRUE, parameterization = "theta")` reads it, so its
+#' factors correlate, and it chooses the items. It may have `=~`, `~~`, `~ 1`, `|`, regressions of
+#' factors on columns of the data, fixed values, labels, `NA*`, `start()` and `c()`. Values are on
+#' the link's scale.
+#'
+#' In mirt's syntax, a line such as `F1 = 1-5, 9` frees those items' slopes on a factor, and holds
+#' the others at zero. Items go by name or number; an identifier column is not counted. It may have
+#' `COV`, `MEAN`, `CONSTRAIN`, `CONSTRAINB`, `START` and `FIXED`. Values are in the logit metric.
+#'
+#' A model that speaks of groups, by `c()`, `CONSTRAINB` or a group in square brackets, leaves each
+#' group its own parameters unless it makes them equal. Any other model is shared by the groups.
+#' Whatever else the two syntaxes can say is refused by name.
 #'
 #' @section Groups and covariates:
 #' With `group`, each group has its own factor means and covariance, and the first is the reference,
@@ -21,7 +29,8 @@
 #'
 #' @section Arguments of mirt:
 #' `covdata` with `formula` is `covariates`. `invariance` is `dif`: it must have `"free_means"` and
-#' `"free_var"`, with either `"slopes"` and `"intercepts"` or the names of anchor items.
+#' `"free_var"`, with either `"slopes"` and `"intercepts"` or the names of anchor items,
+#' unless `model` has `CONSTRAINB`.
 #' `survey.weights` is `weights`. `TOL`, and `NCYCLES` and `set.seed` in `technical`, are `tol` and
 #' `max_iter` in `control`, and `seed`. With `SE = TRUE`, [coef()][coef.sparse_mirt()] shows
 #' intervals and [as_mirt()] has an information matrix. mirt's `method`s, and the arguments that
@@ -42,12 +51,13 @@
 #' @param order Text answers from low to high, or a list with such a vector for each scale. It
 #'   applies to every column that has no other answers.
 #' @param model `NULL` to learn the number of factors; a number of factors; a matrix, items by
-#'   factors, of 0 (held at zero), 1 (free) and `NA` (learnt); or mirt's model syntax, as text or
-#'   from `mirt::mirt.model()`.
-#' @param itemtype `"2PL"`, `"graded"`, `"continuous"`, `"count"`, `"3PL"`, `"gpcm"` or `"Rasch"`:
-#'   one, one for each item, or some by name. `NULL` infers the types, among the first three alone.
-#'   `"3PL"` estimates each lower asymptote under a weak prior. `"Rasch"` has equal slopes, and is
-#'   the partial credit model for more than two categories. It takes one factor or a given pattern.
+#'   factors, of 0 (held at zero), 1 (free) and `NA` (learnt); or a model in lavaan's or mirt's
+#'   syntax, as text or from `mirt::mirt.model()`.
+#' @param itemtype `"2PL"`, `"graded"`, `"continuous"`, `"count"`, `"3PL"`, `"gpcm"`, `"Rasch"` or
+#'   `"rsm"`: one, one for each item, or some by name. `NULL` infers the types, among the first
+#'   three alone. `"3PL"` estimates each lower asymptote under a weak prior. `"Rasch"` has equal
+#'   slopes, and is the partial credit model for more than two categories. `"rsm"`, the rating scale
+#'   model, also has the same steps for every item. Those two take one factor or a given structure.
 #' @param guess Fixed lower asymptotes of binary items: one, one for each item, or some by name.
 #' @param group A column's name, or a label for each person. The reference group is a factor's first
 #'   level, and otherwise the first in sorted order.
@@ -62,6 +72,8 @@
 #'   a pattern, a given `lambda0`, `"sun"` or `"gibbs"`.
 #' @param max_factors The most factors to consider. `NULL` is a third of the items, up to 50.
 #' @param correlated Whether to estimate the factors' correlations.
+#' @param residual_cor Whether to learn which pairs of items have correlated residuals, besides any
+#'   that `model` writes. Such a pair then becomes neither a factor nor two inflated loadings.
 #' @param link `"probit"` or `"logit"`. `NULL` is probit, and logit for `method = "gibbs"`. Logit
 #'   gives mirt's own 2PL and graded models.
 #' @param method `"auto"` searches by expectation propagation and finishes on exact draws. `"sun"`
@@ -95,6 +107,8 @@
 #'   \item{`dif`}{A row for each difference found: `item`, `group`, `parameter`, the `shift` on the
 #'     link's scale with its `se`, and its mean `effect` on the group's expected item scores.}
 #'   \item{`regression`}{Covariates by factors. [standard_errors()] has its errors.}
+#'   \item{`residual_cor`}{A row for each pair of items whose residuals correlate: `item`, `other`,
+#'     `cor` and its `se`.}
 #'   \item{`inclusion`}{The probability that each slope comes from the slab.}
 #'   \item{`items`}{Each item's type, codes and number of answers, and why it was left out.}
 #'   \item{`factors`}{Each factor's size and share of variance, and whether it is a major one.}
@@ -104,7 +118,7 @@
 #'   \item{`seed`, `call`}{What repeats the fit.}
 #' }
 #' @seealso [summary.sparse_mirt()], [coef.sparse_mirt()], [fscores()], [plot.sparse_mirt()],
-#'   [diagnostics], [syntax()], [as_mirt()], [compare_fits()].
+#'   [diagnostics], [modification_indices()], [syntax()], [as_mirt()], [compare_fits()].
 #' @examplesIf sparsemirt:::has_python()
 #' responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
 #' fit <- sparse_mirt(responses)
@@ -112,16 +126,19 @@
 #' head(fit$loadings)
 #'
 #' sparse_mirt(responses, "Mood = 1-4 \n Sleep = 5-8 \n Social = 9-12 \n COV = Mood*Sleep*Social")
+#' sparse_mirt(responses, "Mood =~ a*mood1 + a*mood2 + mood3 + mood4")
 #' @export
 sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NULL, pattern = NULL,
                         max_factors = NULL, correlated = FALSE, link = NULL, method = "auto",
                         lambda0 = NULL, lambda1 = 0.5, alpha = 2, missing = NULL, weights = NULL,
                         control = NULL, seed = NULL, threads = NULL, verbose = NULL,
                         retain = "traits", items = NULL, key = NULL, order = NULL,
-                        guess = NULL, group = NULL, dif = TRUE, covariates = NULL) {
+                        guess = NULL, group = NULL, dif = TRUE, covariates = NULL,
+                        residual_cor = FALSE) {
   own <- list(
     method = method, control = as.list(control), weights = weights, seed = seed, group = group,
-    dif = if (!base::missing(dif)) dif, covariates = covariates
+    dif = if (!base::missing(dif)) dif, covariates = covariates,
+    written = is.character(model) || inherits(model, "mirt.model")
   )
   own <- with_mirt_arguments(..., .own = own)
   check_itemtype(itemtype, NROW(data))
@@ -139,13 +156,13 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
     lambda1 = lambda1, alpha = alpha, missing = missing, weights = own$weights,
     seed = draw_seed(own$seed), threads = threads, verbose = verbose, retain = retain,
     order = order, dif = if (is.factor(own$dif)) as.character(own$dif) else own$dif %||% TRUE,
-    correlated = if (!base::missing(correlated)) correlated
+    correlated = if (!base::missing(correlated)) correlated, residual_cor = residual_cor
   )
   arguments <- c(
     list(responses = responses, itemtype = itemtype, control = control, start = start),
     list(items = items, key = answer_key(key), grouping = grouping_columns(data)),
     list(guess = guess, group = group_argument(group), anchors = own[["anchors"]]),
-    list(covariates = covariates_argument(own$covariates)),
+    list(covariates = covariates_argument(own$covariates), invariance = own[["invariance"]]),
     shape,
     lapply(unnamed, unname)
   )

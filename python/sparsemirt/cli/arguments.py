@@ -31,6 +31,7 @@ def parse(argv: Sequence[str]) -> Namespace:
     for name, add_flags, operands, purpose in (
         ("fit", _fit, "FILE", "find the factors in a file of responses, and print a summary"),
         ("score", _score, "FIT FILE", "score new persons with a saved fit, as CSV"),
+        ("compare", _compare, "FIT FIT...", "test nested fits of the same data against each other"),
         ("simulate", _simulate, "DESIGN", "draw responses from a design or given items, as CSV"),
     ):
         add_flags(
@@ -57,9 +58,12 @@ def _fit(parser: ArgumentParser) -> None:
     add("--save-responses", **_SWITCH, help="keep the answers and row labels in the saved fit")
     confirmatory = "print the structure as a confirmatory model, in place of the summary"
     add("--syntax", choices=("lavaan", "mirt"), help=confirmatory)
+    named = "names for the factors: one for each in turn, or as in F1=Mood"
+    add("--rename", type=_cells, action="extend", metavar="[FACTOR=]NAME,...", help=named)
     add("--full", **_SWITCH, help="print every item, and wait for slow diagnostics")
 
     add = parser.add_argument_group("model").add_argument
+    add("--model", metavar="FILE", help="a confirmatory model in lavaan's or mirt's syntax")
     add("--factors", dest="nfactors", type=int, metavar="K", help="how many (default: learn it)")
     kept = "the traits to interpret (default), or all factors that the data can detect"
     add("--retain", choices=("traits", "all"), help=kept)
@@ -68,6 +72,7 @@ def _fit(parser: ArgumentParser) -> None:
     _guess(add)
     add("--pattern", metavar="CSV", help="items by factors: 0 is zero, 1 free, empty learnt")
     add("--correlated", **_SWITCH, help="estimate the factors' correlations")
+    add("--residual-cor", **_SWITCH, help="learn which pairs of items have correlated residuals")
     add("--link", choices=_LINKS, help="(default: probit, and logit for gibbs)")
     add("--method", choices=("auto", "sun", "gibbs"), help="the estimator (default: auto)")
     add("--lambda0", type=_numbers, metavar="X,...", help="the spike, or a ladder of them")
@@ -91,6 +96,7 @@ def _fit(parser: ArgumentParser) -> None:
     add("--stability", type=int, metavar="N", help="selection frequencies in N resamples, say 100")
     add("--fit-indices", **_SWITCH, help="chi-square, RMSEA, SRMSR, TLI and CFI")
     add("--residuals", **_SWITCH, help="residual correlations, to find local dependence")
+    add("--modification-indices", **_SWITCH, help="what freeing each fixed parameter would gain")
     add("--item-fit", **_SWITCH, help="each item's S-X2, infit and outfit")
     add("--person-fit", **_SWITCH, help="each person's Zh, infit and outfit")
     add("--reliability", **_SWITCH, help="each factor's reliability, and omega")
@@ -121,6 +127,12 @@ def _score(parser: ArgumentParser) -> None:
     add("--group", help="the column of groups, or one group for all (default: the fit's column)")
     _reading(parser, fitting=False)
     _running(parser)
+
+
+def _compare(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("fits", nargs="+", metavar="FIT", help="a saved fit, or the folder that `fit --out` wrote")
+    add("--out", metavar="CSV", help="also write the table here")
 
 
 def _simulate(parser: ArgumentParser) -> None:
@@ -173,7 +185,7 @@ def _running(parser: ArgumentParser) -> Any:
 
 
 def _itemtype(add: Any) -> None:
-    types = "2PL, 3PL, graded, gpcm, Rasch, continuous or count, for all items or for those named"
+    types = "2PL, 3PL, graded, gpcm, Rasch, rsm, continuous or count, for all items or those named"
     add("--itemtype", type=_cells, action="extend", metavar="[ITEM=]TYPE,...", help=types)
 
 
