@@ -29,11 +29,12 @@ print.sparse_mirt_loadings <- function(x, digits = 3, cutoff = 0, sort = FALSE, 
 
 # The partial credit models are logistic under either link.
 linked_types <- c("2PL", "3PL", "graded")
-ordinal_types <- c(linked_types, "gpcm", "Rasch")
+rasch_types <- c("Rasch", "rsm")
+ordinal_types <- c(linked_types, "gpcm", rasch_types)
 
 # Whether mirt numbers an item's intercepts, or has the one `d`.
 is_polytomous <- function(items) {
-  items$type %in% c("graded", "gpcm") | (items$type %in% "Rasch" & lengths(items$codes) > 2)
+  items$type %in% c("graded", "gpcm") | (items$type %in% rasch_types & lengths(items$codes) > 2)
 }
 
 is_fit <- function(x) inherits(x, "sparse_mirt")

@@ -23,7 +23,7 @@ coef_notes <- function(fit, metric) {
     if (any(types == "3PL")) {
       sprintf("The asymptotes have a prior, which is mirt's `g, norm, %g, %g`.", prior[1], prior[2])
     },
-    if (any(types == "Rasch") && !is_rasch(fit)) {
+    if (any(types %in% rasch_types) && !is_rasch(fit)) {
       "Among other items, Rasch items share a slope that is estimated, where mirt fixes it at 1."
     }
   )

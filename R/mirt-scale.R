@@ -1,6 +1,6 @@
 # Our factors have variance 1 in the reference group. mirt's Rasch model has slopes of 1 instead.
 
-is_rasch <- function(fit) all(fitted_items(fit)$type == "Rasch")
+is_rasch <- function(fit) all(fitted_items(fit)$type %in% rasch_types)
 
 # How many of mirt's units each of our factors' standard deviations is.
 mirt_units <- function(fit) {

@@ -12,8 +12,8 @@
 #' zeros were learnt, a message says so.
 #'
 #' Fixed and equal parameters are so in mirt too. It has no constraint for equal shifts, so
-#' it counts each intercept or slope of a shifted item as free, where we count one shift. A Rasch
-#' model has slopes of 1 and free variances, as in [coef()][coef.sparse_mirt()].
+#' it counts each intercept or slope of a shifted item as free, where we count one shift. The
+#' rating scale model is therefore handed over as a partial credit model. A Rasch model has slopes of 1 and free variances, as in [coef()][coef.sparse_mirt()].
 #'
 #' Items keep their codes if those are consecutive whole numbers, and are otherwise counted from 0.
 #' Above three factors the likelihood is mirt's quasi-Monte Carlo one, and mirt's functions want
@@ -89,7 +89,7 @@ to_mirt <- function(fit, ..., call) {
 
 # Where mirt's own type would not have the item's parameters, a wider one is constrained.
 mirt_itemtypes <- function(fit, items) {
-  types <- items$type
+  types <- sub("rsm", "Rasch", items$type)
   if (!is_rasch(fit)) {
     types[types == "Rasch"] <- ifelse(is_polytomous(items), "gpcm", "2PL")[types == "Rasch"]
   }

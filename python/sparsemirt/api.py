@@ -200,7 +200,7 @@ def sparse_mirt(
     settings = with_dif(
         settings, coded.codebook, background, dif, bool(written and written.by_group)
     )
-    settings, item_notes = with_item_models(settings, coded.codebook, data, guess)
+    settings, item_notes = with_item_models(settings, coded.codebook, data, guess, link)
     item_notes += choice.unnamed_notes(written, coded.codebook) if written else ()
     warn(coded.notes + item_notes)
 

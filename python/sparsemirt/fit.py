@@ -174,6 +174,16 @@ class Fit:
         return tables.factor_cor(self._state)
 
     @property
+    def residual_cor(self) -> pd.DataFrame:
+        """A row for each two items whose residuals correlate: `item`, `other`, `cor` and `se`.
+
+        Where groups differ in them, there is a row for each `group`.
+        """
+        from sparsemirt.diagnostics.standard_errors.pairs import residual_cor
+
+        return residual_cor(self._state)
+
+    @property
     def inclusion(self) -> pd.DataFrame:
         """The probability that each slope comes from the slab and not the spike."""
         return tables.by_factor(self._state, self._state.model.inclusion)
@@ -330,6 +340,16 @@ class Fit:
 
         return fit_indices(self._state)
 
+    def modification_indices(self) -> pd.DataFrame:
+        """For each fixed parameter that could be free: `lhs`, `op`, `rhs`, `group`, `mi`, `epc`.
+
+        `mi` is the score test's χ², the largest first, and `epc` the change to expect in the
+        parameter, in the units of `parameters`.
+        """
+        from sparsemirt.diagnostics.modification import modification_indices
+
+        return modification_indices(self._state)
+
     def residuals(self) -> pd.DataFrame:
         """Observed less implied correlations of pairs of items, to find local dependence."""
         from sparsemirt.diagnostics.model_fit.residuals import residuals
@@ -401,6 +421,9 @@ class Fit:
 
     def save(self, path: str | PathLike[str], responses: bool = False) -> None:
         """Write a file of plain data for `load`. Respondents' answers go in only if `responses`."""
+        from sparsemirt.diagnostics.standard_errors.pairs import keep_pair_errors
+
+        keep_pair_errors(self._state)
         saved.write(self._state, path, flag(responses, "responses"))
 
 

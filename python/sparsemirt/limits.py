@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 MAX_ITEMS = 10_000
 MAX_CATEGORIES = 100
+# Of an information matrix, for which each person's work grows with the square of their number.
+MAX_PARAMETERS = 3_500
 MAX_FACTORS = 50
 MAX_GROUPS = 100
 MAX_TERMS = 200

@@ -66,7 +66,7 @@ def given_items(
 def check_intercepts(intercepts: Array, itemtypes: Array, names: pd.Index) -> Array:
     """The intercepts without any column of padding alone."""
     present = ~np.isnan(intercepts)
-    counts, steps = present.sum(axis=1), np.isin(itemtypes, ("gpcm", "Rasch"))
+    counts, steps = present.sum(axis=1), np.isin(itemtypes, ("gpcm", "Rasch", "rsm"))
     gaps = (present != (np.arange(intercepts.shape[1]) < counts[:, None])).any(axis=1)
     for rule, broken in (
         ("be finite, with at least one for each item", (counts == 0) | np.isinf(intercepts).any(1)),

@@ -8,12 +8,13 @@ import numpy as np
 
 from sparsemirt.arguments.item_table import numbers
 from sparsemirt.arrays import Array
-from sparsemirt.data.codebook import Codebook
+from sparsemirt.data.codebook import Codebook, Item
 from sparsemirt.data.items import is_by_name
 from sparsemirt.data.table import column_name
 from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.outcome import Settings
 from sparsemirt.messages import arg, item_name, item_names
+from sparsemirt.model.constraints import Constraints, Row
 from sparsemirt.model.families import ESTIMATES_GUESS, GENERAL, HAS_GUESS, TIED, families_of
 from sparsemirt.model.responses import Responses
 from sparsemirt.posterior.sample import Sample
@@ -22,9 +23,9 @@ HIGHEST_GUESS = 0.9
 
 
 def with_item_models(
-    settings: Settings, codebook: Codebook, responses: Responses, guess: Any
+    settings: Settings, codebook: Codebook, responses: Responses, guess: Any, link: str | None
 ) -> tuple[Settings, tuple[str, ...]]:
-    """The settings with each item's family, and what to warn of."""
+    """The settings with each item's family, and what to warn of. `link` is the user's."""
     types, names = np.array([item.type for item in codebook.fitted]), np.array(codebook.names)
     fixed = np.zeros(len(types))
     if guess is not None:
@@ -33,7 +34,15 @@ def with_item_models(
             None if item.left_out else takes_guess(item.type, len(item.codes))
             for item in codebook.items
         ]
+        # One number for all goes to Rasch items only where there are no others to take it.
+        if is_by_name(guess) or np.size(guess) > 1 or not any(eligible):
+            binary = (item.type == "Rasch" and len(item.codes) == 2 for item in codebook.items)
+            eligible = [rasch or may for may, rasch in zip(eligible, binary, strict=True)]
         fixed = asymptotes(guess, everyone, eligible)[np.isin(everyone, names)]
+    rasch = np.isin(types, ("Rasch", "rsm"))
+    if link is None and fixed[rasch].any():
+        # The Rasch model is logistic, which an item with guessing is under this link alone.
+        settings = replace(settings, link="logit")
     families = families_of(types.tolist(), settings.link, fixed)
     if not GENERAL[families].any():
         return settings, ()
@@ -42,8 +51,9 @@ def with_item_models(
             f"{arg('method', settings.method)} does not take guessing, partial credit or Rasch "
             f"items, such as {item_names(names[GENERAL[families]], 3)}. The default method does."
         )
-    if TIED[families].any():
+    if rasch.any():
         settings = _with_rasch_pattern(settings, len(types))
+        settings = _with_ties(settings, codebook, responses, rasch, (rasch & ~TIED[families]).any())
 
     notes, estimated = [], ESTIMATES_GUESS[families]
     if fixed[estimated].any():
@@ -91,10 +101,46 @@ def asymptotes(guess: Any, names: list[Any], eligible: Sequence[bool | None]) ->
             )
         if value and may is False:
             raise DataError(
-                f"{arg('guess')} is for binary 2PL items, but is {value:g} for {item_name(name)}, "
+                f"{arg('guess')} is for binary 2PL and Rasch items, but is {value:g} for {item_name(name)}, "
                 "which is not one."
             )
     return values
+
+
+def _with_ties(
+    settings: Settings, codebook: Codebook, responses: Responses, rasch: Array, guessing: bool
+) -> Settings:
+    """The rating scale's common steps, and the equal slopes of Rasch items with guessing."""
+    assert settings.pattern is not None
+    rated = [j for j, item in enumerate(codebook.fitted) if item.type == "rsm"]
+    if not (rated or guessing):
+        return settings
+    ties = [
+        tuple(Row("slope", j, k) for j in np.flatnonzero(rasch & (column == 1)).tolist())
+        for k, column in enumerate(settings.pattern.T)
+    ] * bool(guessing)
+    groups = range(1 if responses.groups is None else int(responses.groups.max()) + 1)
+    # The first item's location is in the steps.
+    located = [tuple(Row("location", j, 0, g) for g in groups) for j in rated[1:]]
+    for c in range(_common_steps([codebook.fitted[j] for j in rated])):
+        ties.append(tuple(Row("intercept", j, c) for j in rated))
+    before = settings.constraints or Constraints()
+    freed = before.freed + tuple(row for rows in located for row in rows)
+    tied = before.ties + tuple(rows for rows in ties + located if len(rows) > 1)
+    return replace(settings, constraints=replace(before, freed=freed, ties=tied))
+
+
+def _common_steps(items: list[Item]) -> int:
+    if not items:
+        return 0
+    longest = max(items, key=lambda item: len(item.codes))
+    if unlike := [item.name for item in items if len(item.codes) != len(longest.codes)]:
+        raise DataError(
+            f"Rating scale items must all have the same categories, but {item_name(longest.name)} "
+            f"has answers in {len(longest.codes)}, and {item_names(unlike)} in fewer. Merge the "
+            "rare categories, or give those items the type 'Rasch', which has steps of its own."
+        )
+    return len(longest.codes) - 1
 
 
 def _with_rasch_pattern(settings: Settings, nitems: int) -> Settings:

@@ -10,8 +10,8 @@ from sparsemirt.bridge.fits import in_codes
 from sparsemirt.fit import Fit
 from sparsemirt.limits import check_memory
 from sparsemirt.model.responses import Responses
+from sparsemirt.posterior.replicates import answers_like
 from sparsemirt.results import tables
-from sparsemirt.results.replicates import answers_like
 
 
 def simulated(fit: Fit, n: int | None, seed: int) -> pd.DataFrame:

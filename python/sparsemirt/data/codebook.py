@@ -20,6 +20,7 @@ KINDS = {
     "3PL": Kind.ORDINAL,
     "gpcm": Kind.ORDINAL,
     "Rasch": Kind.ORDINAL,
+    "rsm": Kind.ORDINAL,
     "continuous": Kind.CONTINUOUS,
     "count": Kind.COUNT,
 }

@@ -156,7 +156,7 @@ def _known_type(value: Any) -> str | None:
         return _TYPES[value.casefold()]
     raise DataError(
         f"{arg('itemtype')} must be one of {listing(KINDS)}, but it has {value!r}. Models with "
-        "upper asymptotes, rating scales or nominal categories are not available."
+        "upper asymptotes or nominal categories are not available."
     )
 
 

@@ -128,5 +128,7 @@ def _checksum(state: FitState) -> float:
     responses, ranks = state.fitted_responses("A checksum"), state.item_names.argsort().argsort()
     weights = np.random.default_rng(0).normal(size=len(ranks))[ranks]
     persons = np.repeat(np.arange(responses.npersons), responses.lengths)
-    sums = np.bincount(persons, weights[responses.items] * (responses.values + 0.5), responses.npersons)
+    sums = np.bincount(
+        persons, weights[responses.items] * (responses.values + 0.5), responses.npersons
+    )
     return float(responses.weights @ sums**2)

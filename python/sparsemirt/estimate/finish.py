@@ -11,9 +11,9 @@ from sparsemirt.estimate.em.passes import Passes
 from sparsemirt.estimate.exact import exact_mode, with_exact_loglik
 from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.estimate.problem import Problem
-from sparsemirt.estimate.search import dif
+from sparsemirt.estimate.search import dif, pairs
 from sparsemirt.estimate.search.ladder import Search
-from sparsemirt.model.constrain import constrained
+from sparsemirt.model.constrain import constrained, require_answers
 from sparsemirt.model.population import spreads
 from sparsemirt.model.table import ParameterTable
 
@@ -23,7 +23,15 @@ _PASSES_ON_ITS_ROWS, _PASSES_ON_OTHERS = 6, 100
 
 def finish(search: Search, model: PathPoint) -> PathPoint:
     """Converge on EP, learn the further rows, move to the exact mode, and add its log-likelihood."""
-    problem, nfactors = search.problem, model.parameters.nfactors
+    problem, settings = search.problem, search.settings
+    if (
+        settings.residual_cor
+        and settings.retain == "all"
+        and settings.nfactors is None
+        and settings.pattern is None
+    ):
+        model = pairs.without_doublets(model)
+    nfactors = model.parameters.nfactors
     problem.runner.report(f"Converging with {nfactors} factor{'s' * (nfactors != 1)}")
     ascent = Ascent(problem, Passes(search.estep.steps), model)
     table, units, searched = _table(ascent, model)
@@ -31,6 +39,8 @@ def finish(search: Search, model: PathPoint) -> PathPoint:
     eligible = dif.eligible(ascent, solution.table)
     if eligible.any():
         solution = dif.select(ascent, replace(solution, table=_pruned(problem, solution)), eligible)
+    if settings.residual_cor:
+        solution = pairs.select(ascent, ascent.roughly(_pruned(problem, solution)))
     solution = exact_mode(ascent, solution)
     solution = replace(solution, table=dif.from_reference(ascent, solution, eligible))
 
@@ -59,10 +69,14 @@ def _table(ascent: Ascent, model: PathPoint) -> tuple[ParameterTable, Array, boo
     settings, start, design = ascent.settings, model.parameters, ascent.passes.design
     pattern = ascent.problem.pattern(start.nfactors)
     support = (start.slopes != 0) | (pattern == 1) if settings.lambda0 is None else pattern != 0
-    table = ParameterTable.usual(start, support, settings.correlated, design)
     if settings.constraints is None:
+        table = ParameterTable.usual(start, support, settings.correlated, design)
         return table, np.ones(start.nfactors), design.size == 1
+    # Values and ties are written for factors that point upwards.
+    start = start.keep(np.arange(start.nfactors), start.upward)
+    table = ParameterTable.usual(start, support, settings.correlated, design)
     table = constrained(table, settings.constraints)
+    require_answers(table, np.array([step.sweeper.sample.tallies for step in ascent.passes.steps]))
     # Tolerances and the prior are meant for variances near 1. Powers of two lose no digits.
     units = 2 ** np.rint(np.log2(spreads(table.point.covariances[0])))
     return table.keep(np.arange(start.nfactors), units), units, False

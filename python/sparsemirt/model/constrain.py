@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.constraints import Constraints, Inestimable, Row
-from sparsemirt.model.families import ESTIMATES_GUESS, HAS_RESIDUAL, HAS_SIGMA, HAS_STEPS
+from sparsemirt.model.families import ESTIMATES_GUESS, HAS_RESIDUAL, HAS_SIGMA, HAS_STEPS, ORDINAL
 from sparsemirt.model.pairs import MOST_SHARED, within_reach
 from sparsemirt.model.point import INTERCEPT, LOCATION, Point
 from sparsemirt.model.table import ParameterTable, renumbered
@@ -62,6 +62,20 @@ def constrained(table: ParameterTable, constraints: Constraints) -> ParameterTab
     )
     table = table.keep(np.arange(table.shape.nfactors), np.ones(table.shape.nfactors))
     return _repaired(table, [row for row in rows if row.kind != "slope"])
+
+
+def require_answers(table: ParameterTable, tallies: Array) -> None:
+    """tallies: (G, J, categories). A threshold of one group alone needs answers on both sides."""
+    numbers = table.numbers.coefficients[:, :, table.shape.nfactors :][:, :, : tallies.shape[2] - 1]
+    alone = (np.bincount(table.numbers.values.ravel())[numbers] == 1) & (numbers > 0)
+    width, layout = numbers.shape[2], table.layout
+    alone &= layout.intercept_mask[:, :width] & ORDINAL[layout.family, None] & (len(tallies) > 1)
+    if (bare := alone & ((tallies[:, :, :width] == 0) | (tallies[:, :, 1 : width + 1] == 0))).any():
+        raise Inestimable(
+            [Row("intercept", j, c, g) for g, j, c in np.argwhere(bare).tolist()],
+            "would be that group's own, but no one there chose the category on one side. Merge "
+            "that category with the next, or hold the threshold equal between groups",
+        )
 
 
 def _rows(constraints: Constraints) -> list[Row]:

@@ -41,6 +41,8 @@ def dif(state: FitState, door: Door, full: bool) -> Section:
     if settings.dif is None:
         return Section(title)
     if not settings.dif.any():
+        if settings.anchored and settings.constraints:
+            return Section(title)
         return Section(title, [Paragraph("No item was allowed to differ between the groups.")])
     tested, found = (
         f"{settings.dif.sum():,} {'named ' * settings.anchored}items",

@@ -123,7 +123,11 @@ def compare(estimate: Any, truth: Any, *, link: str | None = None) -> Comparison
             },
             index=true_names,
         ),
-        _fits=tuple(s for s in (getattr(x, "_state", None) for x in (estimate, truth)) if isinstance(s, FitState)),
+        _fits=tuple(
+            s
+            for s in (getattr(x, "_state", None) for x in (estimate, truth))
+            if isinstance(s, FitState)
+        ),
     )
 
 

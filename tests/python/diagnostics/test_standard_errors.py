@@ -15,8 +15,8 @@ from diagnostics_support import (
 from sparsemirt import DataError, SparseMirtWarning, load, simulate
 from sparsemirt.diagnostics.standard_errors import likelihood_peak
 from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
+from sparsemirt.model.free_parameters import conditional
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.results.free_parameters import conditional
 from sparsemirt.runtime.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -253,6 +253,6 @@ def test_refusals(mixed, monkeypatch, tmp_path):
     mixed.save(tmp_path / "fit")
     with pytest.raises(DataError, match="standard errors needs the responses"):
         load(tmp_path / "fit").standard_errors()
-    monkeypatch.setattr(likelihood_peak, "MOST_PARAMETERS", 19)
+    monkeypatch.setattr(likelihood_peak, "MAX_PARAMETERS", 19)
     with pytest.raises(DataError, match="is 19 free parameters, but this model has 20"):
         mixed.standard_errors()

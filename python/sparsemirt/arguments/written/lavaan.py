@@ -154,7 +154,9 @@ class _Reader:
             self._apply(formula, self._draft.rows("path", lower, k))
         elif (j := self._item(formula.right)) is not None:
             self._apply(formula, self._draft.rows("slope", j, k))
-            apart = any(len(own) > 1 and own != own[:1] * len(own) for own in formula.right.modifiers)
+            apart = any(
+                len(own) > 1 and own != own[:1] * len(own) for own in formula.right.modifiers
+            )
             if apart and self._draft.items[j].type in RASCH_TYPES:
                 raise mistake(
                     formula.right.line,

@@ -14,7 +14,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.families import ESTIMATES_GUESS, FAMILIES, HAS_SIGMA
-from sparsemirt.results.free_parameters import FreeParameters
+from sparsemirt.model.free_parameters import FreeParameters
 
 _MOST_TERMS = 256
 _GRID = np.linspace(-14, 14, 701)

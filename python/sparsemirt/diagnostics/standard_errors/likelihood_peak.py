@@ -18,6 +18,7 @@ from sparsemirt.estimate.em.bounds import Bounds
 from sparsemirt.estimate.em.esteps import EPStep
 from sparsemirt.estimate.em.passes import Passes
 from sparsemirt.estimate.em.population import PopulationStep
+from sparsemirt.limits import MAX_PARAMETERS
 from sparsemirt.messages import phrase
 from sparsemirt.model.jacobians import jacobians
 from sparsemirt.model.pairs import within_reach
@@ -31,8 +32,6 @@ from sparsemirt.results.flat_directions import FlatDirections, flat_directions
 from sparsemirt.results.state import FitState
 from sparsemirt.runtime.runner import Runner
 
-# The work for each person grows with the square of their number.
-MOST_PARAMETERS = 3_500
 # On the information scaled to a unit diagonal: what holds a constraint, and what counts as flat.
 _STIFF, _FLAT = 1e6, 1e-6
 # What a flat direction is taken to have, in judging which parameters it spoils.
@@ -65,9 +64,9 @@ def peak(state: FitState) -> Peak:
         state.table,
         Sample.patterns(state.fitted_responses("Computing standard errors")),
     )
-    if table.nfree > MOST_PARAMETERS:
+    if table.nfree > MAX_PARAMETERS:
         raise DataError(
-            f"The limit for standard errors is {MOST_PARAMETERS:,} free parameters, but this model "
+            f"The limit for standard errors is {MAX_PARAMETERS:,} free parameters, but this model "
             f"has {table.nfree:,}. {phrase('stability')} gives intervals for the loadings at any "
             "size."
         )

@@ -11,30 +11,21 @@ The first term is the large one, and holds only smooth means whose errors cancel
 the curvature. Means are taken over quasi-random points from EP's posterior, weighted to the exact.
 """
 
-from dataclasses import dataclass
-from functools import reduce
-
 import numpy as np
-from scipy.special import logit
 
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.quadrature import NormalPoints, normalised
 from sparsemirt.diagnostics.standard_errors.prior_terms import add_prior_terms
 from sparsemirt.model.cells import Tables
+from sparsemirt.model.derivatives import Cells, cells_at
 from sparsemirt.model.families import (
     ESTIMATES_GUESS,
-    FAMILIES,
-    GENERAL,
-    HAS_GUESS,
-    HAS_SIGMA,
-    ORDINAL,
 )
-from sparsemirt.model.families.family import Derivatives
 from sparsemirt.model.families.guessing import PRIOR_SD
+from sparsemirt.model.free_parameters import FreeParameters, conditional
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.ep.sweeper import moments
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.results.free_parameters import FreeParameters, conditional
 from sparsemirt.runtime.runner import Runner
 
 _WIDENING = 0.3
@@ -100,31 +91,6 @@ def _points_per_person(sample: Sample, nfactors: int) -> int:
     return int(2 ** np.rint(np.log2(wanted))) if nfactors else 1
 
 
-@dataclass(frozen=True, eq=False)
-class _Cells:
-    """Answers of one family, with their derivatives at each of the person's points.
-
-    places: which of the item's coefficients each of the cells' offsets is.
-    nintercepts: how many of those, from the first, move with η.
-    """
-
-    item: Array
-    person: Array
-    places: Array
-    derivatives: Derivatives
-    nintercepts: int
-
-    def in_eta(self) -> tuple[Array, Array, list[Array]]:
-        """The slope and the curvature in η, and the curvature between η and each offset."""
-        (_, slopes, curvatures), moving = self.derivatives, range(self.nintercepts)
-        mixed = [
-            reduce(np.add, (curvatures[max(a, b), min(a, b)] for b in moving))
-            for a in range(len(slopes))
-        ]
-        rate, bend = (reduce(np.add, terms[: self.nintercepts]) for terms in (slopes, mixed))
-        return rate, bend, mixed
-
-
 class _Block:
     """A few persons. Only the items that they answered, and those items' parameters, take part."""
 
@@ -147,7 +113,9 @@ class _Block:
         self.theta = means[:, None, :] + normal @ roots.transpose(0, 2, 1)
         centred = self.theta - tables.origins(part.rows)[:, None, :]
         self.prior_score = centred @ self.precision
-        self.cells = self._evaluate(np.tensordot(self.slopes, self.theta, (1, 2)))
+        self.cells = cells_at(
+            self.responses, free, np.tensordot(self.slopes, self.theta, (1, 2)), self.local
+        )
         log_weights += ((normal**2).sum(axis=2) - (centred * self.prior_score).sum(axis=2)) / 2
         for cells in self.cells:
             persons, starts = np.unique(cells.person, return_index=True)
@@ -200,42 +168,8 @@ class _Block:
         """(persons, points) the points' weights times the persons'."""
         return self.weights * self.responses.weights[:, None]
 
-    def _evaluate(self, eta: Array) -> list[_Cells]:
-        responses, layout, nfactors = self.responses, self.free.layout, self.slopes.shape[1]
-        persons = np.repeat(np.arange(responses.npersons), responses.lengths)
-        family = layout.family[responses.items]
-        ordinal = ORDINAL[family]
-        kinds = layout.first[responses.items] + np.where(ordinal, responses.values, 0).astype(int)
-        values = np.where(ordinal & ~GENERAL[family], layout.side[kinds], responses.values)
-        # A cumulative cell has the one or two thresholds that bound it, and any other all offsets.
-        bounded = ordinal & ~GENERAL[family]
-        firsts = np.where(bounded, layout.upper[kinds], 0)
-        counts = np.where(
-            bounded, 1 + layout.lower[kinds] - firsts, layout.noffsets[responses.items]
-        )
-        offsets = self.free.coefficients[:, nfactors:]
-
-        found, groups = (
-            [],
-            np.ravel_multi_index((family, counts), (len(FAMILIES), counts.max() + 1)),
-        )
-        for group in np.unique(groups):
-            own = np.flatnonzero(groups == group)
-            code, items, count = family[own[0]], responses.items[own], counts[own[0]]
-            places = firsts[own] + np.arange(count)[:, None]
-            given = offsets[items, places].T
-            if HAS_GUESS[code] and count == 1:
-                given = np.column_stack([given, logit(layout.guess[items])])
-            item, person = self.local[own], persons[own]
-            derivatives = FAMILIES[code].derivatives(
-                values[own, None].astype(float), eta[item, person], given
-            )
-            moving = 1 if HAS_SIGMA[code] or HAS_GUESS[code] else count
-            found.append(_Cells(item, person, nfactors + places, derivatives, moving))
-        return found
-
     def _add_offsets(
-        self, cells: _Cells, mixed: list[Array], scores: Array, links: Array, curvatures: Array
+        self, cells: Cells, mixed: list[Array], scores: Array, links: Array, curvatures: Array
     ) -> None:
         item, person, nfactors = cells.item, cells.person, self.slopes.shape[1]
         weights, counts = self.weights[person], self.responses.weights[person]

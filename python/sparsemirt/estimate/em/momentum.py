@@ -18,7 +18,10 @@ class Momentum:
     def __init__(self, table: ParameterTable, units: Array) -> None:
         self._last, self._pairs, self._units = table.point, table.pairs, units
         self._last_step, self._restarts = Point.full(table.shape, 0.0), _Restarts()
-        self._swings, self._lengths = np.zeros((*table.shape[:2], 1)), np.ones((*table.shape[:2], 1))
+        self._swings, self._lengths = (
+            np.zeros((*table.shape[:2], 1)),
+            np.ones((*table.shape[:2], 1)),
+        )
 
     def ahead(self, point: Point, step: Point) -> Point:
         """Where to take the next E-step, now that `step` has led to `point`."""
@@ -49,7 +52,9 @@ class Momentum:
     def _shortened(self, point: Point, step: Point, swinging: Array) -> Point:
         """With guessing, the curvature can be less than half of what a step meets. So an item whose
         swings lead the others' and do not die down takes shorter steps from then on."""
-        now, before = (np.abs(x.coefficients).max(2, keepdims=True) for x in (step, self._last_step))
+        now, before = (
+            np.abs(x.coefficients).max(2, keepdims=True) for x in (step, self._last_step)
+        )
         self._swings += swinging & (now > 0.7 * before) & (now > 0.5 * now.max())
         if self._swings.max() < _MOST_SWINGS and self._lengths.min() == 1:
             return point

@@ -67,6 +67,7 @@ def families_of(itemtypes: Sequence[str], link: str, guess: Array | None = None)
         for itemtype in family.itemtypes
         if family.link in (link, None)
     }
+    by_type["Rasch", True] = by_type["2PL", True]
     fixed = [False] * len(itemtypes) if guess is None else (guess > 0).tolist()
     chosen = (by_type.get((t, f), by_type[t, False]) for t, f in zip(itemtypes, fixed, strict=True))
     return np.fromiter(chosen, np.int8, len(fixed))

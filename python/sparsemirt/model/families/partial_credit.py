@@ -26,7 +26,7 @@ class PartialCredit(Categorical):
     has_steps = True
 
     def __init__(self, link: str, tied: bool) -> None:
-        self.link, self.tied, self.itemtypes = link, tied, ("Rasch" if tied else "gpcm",)
+        self.link, self.tied, self.itemtypes = link, tied, ("Rasch", "rsm") if tied else ("gpcm",)
         self._metric = LOGIT_PER_PROBIT if link == "probit" else 1.0
 
     def residual_variance(self, intercepts: Array, extra: Array) -> Array:

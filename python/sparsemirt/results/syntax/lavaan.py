@@ -133,7 +133,10 @@ class LavaanWriter(Writer):
                 # Neither program would take a rating scale's common steps as thresholds.
                 count = (len(item.codes) - 1) * (item.type != "rsm")
                 terms = [_Term(f"t{c + 1}", self._thresholds(j, c), "h") for c in range(count)]
-                formulas += [(name, "|", terms), (name, "~", [_Term("1", self.shifts(j), "i", 0.0)])]
+                formulas += [
+                    (name, "|", terms),
+                    (name, "~", [_Term("1", self.shifts(j), "i", 0.0)]),
+                ]
             if item.type == "continuous":
                 variances = [s if isinstance(s, tuple) else s**2 for s in self.extra(j)]
                 formulas.append((name, "~~", [_Term(name, variances, "e")]))
@@ -157,7 +160,9 @@ class LavaanWriter(Writer):
         elif term.usual == 0 and term.needed:
             modifiers.append(["NA"] * len(states))
         if any(is_free(own) and self._uses[own] > 1 for own in states):
-            own = [s if is_free(s) else (len(self._labels), g, "fixed") for g, s in enumerate(states)]
+            own = [
+                s if is_free(s) else (len(self._labels), g, "fixed") for g, s in enumerate(states)
+            ]
             modifiers.append([self._label(state, term.letter) for state in own])
         self._scaled |= any(entry != "0" for entries in modifiers for entry in entries)
         texts = [f"c({', '.join(own)})" if len(own) > 1 else own[0] for own in modifiers]

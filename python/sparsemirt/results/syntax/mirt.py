@@ -1,7 +1,7 @@
 """Writing mirt's syntax."""
 
 import re
-from itertools import chain, combinations, combinations_with_replacement, groupby
+from itertools import chain, combinations_with_replacement, groupby
 
 import numpy as np
 
@@ -29,7 +29,9 @@ class MirtWriter(Writer):
         self._names = state.codebook.names
         self._factors = self.factor_names({*self._names, *KEYWORDS, "GROUP"})
         self._labels = [str(label) for label in state.background.groups] if state.background else []
-        self._named = all(_PLAIN.fullmatch(n) and n not in (*KEYWORDS, "GROUP") for n in self._names)
+        self._named = all(
+            _PLAIN.fullmatch(n) and n not in (*KEYWORDS, "GROUP") for n in self._names
+        )
         self._unit = metric_factor(state.settings.link, "logit")
         # The rows of each parameter that a bracket may have to name, and its value if none does.
         self._rows: dict[_Key, tuple[States, float | None]] = {}
@@ -92,7 +94,9 @@ class MirtWriter(Writer):
                 states = [1.0 if k == m and not g else (k, m, g) for g in self.groups]
             add("COV", f"{names[k]}*{names[m]}", f"COV_{b + 1}{a + 1}", states, float(k == m))
         for a, k in enumerate(self.factors):
-            states = [(k, g) if g else 0.0 for g in self.groups] if lower[k] else self.block("means", k)
+            states = (
+                [(k, g) if g else 0.0 for g in self.groups] if lower[k] else self.block("means", k)
+            )
             add("MEAN", names[k], f"MEAN_{a + 1}", states, 0.0)
         return [
             f"{self._start(keyword, groups, True)} = {text}"
@@ -166,7 +170,9 @@ class MirtWriter(Writer):
     def _values(self) -> list[tuple[str, list[tuple[list[_Key], str]]]]:
         fixed: dict[tuple[int, ...], dict[str, list[_Key]]] = {}
         for key, (states, usual) in self._rows.items():
-            held = [(figure(s), g) for g, s in enumerate(states) if isinstance(s, float) and s != usual]
+            held = [
+                (figure(s), g) for g, s in enumerate(states) if isinstance(s, float) and s != usual
+            ]
             for value, groups in with_equal(held).items():
                 fixed.setdefault(tuple(groups), {}).setdefault(str(value), []).append(key)
         lines = []

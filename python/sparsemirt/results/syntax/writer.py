@@ -99,9 +99,16 @@ class Writer(ABC):
     def shifts(self, j: int) -> States:
         states, stretch = self.block("shifts", j, INTERCEPT), self.block("shifts", j, SLOPE)
         unmoved = [own == 0 and by != 0 for own, by in zip(states, stretch, strict=True)]
-        if any(unmoved) and not is_centred(self.state.background, np.diag(self.table.design[0])[1:]):
-            self.cannot_say("that the groups agree at the covariates' means in the intercepts of", j)
-            return [by if loose else own for own, by, loose in zip(states, stretch, unmoved, strict=True)]
+        if any(unmoved) and not is_centred(
+            self.state.background, np.diag(self.table.design[0])[1:]
+        ):
+            self.cannot_say(
+                "that the groups agree at the covariates' means in the intercepts of", j
+            )
+            return [
+                by if loose else own
+                for own, by, loose in zip(states, stretch, unmoved, strict=True)
+            ]
         return states
 
     def shifted(self, j: int, c: int) -> States:
