@@ -16,7 +16,7 @@ from sparsemirt.estimate.em.items import linked_items
 from sparsemirt.estimate.em.loop import Solution
 from sparsemirt.estimate.em.passes import Passes
 from sparsemirt.estimate.outcome import PathPoint, Settings
-from sparsemirt.model.families import GAUSSIAN, ORDINAL
+from sparsemirt.model.families import GAUSSIAN, HAS_GUESS, ORDINAL
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.exact.posterior import Posterior, random_keys, spend
@@ -30,7 +30,7 @@ _NEGLIGIBLE, _SETTLED = 0.01, 0.04
 # Past this communality EP is not to be trusted to find its way back.
 _SHARPEST_START = 0.9
 # An item with guessing that is held firmly needs many rounds, though short ones.
-_MOST_ROUNDS = 100
+_MOST_ROUNDS, _PLAIN_ROUNDS, _LONGEST_LEAP = 100, 6, 0.5
 # Budgets in cells, and in cells times draws.
 _CORRECTION_CELLS, _PILOT_CELLS = 400_000, 50_000
 _PILOT_WORK, _CORRECTION_WORK, _LOGLIK_WORK = 1e6, 3e6, 1.2e7
@@ -52,21 +52,36 @@ def exact_mode(ascent: Ascent, start: Solution) -> Solution:
     measure = _Measure(passes, table, *budget)
     correction = passes.correction = Correction(table.layout, (first + second) / 2, anchor)
     solution = ascent.roughly(table)
-    iterations = solution.iterations
+    iterations, moves = solution.iterations, []
     for turn in range(_MOST_ROUNDS):
         passes.runner.report(f"Finishing on exact draws, round {turn + 1}")
-        anchor, first, second = measure(solution.table)
+        table, leaps = solution.table, turn >= _PLAIN_ROUNDS and len(moves) > 2
+        if leaps:
+            table, moves = _ahead(table, *moves[-2:]), []
+        anchor, first, second = measure(table)
         measured, noise = (first + second) / 2, (first - second) / 2
         change = measured - correction.added
         # Stiffness shortens the moves, which must not pass for settling.
         limit = np.maximum(_SETTLED**2 / correction.stiffness, measure.moves(noise, noise))
-        settled = bool(np.all(measure.moves(change, change) < limit))
+        settled = not leaps and bool(np.all(measure.moves(change, change) < limit))
         correction.renew(measured, anchor)
-        solution = ascent.fully(solution.table) if settled else ascent.roughly(solution.table)
+        solution = ascent.fully(table) if settled else ascent.roughly(table)
+        moves.append(solution.table.point.coefficients - table.point.coefficients)
         iterations += solution.iterations
         if settled:
             break
     return replace(solution, converged=solution.converged and settled, iterations=iterations)
+
+
+def _ahead(table: ParameterTable, before: Array, last: Array) -> ParameterTable:
+    """Aitken's extrapolation of the items with guessing whose rounds creep along a line."""
+    lengths = np.sqrt(np.sum(np.square([before, last]), axis=(1, 3))) + 1e-12
+    straight = np.sum(before * last, axis=(0, 2)) > 0.9 * lengths.prod(axis=0)
+    ratio = np.minimum(lengths[1] / lengths[0], 0.95)
+    further = np.minimum(ratio / (1 - ratio), _LONGEST_LEAP / lengths[1])
+    point = table.point.copy()
+    point.coefficients[:] += (further * straight * HAS_GUESS[table.layout.family])[:, None] * last
+    return table.at(table.nearest(point))
 
 
 class _Measure:

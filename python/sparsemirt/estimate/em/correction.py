@@ -15,6 +15,8 @@ from sparsemirt.runtime.lanes import WIDTH
 
 # Shares of the curvature. With guessing, EP can miss most of that which holds an asymptote.
 _PROXIMAL, _PROXIMAL_WITH_GUESSING, _FIRMEST = 0.015, 0.08, 2.0
+# How far a correction alone can move an item with guessing in one round.
+_REACH = 1.0
 
 
 class Correction:
@@ -47,9 +49,15 @@ class Correction:
     ) -> list[Quadratic]:
         """The groups' quadratic models at these coefficients, corrected."""
         nfactors, corrected, self.added = covariances.shape[1], [], self._measured.copy()
+        eye = np.eye(coefficients.shape[2])
         for g, quadratic in enumerate(groups):
-            strayed = (quadratic.hessian @ (coefficients[g] - self._anchor[g])[:, :, None])[:, :, 0]
-            self.added[g] -= self.shares[:, None] * strayed
+            strayed, hessian = coefficients[g] - self._anchor[g], quadratic.hessian
+            # Where an item is all guessing its likelihood is flat, and a constant gradient would
+            # carry it off. So a wall, which is not felt nearby, stands around its anchor.
+            height = self._guessing * np.sum(strayed**2, axis=1) / _REACH**3
+            wall = (height * np.linalg.norm(self._measured[g], axis=1))[:, None, None] * eye
+            held = self.shares[:, None, None] * hessian + wall
+            self.added[g] -= (held @ strayed[:, :, None])[:, :, 0]
             # By Stein's identity, a correction of the gradient is also one of θ's moments. The
             # proximal term stays out: all items would add theirs to one move, and overshoot.
             slopes, offsets = np.hsplit(self._measured[g], [nfactors])
@@ -59,7 +67,7 @@ class Correction:
             corrected.append(
                 quadratic._replace(
                     gradient=quadratic.gradient + self.added[g],
-                    hessian=quadratic.hessian * self.stiffness[:, None, None],
+                    hessian=hessian * self.stiffness[:, None, None] + 3 * wall,
                     mean=quadratic.mean + mean,
                     second_moment=quadratic.second_moment + (second + second.T) / 2,
                 )
