@@ -5,6 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
+import confirmatory
 import extras
 import groups
 import kernels
@@ -12,7 +13,6 @@ import peers
 import questionnaires
 import scale
 import since_release
-import written
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
 SECTIONS = {
@@ -23,7 +23,7 @@ SECTIONS = {
     "kernels": kernels,
     "extras": extras,
     "peers": peers,
-    "written": written,
+    "confirmatory": confirmatory,
 }
 
 

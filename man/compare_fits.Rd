@@ -7,11 +7,12 @@
 compare_fits(fit, other, rotate = NULL)
 }
 \arguments{
-\item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}, with binary and ordinal items only, and neither groups
-nor covariates.}
+\item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}, with binary and ordinal items only.}
 
-\item{other}{A fit of the same data: a single-group model of our item types from mirt, the result
-of \code{mirtjml_expr()} or \code{mirtjml_conf()}, or another result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
+\item{other}{A fit of the same data: a model of our item types from \code{mirt()}, \code{bfactor()} or
+\code{multipleGroup()}, the result of \code{mirtjml_expr()} or \code{mirtjml_conf()}, or another result of
+\code{\link[=sparse_mirt]{sparse_mirt()}}. It may have the groups of \code{fit} or none, and any of its covariates. The
+loadings that are compared are those in the reference group of \code{fit}.}
 
 \item{rotate}{Whether to rotate \code{other}. \code{NULL} does so if it is exploratory.}
 }

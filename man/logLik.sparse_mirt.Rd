@@ -25,19 +25,20 @@ and, for several models, \code{X2}, \code{df} and \code{p}.
 }
 \description{
 The log-likelihood is the marginal one, estimated from exact draws with the Monte Carlo error
-\code{fit$loglik_se}. Its degrees of freedom count the slopes that are not zero, the intercepts, the
-residual variances and any correlations. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} follow from it.
+\code{fit$loglik_se}. Its degrees of freedom count the free parameters, and those that are held equal
+once. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} follow from it.
 }
 \details{
-\code{anova()} tests each model against the one before it. That assumes that they are nested and were
-specified in advance: after a search, rely on the information criteria.
+\code{anova()} tests each model against the one before it. It refuses fits of different data, and warns
+if one model is not nested in the other, lies at its edge, or was chosen by a search. Then rely
+on the information criteria. Those checks need Python, and are not made on mirt's fits.
 }
 \examples{
 \dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 responses <- read_responses(system.file("extdata", "wellbeing.csv", package = "sparsemirt"))
-fit <- sparse_mirt(responses)
+fit <- sparse_mirt(responses, "Mood =~ mood1 + mood2 + mood3 + mood4")
 BIC(fit)
-smaller <- select_model(fit, 1)
-anova(smaller, fit)
+equal <- sparse_mirt(responses, "Mood =~ a*mood1 + a*mood2 + a*mood3 + a*mood4")
+anova(equal, fit)
 \dontshow{\}) # examplesIf}
 }

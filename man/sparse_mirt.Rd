@@ -31,7 +31,8 @@ sparse_mirt(
   guess = NULL,
   group = NULL,
   dif = TRUE,
-  covariates = NULL
+  covariates = NULL,
+  residual_cor = FALSE
 )
 }
 \arguments{
@@ -42,13 +43,14 @@ may also be the path of a file, which is read as by \code{\link[=read_responses]
 tibble is grouped are never items.}
 
 \item{model}{\code{NULL} to learn the number of factors; a number of factors; a matrix, items by
-factors, of 0 (held at zero), 1 (free) and \code{NA} (learnt); or mirt's model syntax, as text or
-from \code{mirt::mirt.model()}.}
+factors, of 0 (held at zero), 1 (free) and \code{NA} (learnt); or a model in lavaan's or mirt's
+syntax, as text or from \code{mirt::mirt.model()}.}
 
-\item{itemtype}{\code{"2PL"}, \code{"graded"}, \code{"continuous"}, \code{"count"}, \code{"3PL"}, \code{"gpcm"} or \code{"Rasch"}:
-one, one for each item, or some by name. \code{NULL} infers the types, among the first three alone.
-\code{"3PL"} estimates each lower asymptote under a weak prior. \code{"Rasch"} has equal slopes, and is
-the partial credit model for more than two categories. It takes one factor or a given pattern.}
+\item{itemtype}{\code{"2PL"}, \code{"graded"}, \code{"continuous"}, \code{"count"}, \code{"3PL"}, \code{"gpcm"}, \code{"Rasch"} or
+\code{"rsm"}: one, one for each item, or some by name. \code{NULL} infers the types, among the first
+three alone. \code{"3PL"} estimates each lower asymptote under a weak prior. \code{"Rasch"} has equal
+slopes, and is the partial credit model for more than two categories. \code{"rsm"}, the rating scale
+model, also has the same steps for every item. Those two take one factor or a given structure.}
 
 \item{...}{Arguments from a script for mirt: see below.}
 
@@ -107,6 +109,9 @@ and names or numbers allow only those.}
 
 \item{covariates}{Columns' names, a formula such as \code{~ age + school}, or a table with a row for
 each person. Factors and text are categorical, with the first level as the baseline.}
+
+\item{residual_cor}{Whether to learn which pairs of items have correlated residuals, besides any
+that \code{model} writes. Such a pair then becomes neither a factor nor two inflated loadings.}
 }
 \value{
 A \code{sparse_mirt} object: a list of plain data, which survives \code{\link[=saveRDS]{saveRDS()}}.
@@ -126,6 +131,8 @@ parameters and correlations above are the reference group's.}
 \item{\code{dif}}{A row for each difference found: \code{item}, \code{group}, \code{parameter}, the \code{shift} on the
 link's scale with its \code{se}, and its mean \code{effect} on the group's expected item scores.}
 \item{\code{regression}}{Covariates by factors. \code{\link[=standard_errors]{standard_errors()}} has its errors.}
+\item{\code{residual_cor}}{A row for each pair of items whose residuals correlate: \code{item}, \code{other},
+\code{cor} and its \code{se}.}
 \item{\code{inclusion}}{The probability that each slope comes from the slab.}
 \item{\code{items}}{Each item's type, codes and number of answers, and why it was left out.}
 \item{\code{factors}}{Each factor's size and share of variance, and whether it is a major one.}
@@ -145,10 +152,18 @@ interrupted. Nothing is left out or reinterpreted without a warning, and \code{f
 }
 \section{Model syntax}{
 
-A line such as \verb{F1 = 1-5, 9} frees those items' slopes on a factor, and holds the others at zero.
-Items go by name or number; an identifier column is not counted. \code{COV = F1*F2*F3} estimates the
-factors' correlations, and must cover all pairs. mirt's other keywords (\code{MEAN}, \code{CONSTRAIN},
-\code{PRIOR}, \code{START}, \code{FIXED} and so on) are refused.
+lavaan's syntax is read as \code{cfa(std.lv = TRUE, parameterization = "theta")} reads it, so its
+factors correlate, and it chooses the items. It may have \verb{=~}, \verb{~~}, \code{~ 1}, \code{|}, regressions of
+factors on columns of the data, fixed values, labels, \verb{NA*}, \code{start()} and \code{c()}. Values are on
+the link's scale.
+
+In mirt's syntax, a line such as \verb{F1 = 1-5, 9} frees those items' slopes on a factor, and holds
+the others at zero. Items go by name or number; an identifier column is not counted. It may have
+\code{COV}, \code{MEAN}, \code{CONSTRAIN}, \code{CONSTRAINB}, \code{START} and \code{FIXED}. Values are in the logit metric.
+
+A model that speaks of groups, by \code{c()}, \code{CONSTRAINB} or a group in square brackets, leaves each
+group its own parameters unless it makes them equal. Any other model is shared by the groups.
+Whatever else the two syntaxes can say is refused by name.
 }
 
 \section{Groups and covariates}{
@@ -163,7 +178,8 @@ regressed on them. Scores use each person's group and covariates.
 \section{Arguments of mirt}{
 
 \code{covdata} with \code{formula} is \code{covariates}. \code{invariance} is \code{dif}: it must have \code{"free_means"} and
-\code{"free_var"}, with either \code{"slopes"} and \code{"intercepts"} or the names of anchor items.
+\code{"free_var"}, with either \code{"slopes"} and \code{"intercepts"} or the names of anchor items,
+unless \code{model} has \code{CONSTRAINB}.
 \code{survey.weights} is \code{weights}. \code{TOL}, and \code{NCYCLES} and \code{set.seed} in \code{technical}, are \code{tol} and
 \code{max_iter} in \code{control}, and \code{seed}. With \code{SE = TRUE}, \link[=coef.sparse_mirt]{coef()} shows
 intervals and \code{\link[=as_mirt]{as_mirt()}} has an information matrix. mirt's \code{method}s, and the arguments that
@@ -179,9 +195,10 @@ fit
 head(fit$loadings)
 
 sparse_mirt(responses, "Mood = 1-4 \n Sleep = 5-8 \n Social = 9-12 \n COV = Mood*Sleep*Social")
+sparse_mirt(responses, "Mood =~ a*mood1 + a*mood2 + mood3 + mood4")
 \dontshow{\}) # examplesIf}
 }
 \seealso{
 \code{\link[=summary.sparse_mirt]{summary.sparse_mirt()}}, \code{\link[=coef.sparse_mirt]{coef.sparse_mirt()}}, \code{\link[=fscores]{fscores()}}, \code{\link[=plot.sparse_mirt]{plot.sparse_mirt()}},
-\link{diagnostics}, \code{\link[=syntax]{syntax()}}, \code{\link[=as_mirt]{as_mirt()}}, \code{\link[=compare_fits]{compare_fits()}}.
+\link{diagnostics}, \code{\link[=modification_indices]{modification_indices()}}, \code{\link[=syntax]{syntax()}}, \code{\link[=as_mirt]{as_mirt()}}, \code{\link[=compare_fits]{compare_fits()}}.
 }

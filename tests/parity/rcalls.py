@@ -16,7 +16,9 @@ def version(package):
     """An R package's version. Empty if it, R or rpy2 is not installed."""
     found = _functions()["version_of"](package)[0] if find_spec("rpy2") and which("R") else ""
     if package in ("mirt", "lavaan") and os.environ.get("CURRENT_RSCRIPT"):
-        assert found, f"`make test-current` must call {package}, and neither skip nor use recordings"
+        assert found, (
+            f"`make test-current` must call {package}, and neither skip nor use recordings"
+        )
     return found
 
 

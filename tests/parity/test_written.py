@@ -1,4 +1,4 @@
-"""One text, fitted by us and live by lavaan or mirt. Our prior is negligible but on the real data."""
+"""One text, fitted by us and live by lavaan or mirt."""
 
 import warnings
 from functools import cache
@@ -158,12 +158,18 @@ def test_ordered_items_with_written_values_against_wlsmv(within):
 TWO = "A = 1-5\nB = 6-10\n"
 WRITTEN_FOR_MIRT = {
     "equal slopes": ("2PL", TWO + "COV = A*B\nCONSTRAIN = (1-3, a1), (5, 6, a1, a2), (7, 8, d)"),
-    "fixed values": ("graded", "F = 1-10\nSTART = (1, a1, 1.5), (2, d1, 1), (3, a1, 0.8)\nFIXED = (1, a1), (2, d1)"),
-    "a marker": ("graded", "F = 1-10\nSTART = (1, a1, 1), (1, d2, 0)\nFIXED = (1, a1), (1, d2)\nCOV = F*F\nMEAN = F"),
+    "fixed values": (
+        "graded",
+        "F = 1-10\nSTART = (1, a1, 1.5), (2, d1, 1), (3, a1, 0.8)\nFIXED = (1, a1), (2, d1)",
+    ),
+    "a marker": (
+        "graded",
+        "F = 1-10\nSTART = (1, a1, 1), (1, d2, 0)\nFIXED = (1, a1), (1, d2)\nCOV = F*F\nMEAN = F",
+    ),
     "equal steps": ("gpcm", "F = 1-10\nCONSTRAIN = (1-5, a1), (1-2, d1), (1-2, d2)"),
     "groups": ("2PL", "F = 1-10\nCONSTRAINB = (1-8, a1), (1-6, d)\nMEAN [1] = F\nCOV [1] = F*F"),
     "rating scale": ("rsm", "F = 1-10"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", WRITTEN_FOR_MIRT)

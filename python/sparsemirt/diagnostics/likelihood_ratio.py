@@ -71,8 +71,8 @@ def check_pair(fits: Mapping[str, FitState]) -> tuple[Nesting, list[str]]:
         )
     if found == "edge":
         notes.append(
-            f"The model of {one} lies at the edge of that of {other}, where a correlation is 1 or a "
-            "factor or an asymptote vanishes. The p-value is then only a rough guide."
+            f"The model of {one} lies at the edge of that of {other}, where a correlation is 1 or "
+            "a factor or an asymptote vanishes. The p-value is then only a rough guide."
         )
     if learnt := [name for name, state in ((one, smaller), (other, larger)) if _was_learnt(state)]:
         notes.append(
@@ -128,5 +128,7 @@ def _checksum(state: FitState) -> float:
     responses, ranks = state.fitted_responses("A checksum"), state.item_names.argsort().argsort()
     weights = np.random.default_rng(0).normal(size=len(ranks))[ranks]
     persons = np.repeat(np.arange(responses.npersons), responses.lengths)
-    sums = np.bincount(persons, weights[responses.items] * (responses.values + 0.5), responses.npersons)
+    sums = np.bincount(
+        persons, weights[responses.items] * (responses.values + 0.5), responses.npersons
+    )
     return float(responses.weights @ sums**2)

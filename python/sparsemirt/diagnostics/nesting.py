@@ -31,7 +31,10 @@ _MOST_ENTRIES = 20_000_000
 def nesting(smaller: FitState, larger: FitState) -> Nesting:
     """The fits must be of the same data."""
     order = larger.item_names.get_indexer(smaller.item_names)
-    inner, outer = _Moments.of(smaller, np.arange(len(order)), larger), _Moments.of(larger, order, larger)
+    inner, outer = (
+        _Moments.of(smaller, np.arange(len(order)), larger),
+        _Moments.of(larger, order, larger),
+    )
     if inner is None or outer is None or (inner.curves != outer.curves).any():
         return "not nested"
     table, target = larger.table, inner.at(smaller.table.point)
@@ -40,7 +43,9 @@ def nesting(smaller: FitState, larger: FitState) -> Nesting:
 
     def gaps(step: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.nan_to_num(outer.at(table.moved(step)) - target, nan=1e3, posinf=1e3, neginf=1e3)
+            return np.nan_to_num(
+                outer.at(table.moved(step)) - target, nan=1e3, posinf=1e3, neginf=1e3
+            )
 
     # Levenberg and Marquardt's method, from the larger model's own estimates.
     step, damping, nudges = np.zeros(table.nfree), 1e-3, _STEP * np.eye(table.nfree)

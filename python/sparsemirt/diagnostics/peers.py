@@ -173,7 +173,7 @@ def _with_own_asymptotes(groups: list[Parameters], link: str) -> list[Parameters
     none = np.zeros(len(groups[0].slopes))
     guesses = np.nan_to_num([none if items.guess is None else items.guess for items in groups])
     some = guesses.any(axis=0)
-    families = np.where(some, families_of(["3PL"] * len(some), link, none), groups[0].families)
+    families = np.where(some, families_of(["3PL"] * len(none), link, none), groups[0].families)
     return [
         replace(items, families=families, guess=np.where(some, np.maximum(own, 1e-9), np.nan))
         for items, own in zip(groups, guesses, strict=True)

@@ -12,7 +12,16 @@ from sparsemirt import __version__
 from sparsemirt.arguments.values import flag
 from sparsemirt.io.files import as_path, replacing
 from sparsemirt.messages import PYTHON, Door
-from sparsemirt.present import diagnostics, factors, groups, markup, overview, traits, uncertainty, written
+from sparsemirt.present import (
+    diagnostics,
+    factors,
+    groups,
+    markup,
+    overview,
+    traits,
+    uncertainty,
+    written,
+)
 from sparsemirt.present.blocks import Picture, Section
 from sparsemirt.present.drawing import MOST_DRAWN_WHOLE
 from sparsemirt.present.figures import plot

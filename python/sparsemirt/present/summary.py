@@ -5,7 +5,16 @@ from typing import Any
 
 from sparsemirt.arguments.values import flag
 from sparsemirt.messages import PYTHON, Door
-from sparsemirt.present import diagnostics, factors, groups, overview, text, traits, uncertainty, written
+from sparsemirt.present import (
+    diagnostics,
+    factors,
+    groups,
+    overview,
+    text,
+    traits,
+    uncertainty,
+    written,
+)
 from sparsemirt.present.blocks import Block, Bullets, Paragraph, Section
 from sparsemirt.present.uncertainty import Uncertainty
 from sparsemirt.results.state import FitState

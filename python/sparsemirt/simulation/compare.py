@@ -107,6 +107,7 @@ def compare(estimate: Any, truth: Any, *, link: str | None = None) -> Comparison
 
     names, true_names = _factor_names(ours), _factor_names(theirs)
     items = theirs.items if theirs.items is not None else ours.items
+    states = (getattr(side, "_state", None) for side in (estimate, truth))
     return Comparison(
         slope_mse=float(np.mean((matched - target) ** 2)) if target.size else 0.0,
         intercept_mse=_intercept_mse(ours, theirs, rows, scale),
@@ -123,7 +124,7 @@ def compare(estimate: Any, truth: Any, *, link: str | None = None) -> Comparison
             },
             index=true_names,
         ),
-        _fits=tuple(s for s in (getattr(x, "_state", None) for x in (estimate, truth)) if isinstance(s, FitState)),
+        _fits=tuple(state for state in states if isinstance(state, FitState)),
     )
 
 

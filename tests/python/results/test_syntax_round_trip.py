@@ -62,7 +62,9 @@ def two_groups(ncategories):
     """In the second, one item is easier and another has a weaker slope."""
     rng, second = np.random.default_rng(0), np.arange(1600) % 2
     theta = rng.normal(0.4 * second[:, None], 1, (1600, 2))
-    latent = np.repeat(theta, 5, axis=1) * np.where(second[:, None] & (np.arange(10) == 7), 0.3, 1.3)
+    latent = np.repeat(theta, 5, axis=1) * np.where(
+        second[:, None] & (np.arange(10) == 7), 0.3, 1.3
+    )
     latent[:, 1] += 0.9 * second
     latent += rng.normal(size=latent.shape)
     cuts = np.linspace(-1, 1, ncategories + 1)[1:-1]

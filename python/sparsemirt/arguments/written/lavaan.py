@@ -154,12 +154,14 @@ class _Reader:
             self._apply(formula, self._draft.rows("path", lower, k))
         elif (j := self._item(formula.right)) is not None:
             self._apply(formula, self._draft.rows("slope", j, k))
-            apart = any(len(own) > 1 and own != own[:1] * len(own) for own in formula.right.modifiers)
+            apart = any(
+                len(own) > 1 and own != own[:1] * len(own) for own in formula.right.modifiers
+            )
             if apart and self._draft.items[j].type in RASCH_TYPES:
                 raise mistake(
                     formula.right.line,
-                    f"lets the groups differ in the slope of {item_name(self._draft.items[j].name)}, "
-                    "but Rasch items have one slope in all of them.",
+                    f"lets the groups differ in the slope of {item_name(formula.right.name)}, but "
+                    "Rasch items have one slope in all of them.",
                 )
 
     def _covariance(self, formula: Formula) -> None:

@@ -66,7 +66,9 @@ def _free_usual(draft: Draft) -> None:
     for j in range(len(draft.items)):
         draft.free.update(row for key in draft.offsets(j) for row in draft.rows(*key))
     # A value for one Rasch item's slope is a value for them all.
-    rasch = [r for r in draft.free if r.kind == "slope" and draft.items[r.first].type in RASCH_TYPES]
+    rasch = [
+        r for r in draft.free if r.kind == "slope" and draft.items[r.first].type in RASCH_TYPES
+    ]
     for k in range(len(draft.factors)):
         rows = [row for row in rasch if row.second == k and draft.fixed.get(row, (1,))[0]]
         if lines := [draft.fixed[row][1] for row in rows if row in draft.fixed]:
@@ -225,7 +227,9 @@ def _check_origin(draft: Draft, states: dict[Row, State]) -> None:
     seen: dict[State, list[State]] = {}
     for row, state in states.items():
         # A free shift takes up the difference.
-        if row.kind != "intercept" or isinstance(states.get(Row("shift", row.first, 0, row.group)), Row):
+        if row.kind != "intercept" or isinstance(
+            states.get(Row("shift", row.first, 0, row.group)), Row
+        ):
             continue
         factors = range(len(draft.factors))
         slopes = [states.get(Row("slope", row.first, k, row.group), 0.0) for k in factors]

@@ -71,7 +71,7 @@ class LavaanWriter(Writer):
             terms = [_Term(self._names[j], self.slopes(j, k), "l", None, True) for j in members]
             terms += [
                 _Term(self._factors[m], self.block("paths", m, k), "g", None, True)
-                for m in np.flatnonzero(self.links[:, k])
+                for m in np.flatnonzero(self.links[:, k]).tolist()
             ]
             formulas.append((self._factors[k], "=~", terms))
         idle = [_Term(self._names[j], [0.0] * len(self.groups), "l") for j in self.idle()]
@@ -95,7 +95,7 @@ class LavaanWriter(Writer):
         return [(self._factors[k], "~", terms) for k, terms in sorted(formulas.items())]
 
     def _moments(self, regressions: list[_Formula]) -> list[_Formula]:
-        names, lower = self._factors, self.links.any(axis=1)
+        names, lower = self._factors, self.lower
         regressed = np.isin(names, [left for left, _, _ in regressions])
         # With groups the means and variances are always written, so that the text speaks of groups.
         grouped = len(self.groups) > 1
@@ -133,7 +133,10 @@ class LavaanWriter(Writer):
                 # Neither program would take a rating scale's common steps as thresholds.
                 count = (len(item.codes) - 1) * (item.type != "rsm")
                 terms = [_Term(f"t{c + 1}", self._thresholds(j, c), "h") for c in range(count)]
-                formulas += [(name, "|", terms), (name, "~", [_Term("1", self.shifts(j), "i", 0.0)])]
+                formulas += [
+                    (name, "|", terms),
+                    (name, "~", [_Term("1", self.shifts(j), "i", 0.0)]),
+                ]
             if item.type == "continuous":
                 variances = [s if isinstance(s, tuple) else s**2 for s in self.extra(j)]
                 formulas.append((name, "~~", [_Term(name, variances, "e")]))
@@ -157,7 +160,9 @@ class LavaanWriter(Writer):
         elif term.usual == 0 and term.needed:
             modifiers.append(["NA"] * len(states))
         if any(is_free(own) and self._uses[own] > 1 for own in states):
-            own = [s if is_free(s) else (len(self._labels), g, "fixed") for g, s in enumerate(states)]
+            own = [
+                s if is_free(s) else (len(self._labels), g, "fixed") for g, s in enumerate(states)
+            ]
             modifiers.append([self._label(state, term.letter) for state in own])
         self._scaled |= any(entry != "0" for entries in modifiers for entry in entries)
         texts = [f"c({', '.join(own)})" if len(own) > 1 else own[0] for own in modifiers]

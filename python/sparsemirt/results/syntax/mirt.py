@@ -1,7 +1,7 @@
 """Writing mirt's syntax."""
 
 import re
-from itertools import chain, combinations, combinations_with_replacement, groupby
+from itertools import chain, combinations_with_replacement, groupby
 
 import numpy as np
 
@@ -29,7 +29,9 @@ class MirtWriter(Writer):
         self._names = state.codebook.names
         self._factors = self.factor_names({*self._names, *KEYWORDS, "GROUP"})
         self._labels = [str(label) for label in state.background.groups] if state.background else []
-        self._named = all(_PLAIN.fullmatch(n) and n not in (*KEYWORDS, "GROUP") for n in self._names)
+        self._named = all(
+            _PLAIN.fullmatch(n) and n not in (*KEYWORDS, "GROUP") for n in self._names
+        )
         self._unit = metric_factor(state.settings.link, "logit")
         # The rows of each parameter that a bracket may have to name, and its value if none does.
         self._rows: dict[_Key, tuple[States, float | None]] = {}
@@ -68,8 +70,8 @@ class MirtWriter(Writer):
             self.cannot_say("the correlated residuals of", j)
         if self.table.shape.nterms:
             self.notes.append(
-                f"mirt's syntax has no regressions. To fit the same model, give {arg('covariates')} "
-                "again."
+                "mirt's syntax has no regressions. To fit the same model, give "
+                f"{arg('covariates')} again."
             )
             numbers = self.table.numbers.regression[0][:, self.factors]
             if not numbers.all() or len(np.unique(numbers)) < numbers.size:
@@ -77,7 +79,7 @@ class MirtWriter(Writer):
 
     def _moments(self) -> list[str]:
         """mirt reads one line of COV and one of MEAN for each group."""
-        names, lower, numbers = self._factors, self.links.any(axis=1), range(len(self.factors))
+        names, lower, numbers = self._factors, self.lower, range(len(self.factors))
         free: dict[str, list[list[str]]] = {w: [[] for _ in self.groups] for w in ("COV", "MEAN")}
 
         def add(keyword: str, text: str, name: str, states: States, usual: float) -> None:
@@ -92,7 +94,9 @@ class MirtWriter(Writer):
                 states = [1.0 if k == m and not g else (k, m, g) for g in self.groups]
             add("COV", f"{names[k]}*{names[m]}", f"COV_{b + 1}{a + 1}", states, float(k == m))
         for a, k in enumerate(self.factors):
-            states = [(k, g) if g else 0.0 for g in self.groups] if lower[k] else self.block("means", k)
+            states = (
+                [(k, g) if g else 0.0 for g in self.groups] if lower[k] else self.block("means", k)
+            )
             add("MEAN", names[k], f"MEAN_{a + 1}", states, 0.0)
         return [
             f"{self._start(keyword, groups, True)} = {text}"
@@ -136,7 +140,9 @@ class MirtWriter(Writer):
             if self._sums.setdefault(step, total) != total if is_free(step) else is_free(total):
                 self.cannot_say("which steps are fixed or equal in", j)
                 # Beyond the first, the intercepts are then left free.
-                return [sums[0], *([(j, c, g) for g in self.groups] for c in range(1, count))]
+                for c in range(1, count):
+                    sums[c] = [(j, c, g) for g in self.groups]
+                break
         return sums
 
     def _ties(self) -> list[tuple[str, list[tuple[list[_Key], str]]]]:
@@ -157,23 +163,25 @@ class MirtWriter(Writer):
             if not _connected(list(by_key.values())):
                 self.cannot_say("that different parameters of different groups are equal")
         lines: dict[str, list[tuple[list[_Key], str]]] = {}
-        for keys, groups in ((keys, groups) for keys, groups in within.items() if groups):
-            lines.setdefault(self._start("CONSTRAIN", groups), []).append((list(keys), ""))
-        for groups, keys in ((groups, keys) for groups, keys in between.items() if keys):
-            lines[self._start("CONSTRAINB", list(groups))] = [(own, "") for own in _by_name(keys)]
+        for tied, groups in ((list(keys), groups) for keys, groups in within.items() if groups):
+            lines.setdefault(self._start("CONSTRAIN", groups), []).append((tied, ""))
+        for groups, keys in ((list(groups), keys) for groups, keys in between.items() if keys):
+            lines[self._start("CONSTRAINB", groups)] = [(own, "") for own in _by_name(keys)]
         return list(lines.items())
 
     def _values(self) -> list[tuple[str, list[tuple[list[_Key], str]]]]:
         fixed: dict[tuple[int, ...], dict[str, list[_Key]]] = {}
         for key, (states, usual) in self._rows.items():
-            held = [(figure(s), g) for g, s in enumerate(states) if isinstance(s, float) and s != usual]
+            held = [
+                (figure(s), g) for g, s in enumerate(states) if isinstance(s, float) and s != usual
+            ]
             for value, groups in with_equal(held).items():
                 fixed.setdefault(tuple(groups), {}).setdefault(str(value), []).append(key)
         lines = []
-        for groups, values in fixed.items():
+        for groups, values in ((list(groups), values) for groups, values in fixed.items()):
             starts = [(own, value) for value, keys in values.items() for own in _by_name(keys)]
-            lines.append((self._start("START", list(groups)), starts))
-            lines.append((self._start("FIXED", list(groups)), [(own, "") for own, _ in starts]))
+            lines.append((self._start("START", groups), starts))
+            lines.append((self._start("FIXED", groups), [(own, "") for own, _ in starts]))
         return lines
 
     def _start(self, keyword: str, groups: list[int], explicit: bool = False) -> str:

@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,18 +21,24 @@ State = float | tuple[object, ...]
 # One parameter in each group.
 States = list[State]
 
+_Key = TypeVar("_Key")
+
 _INFERRED_TYPES = ("2PL", "graded", "continuous")
 
 
 class Writer(ABC):
-    """factors: those that have items, or factors under them."""
+    """factors: those that have items, or factors under them.
+
+    links: (K, K) the factors that load on others. lower: (K,) those that load on any.
+    """
 
     dialect: str
 
     def __init__(self, state: FitState) -> None:
         self.state, self.table, self.items = state, state.table, state.codebook.fitted
         self.groups = range(self.table.shape.ngroups)
-        self.support, self.links = self.table.support, self.table.used.paths.any(axis=0)
+        self.support, self.links = self.table.support, np.asarray(self.table.used.paths.any(axis=0))
+        self.lower = np.asarray(self.links.any(axis=1))
         self.factors = np.flatnonzero(self.support.any(axis=0) | self.links.any(axis=0)).tolist()
         self.notes: list[str] = []
         self._unsaid: dict[str, list[str]] = {}
@@ -99,9 +106,16 @@ class Writer(ABC):
     def shifts(self, j: int) -> States:
         states, stretch = self.block("shifts", j, INTERCEPT), self.block("shifts", j, SLOPE)
         unmoved = [own == 0 and by != 0 for own, by in zip(states, stretch, strict=True)]
-        if any(unmoved) and not is_centred(self.state.background, np.diag(self.table.design[0])[1:]):
-            self.cannot_say("that the groups agree at the covariates' means in the intercepts of", j)
-            return [by if loose else own for own, by, loose in zip(states, stretch, unmoved, strict=True)]
+        if any(unmoved) and not is_centred(
+            self.state.background, np.diag(self.table.design[0])[1:]
+        ):
+            self.cannot_say(
+                "that the groups agree at the covariates' means in the intercepts of", j
+            )
+            return [
+                by if loose else own
+                for own, by, loose in zip(states, stretch, unmoved, strict=True)
+            ]
         return states
 
     def shifted(self, j: int, c: int) -> States:
@@ -129,9 +143,9 @@ def figure(value: float) -> str:
     return f"{round(value, 12) + 0.0:.10g}"
 
 
-def with_equal(pairs: Iterable[tuple[object, int]]) -> dict[object, list[int]]:
+def with_equal(pairs: Iterable[tuple[_Key, int]]) -> dict[_Key, list[int]]:
     """The numbers that come with each key, in order."""
-    found: dict[object, list[int]] = {}
+    found: dict[_Key, list[int]] = {}
     for key, number in pairs:
         found.setdefault(key, []).append(number)
     return found

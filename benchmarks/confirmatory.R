@@ -1,4 +1,4 @@
-# Rscript written.R FOLDER: prints lavaan's CPU seconds for model.txt on data.csv, at its defaults
+# Rscript confirmatory.R FOLDER: prints lavaan's CPU seconds for model.txt on data.csv, at its defaults
 # and then without the standard errors and the test.
 setwd(commandArgs(trailingOnly = TRUE)[1])
 data <- utils::read.csv("data.csv")

@@ -91,5 +91,5 @@ def _lavaan_seconds(table: pd.DataFrame, model: str) -> list[float]:
         table.to_csv(Path(folder, "data.csv"), index=False)
         Path(folder, "model.txt").write_text(model + "\n", "utf-8")
         alone = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        said = subprocess.check_output(["Rscript", str(HERE / "written.R"), folder], env=alone)
+        said = subprocess.check_output(["Rscript", str(HERE / "confirmatory.R"), folder], env=alone)
     return [float(word) for word in said.split()]
