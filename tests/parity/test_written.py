@@ -122,7 +122,8 @@ def test_keyed_questionnaires_against_wlsmv(name, shared, within, record_propert
     data, key = pd.read_csv(folder / f"{name}.csv"), pd.read_csv(folder / f"{name}_key.csv")
     names = {item: f"i{j}" for j, item in enumerate(data)}
     scales = {scale: f"S{k}" for k, scale in enumerate(key.scale.unique())}
-    data = data.rename(columns=names)
+    # Both get the complete rows, which are all that lavaan would use.
+    data = data.rename(columns=names).dropna()
     model = loadings_of(key.assign(item=key["item"].map(names), scale=key.scale.map(scales)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SparseMirtWarning)

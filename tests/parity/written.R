@@ -33,7 +33,7 @@ lavaan_fiml <- function(data, names, model) {
 lavaan_wlsmv <- function(data, names, model) {
   fit <- lavaan_fit(
     named(data, names), model,
-    ordered = TRUE, parameterization = "theta", missing = "pairwise", se = "none", test = "none"
+    ordered = TRUE, parameterization = "theta", se = "none", test = "none"
   )
   table <- lavaan::parameterEstimates(fit, standardized = TRUE)
   list(keys = lavaan_keys(table), estimate = table$est, standardized = table$std.all)

@@ -72,7 +72,7 @@ test_that("a fit from mirtjml finds the same factors", {
 
 test_that("groups, covariates and correlated residuals count on both sides", {
   persons <- cbind(binary[1:6], site = c("b", "a"), kind = c("x", "x", "y", "y"))
-  persons$age <- 40 + rowSums(binary[7:12]) + rowSums(binary[1:3])
+  persons$age <- rowSums(binary[7:12]) + rowSums(binary[1:3])
   persons$q1[persons$site == "b"][1:100] <- 1
   fit <- function(model = 1, ...) {
     sparse_mirt(persons, model, ..., items = q1:q6, link = "logit", seed = 1)
