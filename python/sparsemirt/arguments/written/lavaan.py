@@ -160,8 +160,8 @@ class _Reader:
             if apart and self._draft.items[j].type in RASCH_TYPES:
                 raise mistake(
                     formula.right.line,
-                    f"lets the groups differ in the slope of {item_name(self._draft.items[j].name)}, "
-                    "but Rasch items have one slope in all of them.",
+                    f"lets the groups differ in the slope of {item_name(formula.right.name)}, but "
+                    "Rasch items have one slope in all of them.",
                 )
 
     def _covariance(self, formula: Formula) -> None:

@@ -71,7 +71,7 @@ class LavaanWriter(Writer):
             terms = [_Term(self._names[j], self.slopes(j, k), "l", None, True) for j in members]
             terms += [
                 _Term(self._factors[m], self.block("paths", m, k), "g", None, True)
-                for m in np.flatnonzero(self.links[:, k])
+                for m in np.flatnonzero(self.links[:, k]).tolist()
             ]
             formulas.append((self._factors[k], "=~", terms))
         idle = [_Term(self._names[j], [0.0] * len(self.groups), "l") for j in self.idle()]
@@ -95,7 +95,7 @@ class LavaanWriter(Writer):
         return [(self._factors[k], "~", terms) for k, terms in sorted(formulas.items())]
 
     def _moments(self, regressions: list[_Formula]) -> list[_Formula]:
-        names, lower = self._factors, self.links.any(axis=1)
+        names, lower = self._factors, self.lower
         regressed = np.isin(names, [left for left, _, _ in regressions])
         # With groups the means and variances are always written, so that the text speaks of groups.
         grouped = len(self.groups) > 1
