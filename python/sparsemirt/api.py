@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any
 
 from sparsemirt.arguments.dif import with_dif
-from sparsemirt.arguments.item_models import with_item_models
+from sparsemirt.arguments.item_models import link_for, with_item_models
 from sparsemirt.arguments.settings import check_settings
 from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arguments.written import choice, read_model
@@ -182,7 +182,7 @@ def sparse_mirt(
         pattern=pattern,
         correlated=correlated,
         residual_cor=residual_cor,
-        link=link,
+        link=link_for(coded.codebook, guess, link),
         method=method,
         lambda0=lambda0,
         lambda1=lambda1,
@@ -200,7 +200,7 @@ def sparse_mirt(
     settings = with_dif(
         settings, coded.codebook, background, dif, bool(written and written.by_group)
     )
-    settings, item_notes = with_item_models(settings, coded.codebook, data, guess, link)
+    settings, item_notes = with_item_models(settings, coded.codebook, data, guess)
     item_notes += choice.unnamed_notes(written, coded.codebook) if written else ()
     warn(coded.notes + item_notes)
 

@@ -26,6 +26,7 @@ from sparsemirt.messages import arg
 from sparsemirt.model.families import HAS_SIGMA
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind
+from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.exact.posterior import Drawn
 from sparsemirt.results import scoring
 from sparsemirt.results.notes import warn
@@ -119,15 +120,16 @@ def sample_posterior(
     coded = _code(responses, codebook, by_name=table.items is not None)
     warn(coded.notes)
 
+    model = ParameterTable.usual(parameters, parameters.slopes != 0, correlated=True, tied=False)
     with Runner(threads, verbose) as runner:
-        drawn = scoring.draw(coded.responses, parameters, draws, seed, runner)
+        drawn = scoring.draw(coded.responses, model, draws, seed, runner)
         theta = drawn.theta
         theta *= spread
         theta += centre
         theta[coded.responses.lengths == 0] = np.nan
         if not return_diagnostics:
             return theta
-        loglik, variance = scoring.likelihoods(coded.responses, parameters, seed, runner)
+        loglik, variance = scoring.likelihoods(coded.responses, model, seed, runner)
     return theta, _diagnostics(coded, drawn, loglik, variance)
 
 

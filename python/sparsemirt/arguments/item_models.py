@@ -22,27 +22,36 @@ from sparsemirt.posterior.sample import Sample
 HIGHEST_GUESS = 0.9
 
 
+def link_for(codebook: Codebook, guess: Any, link: Any) -> Any:
+    """The Rasch model is logistic, which an item with guessing is under the logit link alone."""
+    rasch = np.array([item.type == "Rasch" for item in codebook.fitted])
+    guessing = link is None and rasch.any() and _fixed_asymptotes(codebook, guess)[rasch].any()
+    return "logit" if guessing else link
+
+
+def _fixed_asymptotes(codebook: Codebook, guess: Any) -> Array:
+    if guess is None:
+        return np.zeros(len(codebook.fitted))
+    everyone = [item.name for item in codebook.items]
+    eligible = [
+        None if item.left_out else takes_guess(item.type, len(item.codes))
+        for item in codebook.items
+    ]
+    # One number for all goes to Rasch items only where there are no others to take it.
+    single = np.isscalar(guess) or (not is_by_name(guess) and numbers(guess, "guess").size == 1)
+    if not (single and any(eligible)):
+        binary = (item.type == "Rasch" and len(item.codes) == 2 for item in codebook.items)
+        eligible = [rasch or may for may, rasch in zip(eligible, binary, strict=True)]
+    return asymptotes(guess, everyone, eligible)[np.isin(everyone, codebook.names)]
+
+
 def with_item_models(
-    settings: Settings, codebook: Codebook, responses: Responses, guess: Any, link: str | None
+    settings: Settings, codebook: Codebook, responses: Responses, guess: Any
 ) -> tuple[Settings, tuple[str, ...]]:
-    """The settings with each item's family, and what to warn of. `link` is the user's."""
+    """The settings with each item's family, and what to warn of."""
     types, names = np.array([item.type for item in codebook.fitted]), np.array(codebook.names)
-    fixed = np.zeros(len(types))
-    if guess is not None:
-        everyone = [item.name for item in codebook.items]
-        eligible = [
-            None if item.left_out else takes_guess(item.type, len(item.codes))
-            for item in codebook.items
-        ]
-        # One number for all goes to Rasch items only where there are no others to take it.
-        if is_by_name(guess) or np.size(guess) > 1 or not any(eligible):
-            binary = (item.type == "Rasch" and len(item.codes) == 2 for item in codebook.items)
-            eligible = [rasch or may for may, rasch in zip(eligible, binary, strict=True)]
-        fixed = asymptotes(guess, everyone, eligible)[np.isin(everyone, names)]
+    fixed = _fixed_asymptotes(codebook, guess)
     rasch = np.isin(types, ("Rasch", "rsm"))
-    if link is None and fixed[rasch].any():
-        # The Rasch model is logistic, which an item with guessing is under this link alone.
-        settings = replace(settings, link="logit")
     families = families_of(types.tolist(), settings.link, fixed)
     if not GENERAL[families].any():
         return settings, ()
@@ -101,8 +110,8 @@ def asymptotes(guess: Any, names: list[Any], eligible: Sequence[bool | None]) ->
             )
         if value and may is False:
             raise DataError(
-                f"{arg('guess')} is for binary 2PL and Rasch items, but is {value:g} for {item_name(name)}, "
-                "which is not one."
+                f"{arg('guess')} is for binary 2PL and Rasch items, but is {value:g} for "
+                f"{item_name(name)}, which is not one."
             )
     return values
 

@@ -40,7 +40,7 @@ def _rows(table: ParameterTable, g: int) -> Iterator[tuple[int, str, list[int]]]
         offsets = numbers.coefficients[g, j, nfactors:]
         summed = offsets[0 if HAS_STEPS[layout.family[j]] else c : c + 1]
         yield j + 1, f"d{c + 1}", [*summed, *numbers.shifts[g, j, ::LOCATION]]
-    for j in np.flatnonzero(ESTIMATES_GUESS[layout.family]):
+    for j in np.flatnonzero(ESTIMATES_GUESS[layout.family]).tolist():
         yield j + 1, "g", [numbers.coefficients[g, j, nfactors + 1]]
     for k in range(nfactors):
         yield 0, f"MEAN_{k + 1}", [numbers.means[g, k]]

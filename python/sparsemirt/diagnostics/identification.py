@@ -97,9 +97,7 @@ def identify(state: FitState) -> Identification:
     model, items = state.model, state.codebook.names
     others = left_open_by_gaps(state).notes + left_open_by_pattern(state)
     # A higher factor has no items. Whether its paths are identified is among the `others`.
-    lower = np.flatnonzero(
-        state.table.support.any(axis=0) | ~state.table.used.paths.any(axis=(0, 1))
-    )
+    lower = np.flatnonzero(~state.table.higher)
     names = [state.factor_names[k] for k in lower]
     prior = model.lambda0, state.settings.lambda1, model.inclusion[:, lower]
     return identification(model.parameters.keep(lower), items, names, *prior, others)

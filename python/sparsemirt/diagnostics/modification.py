@@ -1,4 +1,4 @@
-"""Modification indices: what freeing each fixed parameter alone would take off -2 log-likelihood."""
+"""Modification indices: what freeing each fixed parameter would take off -2 log-likelihood."""
 
 from dataclasses import replace
 from functools import partial
@@ -81,7 +81,7 @@ def _with_all_free(table: ParameterTable) -> ParameterTable:
     possible.shifts[:] = False
     offsets = np.arange(table.shape.noffsets) < table.layout.noffsets[:, None]
     possible.coefficients[:, :, nfactors:] = offsets
-    higher = table.used.paths.any(axis=(0, 1))
+    higher = np.asarray(table.used.paths.any(axis=(0, 1)))
     possible.paths[:] = higher & ~higher[:, None]
     possible.covariances[:] = np.triu(possible.covariances)
     numbers, fresh = table.numbers.copy(), possible.values & (table.numbers.values == 0)
@@ -102,10 +102,8 @@ def _rows(state: FitState, wider: ParameterTable) -> pd.DataFrame:
 
 def _pairs(state: FitState, pairs: Array, first: int) -> pd.DataFrame:
     table, names = state.table, state.item_names
-    labels, normal = (
-        list(groups.labels(state)) or [parameters.EVERYONE],
-        HAS_SIGMA[table.layout.family],
-    )
+    labels = list(groups.labels(state)) or [parameters.EVERYONE]
+    normal = HAS_SIGMA[table.layout.family]
     scale = tables.units(state.codebook)[1]
     spreads = [np.where(normal, table.items(g).sigma * scale, 1.0) for g in range(len(labels))]
     lhs, rhs = (np.tile(names[side], len(labels)) for side in pairs.T)

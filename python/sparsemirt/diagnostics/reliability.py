@@ -31,7 +31,7 @@ def reliability_with_notes(state: FitState) -> tuple[pd.DataFrame, tuple[str, ..
     loadings, general = parameters.loadings, factors.general.to_numpy()
     keys = _keys(loadings, general)
     # A higher factor's items are those of the factors under it.
-    higher = ~loadings.any(axis=0)
+    higher = state.table.higher
     keys[:, higher] = np.sign(loadings @ state.table.population.reach[0])[:, higher]
     sums = keys.T @ loadings
     common = ((sums @ parameters.factor_cor) * sums).sum(axis=1)

@@ -151,11 +151,9 @@ def _search_settings(state: FitState) -> tuple[Settings, list[str]]:
 
 def _as_searched(state: FitState) -> bool:
     """Whether the fit has the size that its settings lead to, and was not selected afterwards."""
-    settings, nfactors, path = (
-        state.settings,
-        state.parameters.nfactors,
-        tables.path(state),
-    )
+    settings = state.settings
+    nfactors = state.parameters.nfactors
+    path = tables.path(state)
     if settings.nfactors is not None:
         return nfactors == settings.nfactors
     if settings.retain == "traits":

@@ -52,7 +52,8 @@ def exact_mode(ascent: Ascent, start: Solution) -> Solution:
     measure = _Measure(passes, table, *budget)
     correction = passes.correction = Correction(table.layout, (first + second) / 2, anchor)
     solution = ascent.roughly(table)
-    iterations, moves = solution.iterations, []
+    iterations = solution.iterations
+    moves: list[Array] = []
     for turn in range(_MOST_ROUNDS):
         passes.runner.report(f"Finishing on exact draws, round {turn + 1}")
         table, leaps = solution.table, turn >= _PLAIN_ROUNDS and len(moves) > 2
@@ -114,7 +115,7 @@ class _Measure:
         return np.array([table.layout.pack(items) for items, _ in groups]), first, second
 
     def moves(self, first: Array, second: Array) -> Array:
-        """(J,) the squared length, in standard errors, of the move that a correction asks of an item.
+        """(J,) the squared length, in standard errors, of the move that a correction asks for.
 
         Given two independent estimates of it, their noise does not count.
         """

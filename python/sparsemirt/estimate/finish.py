@@ -22,7 +22,7 @@ _PASSES_ON_ITS_ROWS, _PASSES_ON_OTHERS = 6, 100
 
 
 def finish(search: Search, model: PathPoint) -> PathPoint:
-    """Converge on EP, learn the further rows, move to the exact mode, and add its log-likelihood."""
+    """Converge on EP, learn the further rows, and move to the exact mode and likelihood."""
     problem, settings = search.problem, search.settings
     if (
         settings.residual_cor

@@ -61,11 +61,9 @@ def _start(problem: Problem, nfactors: int) -> Parameters:
 
 
 def _run_ladder(problem: Problem, estep: MonteCarloStep, start: Parameters) -> list[PathPoint]:
-    settings, control, pattern = (
-        problem.settings,
-        problem.settings.control,
-        problem.pattern(start.nfactors),
-    )
+    settings = problem.settings
+    control = problem.settings.control
+    pattern = problem.pattern(start.nfactors)
     # The draws' noise sets a floor on the steps, of about one standard error.
     tol = control.tol or max(np.median(problem.sample.tallies.sum(axis=1)) ** -0.5, 0.01)
     options = replace(problem.em_options(control.max_iter or _MOST_ITERATIONS, tol), momentum=False)
@@ -83,10 +81,8 @@ def _run_ladder(problem: Problem, estep: MonteCarloStep, start: Parameters) -> l
         solution = run_em(
             estep, parameters, problem.prior(pattern, spike), options, inclusion_rates
         )
-        parameters, inclusion_rates = (
-            problem.between_rungs(solution.parameters),
-            solution.inclusion_rates,
-        )
+        parameters = problem.between_rungs(solution.parameters)
+        inclusion_rates = solution.inclusion_rates
         model = problem.model(solution, lambda0)
         model = model if settings.pattern is not None else identified(model)
         path.append(with_exact_loglik(model, problem.sample, settings, problem.runner, _ROUGH_WORK))

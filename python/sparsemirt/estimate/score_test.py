@@ -109,11 +109,9 @@ class ScoreTest:
             both = np.vstack([scores.own, scores.of_pairs(pairs)])
             return both @ both[:width].T, np.einsum("pi,pi->p", both, both)
 
-        gram, squares, starts = (
-            np.zeros((len(free) + len(pairs), width)),
-            0.0,
-            range(0, count, size),
-        )
+        gram = np.zeros((len(free) + len(pairs), width))
+        squares = 0.0
+        starts = range(0, count, size)
         # A round at a time, since each block's result is as large as the total.
         for done in range(0, len(starts), self._runner.threads):
             for products, own in self._runner.map(sums, starts[done : done + self._runner.threads]):

@@ -52,10 +52,8 @@ def cells_at(responses: Responses, free: FreeParameters, eta: Array, local: Arra
     counts = np.where(bounded, 1 + layout.lower[kinds] - firsts, layout.noffsets[responses.items])
     offsets = free.coefficients[:, nfactors:]
 
-    found, groups = (
-        [],
-        np.ravel_multi_index((family, counts), (len(FAMILIES), counts.max() + 1)),
-    )
+    found = []
+    groups = np.ravel_multi_index((family, counts), (len(FAMILIES), counts.max() + 1))
     for group in np.unique(groups):
         own = np.flatnonzero(groups == group)
         code, items, count = family[own[0]], responses.items[own], counts[own[0]]

@@ -20,7 +20,7 @@ from sparsemirt.model.table import ParameterTable
 
 @dataclass(frozen=True, eq=False)
 class FreeParameters:
-    """Slopes item by item, then offsets item by item, the factors' covariances, and their locations.
+    """Slopes item by item, offsets item by item, the factors' covariances, and their locations.
 
     support: (J, K) the slopes that can move.
     correlations: the two factors of each such covariance. A variance moves by twice its entry.

@@ -42,11 +42,12 @@ class ParameterTable:
         support: Array,
         correlated: bool,
         design: Array | None = None,
-        tied: bool = False,
+        tied: bool | None = None,
     ) -> "ParameterTable":
         """The groups share the items, and the reference fixes the factors' origins and units.
 
-        support: (J, K) the free slopes. Rasch items share one on each factor, and all do if `tied`.
+        support: (J, K) the free slopes.
+        tied: whether all items share one slope on each factor. None leaves that to the Rasch items.
         """
         layout, design = Layout.of(items), no_covariates(1) if design is None else design
         coefficients, (nitems, nfactors) = layout.pack(items), support.shape
@@ -64,7 +65,7 @@ class ParameterTable:
         among = np.minimum(labels.covariances, labels.covariances.swapaxes(1, 2))
         labels.covariances[:] = among * (correlated | np.eye(nfactors, dtype=bool))
         np.fill_diagonal(labels.covariances[0], 0)
-        equal = support & (TIED[items.families] | tied)[:, None]
+        equal = support & (TIED[items.families, None] if tied is None else tied)
         for k in np.flatnonzero(equal.any(axis=0)):
             labels.slopes[:, equal[:, k], k] = labels.slopes[0, equal[:, k].argmax(), k]
             point.slopes[:, equal[:, k], k] = items.slopes[equal[:, k], k].mean()
@@ -87,7 +88,12 @@ class ParameterTable:
     @property
     def support(self) -> Array:
         """(J, K) the slopes that some group has."""
-        return self.used.slopes.any(axis=0)
+        return np.asarray(self.used.slopes.any(axis=0))
+
+    @property
+    def higher(self) -> Array:
+        """(K,) the factors that have other factors under them, and no items."""
+        return np.asarray(self.used.paths.any(axis=(0, 1)) & ~self.support.any(axis=0))
 
     @cached_property
     def leaders(self) -> Array:
@@ -152,7 +158,7 @@ class ParameterTable:
         A higher factor follows the factors under it.
         """
         allowed, every = np.ones(len(order)), np.arange(len(order))
-        above = self.used.paths.any(axis=(0, 1)) & ~self.support.any(axis=0)
+        above = self.higher
         for k in np.argsort(above, kind="stable"):
             wanted = allowed @ self.point.paths[0, :, k] if above[k] else signs[order == k][0]
             if wanted < 0:
@@ -196,7 +202,7 @@ class ParameterTable:
         return PairFactors.of(self.shape.nitems, self.pairs, self.point.residuals[group])
 
     def independent(self, items: Parameters, group: int) -> Parameters:
-        """That group's `items` with the pairs' factors last, given which answers are independent."""
+        """With the pairs' factors last, given which that group's answers are independent."""
         return self.pair_factors(group).added_to(items) if len(self.pairs) else items
 
     def prior_means(self, responses: Responses) -> list[Array | None]:

@@ -22,7 +22,7 @@ class Scores:
     """Of the persons in `part`, who lie along the last axis.
 
     own: (len(free), N) in the parameters.
-    links: (1 + K, J, N) two items' have the inner product that is the score of their η's covariance.
+    links: (1 + K, J, N) the inner product of two items' is the score of their η's covariance.
     """
 
     def __init__(self, part: Sample, free: FreeParameters, tables: Tables) -> None:

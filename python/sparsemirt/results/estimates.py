@@ -28,7 +28,7 @@ def values(state: FitState, table: ParameterTable) -> dict[str, Array]:
 
 
 def frames(state: FitState) -> dict[str, pd.DataFrame]:
-    """For each kind of `values`, whether each of its entries is estimated, under the user's names."""
+    """For each kind of `values`, which of its entries are estimated, under the user's names."""
     table, items, factors = state.table, state.item_names, state.factor_names
     free, nfactors = table.numbers.like(table.numbers.values > 0), state.nfactors
     families, offsets = table.layout.family, free.coefficients[0, :, nfactors:]

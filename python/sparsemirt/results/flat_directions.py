@@ -23,7 +23,7 @@ _SHARED = "loadings", "cov"
 
 
 class FlatDirections(NamedTuple):
-    """held: (constraints, free parameters) linear functions that fix the model if they are held still.
+    """held: (constraints, free parameters) linear functions that, held still, fix the model.
 
     flat: (free parameters, directions) the moves that change nothing. sizes: the parameters' own.
     pairs: the two-item factors whose balance is held. bounded: (J,) items whose h² is held.
@@ -101,7 +101,7 @@ def _moments(table: ParameterTable) -> dict[str, Array]:
 def _structure_gram(
     loadings: Array, covariance: Array, slopes: tuple[Array, ...], pairs: tuple[Array, ...]
 ) -> Array:
-    """D'D / 2, where D holds the derivatives of ΛΦΛ' off its diagonal, in these entries of Λ and Φ."""
+    """D'D / 2, for the derivatives D of ΛΦΛ' off its diagonal, in these entries of Λ and Φ."""
     (item, factor), (a, b) = slopes, pairs
     # Every entry moves ΛΦΛ' by some xy' + yx', and two such have a simple inner product.
     left = np.hstack([np.arange(len(loadings))[:, None] == item, loadings[:, a] / 2])

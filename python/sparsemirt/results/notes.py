@@ -54,7 +54,6 @@ def model_notes(state: FitState) -> tuple[str, ...]:
             "on exact draws, and its log-likelihood is approximate, with no standard error."
         )
     table = state.table
-    higher = table.used.paths.any(axis=(0, 1))
     if settings.method != "gibbs":
         kept = ", so their loadings are kept in balance" if settings.method == "auto" else ""
         notes += [
@@ -62,7 +61,7 @@ def model_notes(state: FitState) -> tuple[str, ...]:
             f"of their slopes is identified{kept}."
             for k, pair in loose_pairs(support & balanced(table), parameters.families)
         ]
-    if settings.method != "gibbs" and (empty := factors[~support.any(axis=0) & ~higher]).size:
+    if settings.method != "gibbs" and (empty := factors[~support.any(axis=0) & ~table.higher]).size:
         notes.append(f"No item loads on {listing(empty)}.")
     for k in np.flatnonzero((support.sum(axis=0) == 1) & (settings.constraints is None)):
         item = int(np.argmax(support[:, k]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.outcome import Settings
 from sparsemirt.model.constraints import Inestimable, Row
 from sparsemirt.model.families import ESTIMATES_GUESS, HAS_SIGMA, ORDINAL
+from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.point import INTERCEPT, LOCATION, SLOPE, Point
 from sparsemirt.model.population import spreads
 from sparsemirt.model.table import ParameterTable
@@ -36,111 +38,125 @@ def rows(state: FitState, table: ParameterTable) -> pd.DataFrame:
 
     `kind` is as in a `Row`, and `owner` is the position of the row's item, or else -1.
     """
-    (ngroups, nitems, nfactors, *_), layout = table.shape, table.layout
-    places, used, numbers = Point.positions(table.shape), table.used, table.numbers.copy()
-    folded, own = _folded(table), np.hsplit(table.numbers.shifts.reshape(-1, 3), 3)
-    for kind, rows_of in (
-        (SLOPE, numbers.slopes),
-        (INTERCEPT, numbers.coefficients[:, :, nfactors, None]),
-    ):
-        shift = own[kind].reshape(ngroups, nitems, 1)
-        moved = used.slopes if kind == SLOPE else True
-        np.copyto(rows_of, shift, where=folded[:, kind, None] & (shift > 0) & moved)
+    ngroups, width = table.point.values.shape
+    parts: dict[str, list[Array]] = {name: [] for name in _Block._fields[:-1]}
+    for block in _blocks(state, table):
+        *columns, shown = np.broadcast_arrays(*(np.asarray(x) for x in block))
+        for name, column in zip(parts, columns, strict=True):
+            parts[name].append(column[shown].astype(int if name in ("at", "owner") else object))
+    listed = pd.DataFrame({name: np.tile(np.concatenate(parts[name]), ngroups) for name in parts})
+    number = np.repeat(np.arange(ngroups), len(listed) // ngroups)
+    listed["at"] += number * width
+    free = pd.factorize(np.r_[0, _shown_numbers(table).ravel()[listed["at"]]])[0][1:]
+    names = np.array(list(groups.labels(state)) or [EVERYONE], object)
+    return listed.assign(group=names[number], number=number, free=free)
 
+
+class _Block(NamedTuple):
+    """The reference's rows of one kind, as arrays that broadcast together."""
+
+    kind: str
+    lhs: Array
+    op: str
+    rhs: Array | str
+    at: Array
+    owner: Array | int
+    shown: Array | bool
+
+
+def _blocks(state: FitState, table: ParameterTable) -> Iterator[_Block]:
+    """In lavaan's order."""
+    layout, nfactors, used = table.layout, table.shape.nfactors, table.used
     items, factors = np.array(state.codebook.names, object), np.array(state.factor_names, object)
     terms = np.array(state.background.terms if state.background else [], object)
-    ordinal, second = ORDINAL[layout.family], min(nfactors + 1, places.coefficients.shape[2] - 1)
+    at, item, column = Point.positions(table.shape), np.arange(len(items)), factors[:, None]
+    yield _Block("slope", column, "=~", items, at.slopes[0].T, item, table.support.T)
+    yield _Block("path", column, "=~", factors, at.paths[0].T, -1, np.any(used.paths, axis=0).T)
+    yield _Block("regression", column, "~", terms, at.regression[0].T, -1, True)
+    first, second = table.pairs.T
+    yield _Block("residual", items[first], "~~", items[second], at.residuals[0], -1, True)
+
+    offsets, ordinal = at.coefficients[0, :, nfactors:], ORDINAL[layout.family]
     steps = np.array([f"t{c + 1}" for c in range(table.shape.noffsets)], object)
-    offsets, eye = places.coefficients[0, :, nfactors:], np.eye(nfactors, dtype=bool)
-    mask, item, (one, other) = layout.intercept_mask, np.arange(nitems), table.pairs.T
-    shifted = used.shifts.any(axis=0) & np.column_stack([~folded, np.ones(nitems, bool)])
-    blocks = [
-        ("slope", factors[:, None], "=~", items, places.slopes[0].T, table.support.T, item),
-        ("path", factors[:, None], "=~", factors, places.paths[0].T, used.paths.any(axis=0).T, -1),
-        ("regression", factors[:, None], "~", terms, places.regression[0].T, True, -1),
-        ("residual", items[one], "~~", items[other], places.residuals[0], True, -1),
-        ("intercept", items[:, None], "|", steps, offsets, mask & ordinal[:, None], item[:, None]),
-        ("sigma", items, "~~", items, places.coefficients[0, :, second], HAS_SIGMA[layout.family], item),
-        ("guess", items, "guess", "", places.coefficients[0, :, second], ESTIMATES_GUESS[layout.family], item),
-        ("covariance", factors[:, None], "~~", factors, places.covariances[0], np.triu(used.covariances.any(axis=0) | eye), -1),
-        ("intercept", items, "~1", "", offsets[:, 0], ~ordinal, item),
-        ("location", items, "~1", "", places.shifts[0, :, LOCATION], shifted[:, LOCATION], item),
-        ("mean", factors, "~1", "", places.means[0], True, -1),
-        ("shift", items, "shift", "thresholds", places.shifts[0, :, INTERCEPT], shifted[:, INTERCEPT], item),
-        ("shift", items, "shift", "slopes", places.shifts[0, :, SLOPE], shifted[:, SLOPE], item),
-    ]  # fmt: skip
-    columns = []
-    for block in blocks:
-        kind, lhs, op, rhs, at, shown, owner = np.broadcast_arrays(*(np.asarray(x) for x in block))
-        columns.append([x[shown] for x in (kind, lhs, op, rhs, at, owner)])
-    names = "kind", "lhs", "op", "rhs", "at", "owner"
-    listed = pd.DataFrame({
-        name: np.tile(np.concatenate([part.astype(int if name in names[4:] else object) for part in parts]), ngroups)
-        for name, parts in zip(names, zip(*columns, strict=True), strict=True)
-    })  # fmt: skip
-    number = np.repeat(np.arange(ngroups), len(listed) // ngroups)
-    listed["at"] += number * places.values.shape[1]
-    free = numbers.values.ravel()[listed["at"]]
-    labels = np.array(list(groups.labels(state)) or [EVERYONE], object)
-    return listed.assign(
-        group=labels[number], number=number, free=pd.factorize(np.r_[0, free])[0][1:]
-    )
+    cuts, extra = layout.intercept_mask & ordinal[:, None], offsets[:, :2][:, -1]
+    yield _Block("intercept", items[:, None], "|", steps, offsets, item[:, None], cuts)
+    yield _Block("sigma", items, "~~", items, extra, item, HAS_SIGMA[layout.family])
+    yield _Block("guess", items, "guess", "", extra, item, ESTIMATES_GUESS[layout.family])
+    related = np.triu(used.covariances.any(axis=0) | np.eye(nfactors, dtype=bool))
+    yield _Block("covariance", column, "~~", factors, at.covariances[0], -1, related)
+
+    shifts, shifted = at.shifts[0].T, np.asarray(used.shifts.any(axis=0)).T
+    shifted[:LOCATION] &= ~_folded(table).T
+    yield _Block("intercept", items, "~1", "", offsets[:, 0], item, ~ordinal)
+    yield _Block("location", items, "~1", "", shifts[LOCATION], item, shifted[LOCATION])
+    yield _Block("mean", factors, "~1", "", at.means[0], -1, True)
+    for kind, name in ((INTERCEPT, "thresholds"), (SLOPE, "slopes")):
+        yield _Block("shift", items, "shift", name, shifts[kind], item, shifted[kind])
+
+
+def _shown_numbers(table: ParameterTable) -> Array:
+    """A row that shows a group's shift along with it has that shift's number."""
+    numbers, shifts = table.numbers.copy(), table.numbers.shifts[:, :, :LOCATION] * _folded(table)
+    intercepts, stretches = shifts[:, :, INTERCEPT], shifts[:, :, SLOPE, None]
+    np.copyto(numbers.coefficients[:, :, table.shape.nfactors], intercepts, where=intercepts > 0)
+    np.copyto(numbers.slopes, stretches, where=(stretches > 0) & table.used.slopes)
+    return numbers.values
 
 
 def reported(state: FitState, table: ParameterTable) -> dict[str, Array]:
     """Each row's `estimate` and `standardized` value, as a `Point` holds them."""
-    layout, nfactors, point = table.layout, table.shape.nfactors, table.point.copy()
-    normal, ordinal, guessed = (x[layout.family] for x in (HAS_SIGMA, ORDINAL, ESTIMATES_GUESS))
-    (centre, scale), folded = tables.units(state.codebook), _folded(table)
-    point.shifts[:, :, :LOCATION] *= folded
-    point.shifts[:, :, LOCATION] = 0.0
-    shown, (estimate, standard) = (
-        point.shifted(layout.intercept_mask),
-        (table.point.copy() for _ in "ab"),
-    )
-    origins, signs = (
-        state.centres @ table.population.regression,
-        np.where(ordinal, -1.0, 1.0)[:, None],
-    )
+    estimate, standard, shown = (table.point.copy() for _ in range(3))
+    shown.shifts[:, :, :LOCATION] *= _folded(table)
+    shown.shifts[:, :, LOCATION] = 0.0
+    coefficients = shown.shifted(table.layout.intercept_mask)
+    origins = state.centres @ table.population.regression
+    units = tables.units(state.codebook)
     for g, covariance in enumerate(table.population.marginal(table.design)[1]):
-        items, unit = (
-            layout.unpack(shown[g], covariance).measured_from(origins[g]),
-            spreads(covariance),
-        )
-        spread, whole = np.sqrt(items.residual_variance), items.scale[:, None]
-        intercepts = signs * (items.intercepts * scale[:, None] + centre[:, None])
-        estimate.slopes[g], standard.slopes[g] = (
-            items.slopes * scale[:, None],
-            items.slopes * unit / whole,
-        )
-        width = slice(nfactors, nfactors + intercepts.shape[1])
-        estimate.coefficients[g, :, width] = intercepts
-        standard.coefficients[g, :, width] = intercepts / whole / scale[:, None]
-        second = np.s_[g, :, nfactors + 1 : nfactors + 2]
-        np.copyto(
-            estimate.coefficients[second],
-            (items.sigma * scale)[:, None] ** 2,
-            where=normal[:, None],
-        )
-        np.copyto(
-            standard.coefficients[second], (spread[:, None] / whole) ** 2, where=normal[:, None]
-        )
-        for block in (estimate, standard):
-            np.copyto(block.coefficients[second], items.extra[:, None], where=guessed[:, None])
-        estimate.shifts[g, :, INTERCEPT] *= scale
-        standard.shifts[g, :, ::LOCATION] /= whole
-        estimate.residuals[g] *= np.where(normal, spread * scale, 1.0)[table.pairs].prod(axis=1)
-
-        own = spreads(point.covariances[g])
-        standard.covariances[g] /= np.outer(own, own)
-        np.fill_diagonal(standard.covariances[g], (own / unit) ** 2)
-        standard.means[g] /= unit
-        standard.paths[g] *= unit / unit[:, None]
-        terms = np.sqrt(np.maximum(table.design[g].diagonal() - table.design[g, 0] ** 2, 0))[
-            1:, None
-        ]
-        standard.regression[g] *= np.where(table.design[:, 1:, 1:].any(), terms, np.nan) / unit
+        items = table.layout.unpack(coefficients[g], covariance).measured_from(origins[g])
+        _report_items(table, g, items, *units, estimate, standard)
+        _standardise_factors(table, g, spreads(covariance), standard)
     return {"estimate": estimate.values, "standardized": standard.values}
+
+
+def _report_items(
+    table: ParameterTable,
+    g: int,
+    items: Parameters,
+    centre: Array,
+    scale: Array,
+    estimate: Point,
+    standard: Point,
+) -> None:
+    """As in lavaan, a threshold is minus an intercept, and a residual has its variance."""
+    first, families, whole = items.nfactors, items.families, items.scale[:, None]
+    estimate.slopes[g] = items.slopes * scale[:, None]
+    standard.slopes[g] = items.slopes * spreads(items.factor_cor) / whole
+    intercepts = items.intercepts * scale[:, None] + centre[:, None]
+    intercepts[ORDINAL[families]] *= -1
+    width = slice(first, first + intercepts.shape[1])
+    estimate.coefficients[g, :, width] = intercepts
+    standard.coefficients[g, :, width] = intercepts / whole / scale[:, None]
+    if (normal := HAS_SIGMA[families]).any():
+        estimate.coefficients[g, normal, first + 1] = (items.sigma * scale)[normal] ** 2
+        standard.coefficients[g, normal, first + 1] = (items.sigma / items.scale)[normal] ** 2
+    if (guessed := ESTIMATES_GUESS[families]).any():
+        for point in (estimate, standard):
+            point.coefficients[g, guessed, first + 1] = items.extra[guessed]
+    estimate.shifts[g, :, INTERCEPT] *= scale
+    standard.shifts[g, :, ::LOCATION] /= whole
+    estimate.residuals[g] *= np.where(normal, items.sigma * scale, 1.0)[table.pairs].prod(axis=1)
+
+
+def _standardise_factors(table: ParameterTable, g: int, unit: Array, standard: Point) -> None:
+    """unit: the factors' standard deviations over all of the group's persons."""
+    own, design = spreads(table.point.covariances[g]), table.design[g]
+    standard.covariances[g] /= np.outer(own, own)
+    np.fill_diagonal(standard.covariances[g], (own / unit) ** 2)
+    standard.means[g] /= unit
+    standard.paths[g] *= unit / unit[:, None]
+    terms = np.sqrt(np.maximum(design.diagonal() - design[0] ** 2, 0))[1:, None]
+    # A fit of format 2 did not keep the covariates' spread.
+    standard.regression[g] *= np.where(table.design[:, 1:, 1:].any(), terms, np.nan) / unit
 
 
 def _folded(table: ParameterTable) -> Array:
@@ -166,24 +182,27 @@ def naming_rows(
     try:
         yield
     except Inestimable as error:
-        items, factors = codebook.names, settings.factor_names or ()
         known = background.groups if background else ()
-
-        def name(row: Row) -> str:
-            kind, first, second, group = row
-            if kind in ("slope", "path", "regression"):
-                of = {"slope": items, "path": factors}.get(kind) or (
-                    background.terms if background else ()
-                )
-                text = f"{factors[second]} {'~' if kind == 'regression' else '=~'} {of[first]}"
-            elif kind in ("residual", "covariance", "sigma"):
-                of = factors if kind == "covariance" else items
-                text = f"{of[first]} ~~ {of[first if kind == 'sigma' else second]}"
-            elif kind == "intercept" and codebook.fitted[first].codes:
-                text = f"{items[first]} | t{second + 1}"
-            else:
-                text = f"{(factors if kind == 'mean' else items)[first]} {'guess' if kind == 'guess' else '~ 1'}"
-            return text + (f" in {known[group]}" if known else "")
-
-        named = listing(dict.fromkeys(map(name, error.rows)), 12)
+        names = (
+            _row_name(row, codebook, settings.factor_names or (), background)
+            + (f" in {known[row.group]}" if known else "")
+            for row in error.rows
+        )
+        named = listing(dict.fromkeys(names), 12)
         raise DataError(f"The model cannot be estimated: {named} {error.rule}.") from None
+
+
+def _row_name(
+    row: Row, codebook: Codebook, factors: tuple[str, ...], background: Background | None
+) -> str:
+    (kind, first, second, _), items = row, codebook.names
+    if kind == "regression" and background:
+        return f"{factors[second]} ~ {background.terms[first]}"
+    own = factors if kind in ("path", "covariance", "mean") else items
+    if kind in ("slope", "path"):
+        return f"{factors[second]} =~ {own[first]}"
+    if kind in ("residual", "covariance", "sigma"):
+        return f"{own[first]} ~~ {own[first if kind == 'sigma' else second]}"
+    if kind == "intercept" and codebook.fitted[first].codes:
+        return f"{own[first]} | t{second + 1}"
+    return f"{own[first]} {'guess' if kind == 'guess' else '~ 1'}"

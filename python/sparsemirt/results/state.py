@@ -68,7 +68,7 @@ class FitState:
 
     @property
     def parameters(self) -> Parameters:
-        """The reference's items for standardised factors, as loadings and communalities take them."""
+        """The reference's items for standardised factors, as loadings take them."""
         return self.outcome.model.parameters
 
     @cached_property

@@ -89,10 +89,8 @@ class ImpliedMoments:
 
         # A slope or a correlation acts through log √var(η), and through cov(η_j, η_k).
         of_statistics, of_covariances = self._rates(1.0, 0.0)
-        of_statistics, of_covariances = (
-            of_statistics[owner, place, None],
-            of_covariances - self._rho * by_rho,
-        )
+        of_statistics = of_statistics[owner, place, None]
+        of_covariances = of_covariances - self._rho * by_rho
         a, b = free.correlations
         structure, shared = self._units @ cor, self._units[:, a] * self._units[:, b]
         columns, among = free.position[:, :nfactors], slice(free.ncoefficients, -1)

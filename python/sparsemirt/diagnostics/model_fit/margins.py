@@ -51,7 +51,7 @@ def group_margins(table: ParameterTable, responses: Responses, runner: Runner) -
 
 
 def pooled_over(groups: list[Margins], values: list[Array]) -> Array:
-    """(J, J) the groups' values, weighted by the persons behind each pair. NaN where none has one."""
+    """(J, J) the groups' values, weighted by the persons behind each pair, or NaN if none."""
     weights = [own.sums.counts * np.isfinite(x) for own, x in zip(groups, values, strict=True)]
     total = sum(np.nan_to_num(x) * weight for x, weight in zip(values, weights, strict=True))
     return total / np.where(sum(weights) > 0, sum(weights), np.nan)

@@ -60,10 +60,8 @@ class Peak(NamedTuple):
 
 def peak(state: FitState) -> Peak:
     """Follow the path from the estimate by one step of Heun's method."""
-    table, sample = (
-        state.table,
-        Sample.patterns(state.fitted_responses("Computing standard errors")),
-    )
+    table = state.table
+    sample = Sample.patterns(state.fitted_responses("Computing standard errors"))
     if table.nfree > MAX_PARAMETERS:
         raise DataError(
             f"The limit for standard errors is {MAX_PARAMETERS:,} free parameters, but this model "
@@ -144,11 +142,9 @@ def _penalised(table: ParameterTable) -> dict[str, Array]:
 
 def _moved(table: ParameterTable, step: Array) -> ParameterTable:
     """After as much of the step as keeps the parameters in their bounds."""
-    start, point, bounds = (
-        table.point,
-        table.moved(step),
-        Bounds(table.layout, table.items(), False),
-    )
+    start = table.point
+    point = table.moved(step)
+    bounds = Bounds(table.layout, table.items(), False)
     change = point.covariances - start.covariances
     while change.any() and np.linalg.eigvalsh(start.covariances + 2 * change).min() <= 0:
         change /= 2

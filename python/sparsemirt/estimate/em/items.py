@@ -1,7 +1,7 @@
 """The M-step of the items, and of their residuals' correlations.
 
-An item is *plain* if all groups have it alike, and nothing of it is fixed or tied but its zeros. Each
-plain item is a lasso problem of its own. The others are *linked*, and are solved together.
+An item is *plain* if all groups have it alike, and nothing of it is fixed or tied but its zeros.
+Each is a lasso problem of its own. The others are *linked*, and are solved together.
 """
 
 import numpy as np

@@ -83,7 +83,9 @@ def run_em(
     warm: bool = False,
 ) -> Solution:
     """`ascend` on the usual table of one group, whose zeros are the prior's."""
-    table = ParameterTable.usual(start, prior.pattern != 0, options.correlated, tied=options.tied)
+    table = ParameterTable.usual(
+        start, prior.pattern != 0, options.correlated, tied=options.tied or None
+    )
     return ascend(_Alone(estep), table, prior, options, inclusion_rates, warm=warm)
 
 

@@ -18,10 +18,8 @@ class Momentum:
     def __init__(self, table: ParameterTable, units: Array) -> None:
         self._last, self._pairs, self._units = table.point, table.pairs, units
         self._last_step, self._restarts = Point.full(table.shape, 0.0), _Restarts()
-        self._swings, self._lengths = (
-            np.zeros((*table.shape[:2], 1)),
-            np.ones((*table.shape[:2], 1)),
-        )
+        self._swings = np.zeros((*table.shape[:2], 1))
+        self._lengths = np.ones((*table.shape[:2], 1))
 
     def ahead(self, point: Point, step: Point) -> Point:
         """Where to take the next E-step, now that `step` has led to `point`."""

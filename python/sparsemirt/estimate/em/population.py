@@ -25,14 +25,16 @@ Expansion = Literal["exact", "bounded", "plain", "none"]
 
 
 def movable(table: ParameterTable) -> tuple[Array, Array]:
-    """(G, K) for the units and for the origins: 0 where one cannot move, else equal labels for those
-    that must move together."""
+    """(G, K) labels of the factors' units, and of their origins.
+
+    One that cannot move has 0, and those that must move together have the same.
+    """
     ngroups, _, nfactors = table.shape[:3]
     slopes, used = table.numbers.slopes, table.used.slopes
     intercepts, mask = table.numbers.coefficients[:, :, nfactors:], table.layout.intercept_mask
     uses, labels = np.bincount(table.numbers.values.ravel()), np.zeros((2, ngroups, nfactors), int)
     for k in np.flatnonzero(used.any(axis=(0, 1))):
-        own = mask & used[:, :, k].any(axis=0)[:, None]
+        own = mask & table.support[:, k, None]
         unit, origin = slopes[:, :, k][used[:, :, k]], intercepts[:, own]
         beside = np.broadcast_to(slopes[:, :, k, None], intercepts.shape)[:, own]
         for which, numbers in enumerate((unit, origin)):
@@ -102,16 +104,16 @@ class PopulationStep:
         covariance = point.covariances[0]
         if population is not None:
             covariance = np.average(population.covariances, 0, self._sizes)
-        return pull_of(
-            point.coefficients[0], subgradient, expected.whole, covariance, self._intercepts,
-            self._sizes.sum(), self._units[0] > 0, self._origins[0] > 0, self._expansion == "bounded",
-        )  # fmt: skip
+        mode, size = point.coefficients[0], self._sizes.sum()
+        moving = self._units[0] > 0, self._origins[0] > 0, self._expansion == "bounded"
+        whole, intercepts = expected.whole, self._intercepts
+        return pull_of(mode, subgradient, whole, covariance, intercepts, size, *moving)
 
     def _expand(self, point: Point, subgradient: Array, expected: Expected, pull: Pull) -> None:
         mode, slopes, cor = point.coefficients[0], point.slopes[0], point.covariances[0]
         second_moment, rest = expected.whole.second_moment, cor @ pull.origin
         # A test on which the bound was reached is too long for plain EM to move the origin.
-        self._centring |= pull.step[:, len(cor) :].any()
+        self._centring |= bool(pull.step[:, len(cor) :].any())
         if self._centring:
             excess = (expected.whole.mean - rest) * (self._origins[0] > 0)
             excess = np.linalg.solve(np.eye(len(cor)) + cor @ pull.firmness, excess)

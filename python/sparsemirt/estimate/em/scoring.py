@@ -23,7 +23,7 @@ _LONGEST_STRETCH, _HOLD = 0.3, 1e9
 
 
 class Scoring:
-    """units, origins: (G, K) the labels of the expansion's parameters, and 0 where there is none."""
+    """units, origins: (G, K) the labels of the expansion's parameters, or 0 for none."""
 
     def __init__(
         self, table: ParameterTable, sizes: Array, units: Array, origins: Array, ridge: float
@@ -31,7 +31,7 @@ class Scoring:
         self._design, self._sizes, numbers = table.design, sizes[:, None, None], table.numbers
         self._drawn = (ridge / (ridge + sizes) * (np.arange(len(sizes)) > 0))[:, None, None]
         # A higher factor has no items, so its moments say nothing that the others' do not.
-        self._seen = np.flatnonzero(table.support.any(axis=0) | ~table.used.paths.any(axis=(0, 1)))
+        self._seen = np.flatnonzero(~table.higher)
         places, row = Point.positions(table.shape), table.point.values.shape[1]
         locations = np.concatenate([numbers.means[:, None], numbers.regression], axis=1)
         self._terms, self._located = np.nonzero(locations.any(axis=0))

@@ -1,8 +1,8 @@
 """Which items' residuals correlate: a spike-and-slab prior on every pair.
 
 As with the groups' shifts, a correlation is exactly zero or else normal, and their number has a
-beta-binomial prior. Pairs are added and dropped on a quadratic model of the log-likelihood, in which
-all other parameters adjust, and the model is refitted until the set stays as it is.
+beta-binomial prior. Pairs are added and dropped on a quadratic model of the log-likelihood, in
+which all other parameters adjust, and the model is refitted until the set stays as it is.
 """
 
 from dataclasses import replace
@@ -44,7 +44,7 @@ def without_doublets(model: PathPoint) -> PathPoint:
 
 
 def select(ascent: Ascent, solution: Solution) -> Solution:
-    """With the most probable pairs beside the written ones, and without the slopes that they spare."""
+    """With the most probable pairs beside the written ones, less the slopes that they spare."""
     if solution.table.nfree > MAX_PARAMETERS:
         raise DataError(
             f"The limit for {arg('residual_cor')} is {MAX_PARAMETERS:,} free parameters, but this "
@@ -84,7 +84,7 @@ def _most_probable(ascent: Ascent, table: ParameterTable, written: int) -> Param
     dispersion = max(np.median(rough) / _USUAL_MEDIAN, 1.0) if len(rough) else 1.0
     total, room = len(rough) + len(learnt), MAX_FACTORS - table.shape.nfactors - written
     for _ in range(2 * len(free)):
-        values, chi_squares, variances = _weighed(linear, curvature, ridge, free)
+        _, chi_squares, variances = _weighed(linear, curvature, ridge, free)
         count = np.sum(free & is_pair) - free
         odds = np.maximum(total - count, 1) / np.maximum(count + 1, 1)
         price = dispersion * (2 * np.log(np.maximum(odds, 2)) - np.log(variances * ridge))

@@ -54,7 +54,12 @@ class WithinStep(EPStep):
         return other
 
     def expect(
-        self, coefficients: Array, covariance: Array, tolerance: float = ROUGHLY, *_: Any, **__: Any
+        self,
+        coefficients: Array,
+        covariance: Array,
+        tolerance: float = ROUGHLY,
+        *rest: Any,
+        **named: Any,
     ) -> Quadratic:
         for _ in range(_COLD_PASSES if tolerance and self._effects.size else 1):
             quadratic = self._pass(coefficients, covariance, tolerance)

@@ -56,8 +56,8 @@ def load_table(record: Record, usual: ParameterTable) -> ParameterTable:
         entry, shape = record.record(name), getattr(table.point, name).shape
         largest = LARGEST_IN_ANY_UNITS if name == "regression" else LARGEST
         getattr(table.point, name)[:] = finite(entry, "values", largest, *shape)
-        getattr(table.numbers, name)[:] = numbers = entry.array("numbers", ["int32"], *shape)
-        entry.require((numbers >= 0).all(), "numbers", "be at least 0")
+        getattr(table.numbers, name)[:] = labels = entry.array("numbers", ["int32"], *shape)
+        entry.require((labels >= 0).all(), "numbers", "be at least 0")
         if entry.has("factors"):
             getattr(table.factors, name)[:] = finite(entry, "factors", LARGEST_IN_ANY_UNITS, *shape)
             entry.require(getattr(table.factors, name).all(), "factors", "not be 0")
@@ -115,7 +115,7 @@ def check_size(design: Array, coefficients: Array) -> None:
 
 def _require_definite(record: Record, covariances: Array, key: str = "covariances") -> None:
     variances = np.diagonal(covariances, 0, 1, 2)
-    holds = np.isfinite(covariances).all() and (variances > 1e-12).all()
+    holds: Any = np.isfinite(covariances).all() and (variances > 1e-12).all()
     if holds:
         cor = covariances / np.sqrt(variances[:, :, None] * variances[:, None])
         holds = np.allclose(cor, cor.swapaxes(1, 2)) and (np.linalg.eigvalsh(cor) > 1e-10).all()
