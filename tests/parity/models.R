@@ -79,3 +79,18 @@ mirt_fit_statistics <- function(data, itemtype, items) {
     persons = as.matrix(mirt::personfit(fit)[c("outfit", "z.outfit", "infit", "z.infit", "Zh")])
   )
 }
+
+# The covariance has a row for each free parameter: the items', and then the later groups'.
+mirt_invariant_groups <- function(data, group) {
+  items <- as_items(data)
+  fit <- mirt::multipleGroup(
+    items, 1, factor(group),
+    invariance = c("slopes", "intercepts", "free_means", "free_var"),
+    SE = TRUE, TOL = 1e-5, technical = tight, verbose = FALSE
+  )
+  indices <- mirt::M2(fit, type = "C2")
+  list(
+    vcov = mirt::extract.mirt(fit, "vcov"),
+    indices = unlist(indices[c("M2", "df", "RMSEA", "TLI", "CFI")])
+  )
+}

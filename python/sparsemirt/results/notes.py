@@ -107,7 +107,9 @@ def _at_their_bounds(state: FitState) -> list[str]:
     ).any():
         notes.append(f"The variance of {listing(factors[gone])} is at its lower bound in a group.")
     shared = np.max([table.pair_factors(g).shared for g in range(table.shape.ngroups)], axis=0)
-    if (full := shared > 0.99 * MOST_SHARED).any():
+    if (
+        full := np.unique(table.pairs[(shared[table.pairs] > 0.99 * MOST_SHARED).any(axis=1)])
+    ).size:
         notes.append(
             f"The residual correlations of {item_names(state.item_names[full])} are held at their "
             f"bound: together, an item's may come to about {MOST_SHARED} in size."

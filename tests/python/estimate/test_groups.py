@@ -249,8 +249,6 @@ def test_what_a_fit_refuses(fit, data):
         (lambda: fit.scores(data.drop(columns="age")), "no column 'age'"),
         (lambda: fit.scores(group="a"), "needs `data=`"),
         (lambda: fit.coef(group="z"), "one of 'a', 'b', 'c'"),
-        (fit.fit_indices, "not available for a fit with groups and covariates"),
-        (fit.residuals, "not available for a fit with groups and covariates"),
     ):
         with pytest.raises(DataError, match=words):
             call()
@@ -267,7 +265,7 @@ def test_doubtful_comparisons_are_warned_of():
 
 def test_saved_fits_keep_it_all_and_an_older_reader_refuses_them(fit, data, tmp_path):
     fit.save(tmp_path / "fit")
-    assert json.loads(zipfile.ZipFile(tmp_path / "fit").read("fit.json"))["version"] == 2
+    assert json.loads(zipfile.ZipFile(tmp_path / "fit").read("fit.json"))["version"] == 3
     bare, whole = load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit))
     for again in (bare, whole):
         for name in ("groups", "dif", "regression", "intercepts"):

@@ -23,23 +23,33 @@ from sparsemirt.model.pairs import within_reach
 from sparsemirt.model.table import ParameterTable
 
 SLAB_SD = 0.3
+# A factor rests on two items if its third loading is under this share of its second.
+_MINOR = 1 / 3
 # A pair with less of its information to itself is one with other parameters of the model.
 _LEAST_SHARE = 0.02
 # The median of χ² on one degree of freedom.
 _USUAL_MEDIAN = 0.455
-_MOST_ROUNDS, _MOST_PASSES, _LONGEST_START = 6, 100, 0.5
+_MOST_ROUNDS, _MOST_PASSES, _LONGEST_START = 10, 100, 0.5
 _FEWEST_CANDIDATES, _FEWEST_SIMULATED, _SIMULATED_PER_PARAMETER = 100, 4000, 12
 
 
 def without_doublets(model: PathPoint) -> PathPoint:
-    """Without the uncorrelated factors of two items, which a pair can stand for."""
+    """Without the factors that rest on two items, which a pair can stand for."""
     items, support = model.parameters, model.parameters.slopes != 0
-    apart = np.count_nonzero(items.factor_cor, axis=0) == 1
-    doublets = (support.sum(axis=0) == 2) & apart & HAS_RESIDUAL[items.families].all()
+    sizes = np.sort(np.abs(np.pad(items.loadings, ((0, 1), (0, 0)))), axis=0)
+    doublets = (sizes[-3] < _MINOR * sizes[-2]) & ~support[~HAS_RESIDUAL[items.families]].any(
+        axis=0
+    )
     if not doublets.any():
         return model
     kept = items.keep(np.flatnonzero(~doublets))
-    kept = kept.absorb(np.sum(items.slopes[:, doublets] ** 2, axis=1))
+    # An item that loses its main factor goes to the one that its own was most like.
+    shared = items.slopes[:, doublets] @ items.factor_cor[np.ix_(doublets, ~doublets)]
+    closest = np.abs(shared) == np.abs(shared).max(axis=1, keepdims=True, initial=0)
+    homeless = doublets[np.abs(items.loadings).argmax(axis=1), None]
+    kept = replace(kept, slopes=kept.slopes + shared * closest * homeless)
+    spare = items.common_variance - kept.common_variance
+    kept = kept.absorb(spare * support[:, doublets].any(axis=1))
     return replace(model, parameters=kept, inclusion=model.inclusion[:, ~doublets])
 
 
@@ -50,25 +60,26 @@ def select(ascent: Ascent, solution: Solution) -> Solution:
             f"The limit for {arg('residual_cor')} is {MAX_PARAMETERS:,} free parameters, but this "
             f"model has {solution.table.nfree:,}."
         )
-    written, visited = len(solution.table.pairs), set()
+    written, tried = len(solution.table.pairs), np.zeros((solution.table.shape.nitems,) * 2, bool)
     for _ in range(_MOST_ROUNDS):
-        table = solution.table
-        visited.add(_key(table))
-        ascent.passes.runner.report(f"Looking for correlated residuals: {len(table.pairs)} so far")
-        if _key(table := _most_probable(ascent, table, written)) in visited:
+        before = solution.table
+        ascent.passes.runner.report(f"Looking for correlated residuals: {len(before.pairs)} so far")
+        # A pair that its refit did not bear out gets no second chance, so the rounds cannot circle.
+        tried[tuple(before.pairs.T)] = True
+        table = _most_probable(ascent, before, written, tried)
+        if np.array_equal(table.pairs, before.pairs) and table.nfree == before.nfree:
             break
         solution = ascent.roughly(table, _MOST_PASSES)
     return solution
 
 
-def _key(table: ParameterTable) -> tuple[frozenset[tuple[int, ...]], bytes]:
-    return frozenset(map(tuple, table.pairs.tolist())), table.support.tobytes()
-
-
-def _most_probable(ascent: Ascent, table: ParameterTable, written: int) -> ParameterTable:
+def _most_probable(
+    ascent: Ascent, table: ParameterTable, written: int, tried: Array
+) -> ParameterTable:
     problem, learnt = ascent.problem, table.pairs[written:]
     test = ScoreTest(table, problem.sample, problem.runner)
     added, rough = test.candidates(max(_FEWEST_CANDIDATES, table.shape.nitems))
+    added = added[~tried[tuple(added.T)]]
     slopes = np.argwhere(_cross_loadings(ascent, table))
     numbers = (
         np.r_[table.numbers.residuals[0, written:], table.numbers.slopes[0][tuple(slopes.T)]] - 1
@@ -97,7 +108,7 @@ def _most_probable(ascent: Ascent, table: ParameterTable, written: int) -> Param
         )
         redundant = 1 / variances - ridge < _LEAST_SHARE * alone
         gains[~free & is_pair & (redundant | (count >= room))] = -np.inf
-        if gains.max() <= 0:
+        if gains.max(initial=0) <= 0:
             break
         free[gains.argmax()] ^= True
 
