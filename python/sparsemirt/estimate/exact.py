@@ -27,6 +27,8 @@ from sparsemirt.runtime.runner import Runner
 # In standard errors: the correction matters if it would move the average coefficient by the first,
 # and has settled once its change would move no item by the second.
 _NEGLIGIBLE, _SETTLED = 0.01, 0.04
+# A correction that is this small in all hardly changes as its item follows it.
+_SLIGHT = 0.25
 # Past this communality EP is not to be trusted to find its way back.
 _SHARPEST_START = 0.9
 # An item with guessing that is held firmly needs many rounds, though short ones.
@@ -45,7 +47,9 @@ def exact_mode(ascent: Ascent, start: Solution) -> Solution:
         return ascent.fully(table)
     pilot = _Measure(passes, table, _PILOT_CELLS, _PILOT_WORK, None, _PILOT_SEED)
     anchor, first, second = pilot(table)
-    if pilot.moves(first, second).sum() < _NEGLIGIBLE**2 * pilot.free.sum():
+    sizes = pilot.moves(first, second)
+    slight = sizes.max() < _SLIGHT**2 and not HAS_GUESS[table.layout.family].any()
+    if sizes.sum() < _NEGLIGIBLE**2 * pilot.free.sum():
         return ascent.fully(table)
 
     budget = _CORRECTION_CELLS, _CORRECTION_WORK, settings.control.draws, settings.seed
@@ -63,7 +67,8 @@ def exact_mode(ascent: Ascent, start: Solution) -> Solution:
         measured, noise = (first + second) / 2, (first - second) / 2
         change = measured - correction.added
         # Stiffness shortens the moves, which must not pass for settling.
-        limit = np.maximum(_SETTLED**2 / correction.stiffness, measure.moves(noise, noise))
+        limit = (_SLIGHT if slight else _SETTLED) ** 2 / correction.stiffness
+        limit = np.maximum(limit, measure.moves(noise, noise))
         settled = not leaps and bool(np.all(measure.moves(change, change) < limit))
         correction.renew(measured, anchor)
         solution = ascent.fully(table) if settled else ascent.roughly(table)

@@ -24,7 +24,7 @@ from sparsemirt.model.table import ParameterTable
 
 SLAB_SD = 0.3
 # A factor rests on two items if its third loading is under this share of its second.
-_MINOR = 1 / 3
+_MINOR = 0.4
 # A pair with less of its information to itself is one with other parameters of the model.
 _LEAST_SHARE = 0.02
 # The median of χ² on one degree of freedom.
