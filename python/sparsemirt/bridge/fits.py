@@ -37,6 +37,8 @@ def pack(fit: Fit) -> dict[str, Any]:
         "parameters": data_frame(fit.parameters.astype({"group": str})),
         "path": data_frame(fit.path.reset_index()),
         "factors": data_frame(structure.factors(state)),
+        # Before the saved form, which then keeps the pairs' errors.
+        "residual_cor": data_frame(fit.residual_cor),
         "npar": fit.nparameters,
         "seed": state.settings.seed,
         "internal": {

@@ -107,8 +107,7 @@ def _residuals(fit: Fit, _: Namespace, found: Findings) -> None:
 
 
 def _modification_indices(fit: Fit, _: Namespace, found: Findings) -> None:
-    table = found.tables["modification_indices.csv"] = fit.modification_indices()
-    found.say("Largest modification indices", table.head(_ROWS_PRINTED))
+    found.shown["indices"] = found.tables["modification_indices.csv"] = fit.modification_indices()
 
 
 def _item_fit(fit: Fit, _: Namespace, found: Findings) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from sparsemirt.cli.diagnostics import FILES
 from sparsemirt.cli.interrupts import orderly
 from sparsemirt.cli.outputs import SAVED_FIT, by_row, make_folder, write_csv
-from sparsemirt.cli.tables import GROUP_FILES, TABLES, group_tables
+from sparsemirt.cli.tables import FURTHER_FILES, TABLES, further_tables
 from sparsemirt.data.screening.rows import straight_rows
 from sparsemirt.errors import listing
 from sparsemirt.fit import Fit
@@ -19,7 +19,7 @@ from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 
 _REPORT, _STRAIGHT_ROWS = "report.html", "straight_rows.csv"
-OUTPUTS = (SAVED_FIT, _REPORT, *TABLES, *GROUP_FILES, *FILES, _STRAIGHT_ROWS)
+OUTPUTS = (SAVED_FIT, _REPORT, *TABLES, *FURTHER_FILES, *FILES, _STRAIGHT_ROWS)
 
 
 def write_folder(
@@ -29,7 +29,9 @@ def write_folder(
     report: Callable[[Path], None],
     responses: bool,
 ) -> None:
-    tables = {name: table(fit) for name, table in TABLES.items()} | group_tables(fit) | diagnostics
+    tables = (
+        {name: table(fit) for name, table in TABLES.items()} | further_tables(fit) | diagnostics
+    )
     if (rows := _straight_rows(fit._state)) is not None:
         tables[_STRAIGHT_ROWS] = rows
     writers: dict[str, Callable[[Path], object]]

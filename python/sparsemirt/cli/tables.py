@@ -38,18 +38,20 @@ TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "loadings.csv": _loadings,
     "traits.csv": _traits,
     "parameters.csv": _parameters,
+    "model.csv": lambda fit: fit.parameters,
     "items.csv": _items,
     "factor_cor.csv": lambda fit: labelled(fit.factor_cor, "factor"),
     "path.csv": lambda fit: labelled(fit.path, "step"),
     "scores.csv": lambda fit: by_row(fit.scores(se=True)),
 }
-GROUP_FILES = ("groups.csv", "dif.csv", "regression.csv")
+FURTHER_FILES = ("groups.csv", "dif.csv", "regression.csv", "residual_cor.csv")
 
 
-def group_tables(fit: Fit) -> dict[str, pd.DataFrame]:
-    """Those of `GROUP_FILES` that this fit has."""
-    tables = labelled(fit.groups, "group"), fit.dif, labelled(fit.regression, "covariate")
-    wanted = len(fit.groups), len(fit.groups), len(fit.regression)
+def further_tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    """Those of `FURTHER_FILES` that this fit has."""
+    pairs, sought = fit.residual_cor, fit._state.settings.residual_cor
+    tables = labelled(fit.groups, "group"), fit.dif, labelled(fit.regression, "covariate"), pairs
+    wanted = len(fit.groups), len(fit.groups), len(fit.regression), len(pairs) or sought
     return {
-        name: table for name, table, has in zip(GROUP_FILES, tables, wanted, strict=True) if has
+        name: table for name, table, has in zip(FURTHER_FILES, tables, wanted, strict=True) if has
     }

@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 import matplotlib
+import pandas as pd
 
 from sparsemirt import __version__
 from sparsemirt.arguments.values import flag
@@ -54,17 +55,20 @@ def report(
     full: bool = False,
     se: Any = False,
     stability: Any = None,
+    indices: pd.DataFrame | None = None,
 ) -> None:
-    """`Fit.report`. `door` is as for `summary`."""
+    """`Fit.report`. `door` and `indices` are as for `summary`."""
     full = flag(full, "full")
     # Opened first, so that a bad path is refused before the work is done.
     with replacing(as_path(path)) as stream:
-        sections = _sections(state, door, full, Uncertainty.of(state, se, stability))
+        sections = _sections(state, door, full, Uncertainty.of(state, se, stability), indices)
         about = {"version": __version__, "seed": state.settings.seed}
         stream.write(markup.render("report.html", finished(sections, door), **about).encode())
 
 
-def _sections(state: FitState, door: Door, full: bool, found: Uncertainty) -> list[Section]:
+def _sections(
+    state: FitState, door: Door, full: bool, found: Uncertainty, indices: pd.DataFrame | None
+) -> list[Section]:
     """Tables list every item. `full` decides only whether slow diagnostics are waited for."""
     has_factors = state.nfactors > 0
 
@@ -84,6 +88,7 @@ def _sections(state: FitState, door: Door, full: bool, found: Uncertainty) -> li
         factors.factor_table(state),
         written.higher_order(state),
         factors.correlation_table(state, door, True),
+        written.residual_pairs(state, door, True),
         written.constraints(state, door, True),
         Section("Loading map", drawn("loadings", has_factors)),
         differences,
@@ -91,6 +96,7 @@ def _sections(state: FitState, door: Door, full: bool, found: Uncertainty) -> li
         groups.regression(state, found.errors),
         sizes if len(sizes.blocks) > 1 else Section("Path", sizes.blocks),
         diagnostics.model_fit(state, full),
+        written.modification(state, door, full, indices),
         diagnostics.reliability(state, full),
         diagnostics.identification(state),
         diagnostics.sampler(state),

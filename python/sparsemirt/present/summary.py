@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from sparsemirt.arguments.values import flag
 from sparsemirt.messages import PYTHON, Door
 from sparsemirt.present import (
@@ -42,11 +44,13 @@ def summary(
     se: Any = False,
     stability: Any = None,
     brief: bool = False,
+    indices: pd.DataFrame | None = None,
 ) -> Summary:
     """`Fit.summary`, with what R and the shell need besides.
 
     door: the language in which messages and advice are worded.
     brief: leaves out the sections that take a pass over the responses.
+    indices: the modification indices, if they were asked for.
     """
     full = flag(full, "full")
     found = Uncertainty.of(state, se, stability)
@@ -59,6 +63,7 @@ def summary(
         factors.loading_table(state, door, full),
         written.higher_order(state),
         factors.correlation_table(state, door, full),
+        written.residual_pairs(state, door, full),
         written.constraints(state, door, full),
         groups.differences(state, found.errors),
         groups.dif(state, door, full),
@@ -66,7 +71,11 @@ def summary(
         overview.sizes(state, door),
     ]
     if not brief:
-        sections += [diagnostics.model_fit(state, full), diagnostics.reliability(state, full)]
+        sections += [
+            diagnostics.model_fit(state, full),
+            written.modification(state, door, full, indices),
+            diagnostics.reliability(state, full),
+        ]
     sections += [diagnostics.identification(state), diagnostics.sampler(state)]
     asked = uncertainty.section(state, found, door, full)
     sections.append(asked if asked.blocks else uncertainty.offer(state, door))
