@@ -51,7 +51,7 @@ def _to_r(value):
     from rpy2 import robjects
 
     if isinstance(value, str):
-        return value
+        return str(value)
     array = np.asarray(value, dtype=float)
     vector = robjects.FloatVector(array.ravel(order="F"))
     return robjects.r["matrix"](vector, nrow=len(array)) if array.ndim == 2 else vector
