@@ -38,10 +38,6 @@ CONTINUOUS = {
 }
 
 
-def loadings_of(key):
-    return "\n".join(f"{scale} =~ {' + '.join(own['item'])}" for scale, own in key.groupby("scale"))
-
-
 @cache
 def measurements(n=1000):
     """With unequal units, a tenth of the cells missing, and misfit for every model to find."""
@@ -115,30 +111,70 @@ KEYED = ["rse10", "gcbs15", "bfi25", "hsq32", "csws35", "ecr36", "dass42", "pisa
 KEYED += ["bfi2_60"]
 
 
-@pytest.mark.parametrize("name", KEYED)
-def test_keyed_questionnaires_against_wlsmv(name, shared, within, record_property):
-    need("lavaan")
+def questionnaire(shared, name):
+    """Its complete rows, which are all that lavaan would use, and its key as a model."""
     folder = shared / "data" / "keyed"
     data, key = pd.read_csv(folder / f"{name}.csv"), pd.read_csv(folder / f"{name}_key.csv")
     names = {item: f"i{j}" for j, item in enumerate(data)}
-    scales = {scale: f"S{k}" for k, scale in enumerate(key.scale.unique())}
-    # Both get the complete rows, which are all that lavaan would use.
-    data = data.rename(columns=names).dropna()
-    model = loadings_of(key.assign(item=key["item"].map(names), scale=key.scale.map(scales)))
+    scales = key["item"].map(names).groupby(key.scale).agg(" + ".join)
+    model = "\n".join(f"S{k} =~ {items}" for k, items in enumerate(scales))
+    return data.rename(columns=names).dropna(), model
+
+
+def quietly(data, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SparseMirtWarning)
-        fit = sparse_mirt(data, model=model)
+        fit = sparse_mirt(data, **options)
     assert fit.converged
+    return fit
+
+
+def standardised_gaps(data, model):
+    """From WLSMV's estimates, by kind of parameter."""
+    need("lavaan")
+    fit = quietly(data, model=model)
     found, ours = call("lavaan_wlsmv", data, " ".join(data), model), keyed(fit.parameters, fit)
     ours = ours[ours.free > 0].assign(theirs=pd.Series(found["standardized"], found["keys"]))
     # Either side may turn a factor round.
     agreement = (ours.standardized * ours.theirs)[ours.op == "=~"].groupby(ours.lhs).sum()
     signs = ours[["lhs", "rhs"]].map(lambda factor: np.sign(agreement.get(factor, 1))).prod(axis=1)
     gaps = (ours.standardized - signs * ours.theirs).abs()
-    kinds = {"=~": "loadings", "~~": "correlations", "|": "thresholds"}
-    for kind, own in gaps.groupby(ours.op.map(kinds)):
-        within(kind, own.mean(skipna=False), 0.05)
-        record_property("largest", f"{own.max():.3f}")
+    assert gaps.notna().all()
+    return gaps.groupby(ours.op.map({"=~": "loadings", "~~": "correlations", "|": "thresholds"}))
+
+
+@pytest.mark.parametrize("name", KEYED)
+def test_keyed_questionnaires_against_wlsmv(name, shared, within, record_property):
+    for kind, gaps in standardised_gaps(*questionnaire(shared, name)):
+        within(kind, gaps.mean(), 0.05)
+        record_property("largest", f"{gaps.max():.3f}")
+
+
+@pytest.mark.parametrize("name", ["bfi25", "bfi2_60"])
+def test_the_larger_gaps_are_those_of_a_key_that_does_not_hold(name, shared, within):
+    """They go when as many persons are drawn from the fitted model."""
+    data, model = questionnaire(shared, name)
+    fit = quietly(data, model=model)
+    drawn = simulate(fit.slopes, fit.intercepts, len(data), factor_cor=fit.factor_cor)
+    gaps = standardised_gaps(drawn, model).get_group("loadings")
+    within("loadings", gaps.mean(), 0.015)
+    within("largest", gaps.max(), 0.05)
+
+
+def test_lavaan_takes_our_syntax_for_ordered_items_in_groups(within):
+    need("lavaan")
+    rng, second = np.random.default_rng(4), np.arange(20_000)[:, None] % 2
+    slopes = np.where(second & (np.arange(7) == 2), 0.5, 1.0)
+    latent = slopes * rng.normal(0.3 * second, 1 + 0.2 * second) + rng.normal(size=slopes.shape)
+    latent[:, :1] += 0.5 * second
+    data = pd.DataFrame(np.digitize(latent, [-0.5, 0.7])).add_prefix("i").assign(g=second)
+    fit = quietly(data, group="g")
+    assert set(fit.dif["item"]) == {"i0", "i2"}
+    found = call("lavaan_wlsmv", data, " ".join(data), fit.syntax())
+    ours = keyed(fit.parameters, fit).query("op != 'shift'")
+    assert fit.nparameters == found["npar"][0]
+    theirs = pd.Series(found["estimate"], found["keys"])[ours.index]
+    within("estimates", (ours.estimate - theirs).abs().max(), 0.03)
 
 
 def test_ordered_items_with_written_values_against_wlsmv(within):

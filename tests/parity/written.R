@@ -22,7 +22,8 @@ lavaan_keys <- function(table) {
 lavaan_fiml <- function(data, names, model) {
   fit <- lavaan_fit(named(data, names), model, missing = "fiml")
   table <- lavaan::parameterEstimates(fit, standardized = TRUE)
-  indices <- lavaan::modindices(fit, sort. = TRUE)
+  # It warns that an equality has no index, which holds for ours too.
+  indices <- suppressWarnings(lavaan::modindices(fit, sort. = TRUE))
   list(
     keys = lavaan_keys(table), estimate = table$est, se = table$se, standardized = table$std.all,
     index_keys = lavaan_keys(indices), mi = indices$mi, epc = indices$epc,
@@ -36,7 +37,10 @@ lavaan_wlsmv <- function(data, names, model) {
     ordered = TRUE, parameterization = "theta", se = "none", test = "none"
   )
   table <- lavaan::parameterEstimates(fit, standardized = TRUE)
-  list(keys = lavaan_keys(table), estimate = table$est, standardized = table$std.all)
+  list(
+    keys = lavaan_keys(table), estimate = table$est, standardized = table$std.all,
+    npar = lavaan::lavInspect(fit, "npar") - sum(lavaan::parTable(fit)$op == "==")
+  )
 }
 
 mirt_written <- function(data, names, model, itemtype) {
