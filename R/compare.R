@@ -85,7 +85,7 @@ mirt_estimates <- function(fit, call = rlang::caller_env()) {
   types <- mirt::extract.mirt(fit, "itemtype")
   for (estimates in groups) {
     items <- estimates$items
-    others <- !types %in% ordinal_types
+    others <- !types %in% ordinal_types | (types == "rsm" & !all(types == "rsm"))
     if ("u" %in% colnames(items)) {
       others <- others | (!is.na(items[, "u"]) & items[, "u"] != 1)
     }
@@ -100,14 +100,29 @@ mirt_estimates <- function(fit, call = rlang::caller_env()) {
     }
   }
   part <- function(name) lapply(groups, `[[`, name)
+  items <- part("items")
+  if (all(types == "rsm")) {
+    items <- Map(rating_scale_items, items, if (grouped) names(groups) else list(NULL), list(fit))
+  }
   betas <- groups[[1]]$lr.betas %||% matrix(0, 0, length(groups[[1]]$means))
   constant <- rownames(betas) %in% "(Intercept)"
   peer(
-    "mirt", part("items"), lapply(part("means"), `+`, colSums(betas[constant, , drop = FALSE])),
+    "mirt", items, lapply(part("means"), `+`, colSums(betas[constant, , drop = FALSE])),
     part("cov"), isTRUE(fit@Options$exploratory),
     groups = as.list(names(groups)), terms = as.list(rownames(betas)[!constant]),
     regression = if (!all(constant)) list(unname(betas[!constant, , drop = FALSE])) else list()
   )
+}
+
+# As partial credit items, whose intercepts are the log odds of their categories at zero.
+rating_scale_items <- function(items, group, fit) {
+  slopes <- items[, grep("^a[0-9]+$", colnames(items)), drop = FALSE]
+  odds <- do.call(rbind, lapply(seq_len(nrow(items)), function(j) {
+    chances <- mirt::probtrace(mirt::extract.item(fit, j, group), matrix(0, 1, ncol(slopes)))
+    log(chances[-1] / chances[1])
+  }))
+  colnames(odds) <- paste0("d", seq_len(ncol(odds)))
+  data.frame(slopes, odds, itemtype = "gpcm")
 }
 
 # Only a confirmatory fit has exact zeros.

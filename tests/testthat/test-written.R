@@ -36,3 +36,25 @@ test_that("names reach the tables, the figures and the syntax", {
   expect_identical(colnames(rename_factors(named, c("A", "B"))$loadings), c("A", "B"))
   expect_data_error(rename_factors(binary_fit, "A"), "a name for each")
 })
+
+test_that("a correlated pair is pointed to, learnt, shown and saved", {
+  slopes <- cbind(rep(1, 7), c(1.2, 0, 0, 1.2, 0, 0, 0))
+  data <- simulate_responses(slopes, n = 600, ncategories = 4, seed = 1)
+  plain <- fit_one(data)
+  expect_identical(dim(plain$residual_cor), c(0L, 4L))
+  indices <- modification_indices(plain)
+  expect_named(indices, c("lhs", "op", "rhs", "group", "mi", "epc"))
+  expect_identical(unlist(indices[1, 1:3], use.names = FALSE), c("item1", "~~", "item4"))
+  fit <- fit_one(data, residual_cor = TRUE)
+  pair <- fit$residual_cor
+  expect_identical(c(pair$item, pair$other), c("item1", "item4"))
+  expect_close(pair$cor, 1.2^2 / (1 + 1.2^2), 3 * pair$se)
+  expect_output(summary(fit), "Correlated residuals")
+  expect_identical(load_fit(save_fit(fit, withr::local_tempfile()))$residual_cor, pair)
+  expect_data_error(fit_one(data, residual_cor = TRUE, method = "sun"), "`residual_cor`")
+})
+
+test_that("the rating scale model is nested in the partial credit model", {
+  rated <- fit_one(likert, itemtype = "rsm")
+  expect_equal(expect_no_warning(anova(rated, fit_one(likert, itemtype = "Rasch")))$df[2], 12)
+})
