@@ -44,6 +44,9 @@ def _table(n=240):
 
 
 TABLE = _table()
+# It has something in every block of a table of parameters.
+WRITTEN = "A =~ a*x1 + a*x2 + x3 + o1\nB =~ x4 + x5 + o2\nG =~ b*A + b*B\nA ~ z\nx3 ~~ o2"
+QUICK = {"control": {"tol": 0.01}}
 
 
 class _Asked(Exception):

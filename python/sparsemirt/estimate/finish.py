@@ -45,11 +45,12 @@ def finish(search: Search, model: PathPoint) -> PathPoint:
     solution = replace(solution, table=dif.from_reference(ascent, solution, eligible))
 
     table = _pruned(problem, solution).keep(np.arange(len(units)), 1 / units)
+    plain = table.design.size == 1 and not (settings.constraints or len(table.pairs))
     final = replace(
         problem.model(solution, model.lambda0),
         parameters=table.standardised(),
         inclusion=_inclusion(problem, solution, model.lambda0),
-        table=table,
+        table=None if plain else table,
     )
     return with_exact_loglik(final, problem.sample, problem.settings, problem.runner)
 

@@ -78,7 +78,8 @@ class PathPoint:
     inclusion: (J, K), the probability that each slope comes from the slab.
     lambda0: the spike that chose the zeros, or NaN where none did.
     loglik_se: the Monte Carlo error of `loglik`, or NaN where EP approximated it.
-    table: of a model that is finished. `parameters` are then its reference's, standardised.
+    table: of a finished model, unless it is the usual one for the zeros. `parameters` are then
+        its reference's, standardised.
     """
 
     parameters: Parameters

@@ -78,7 +78,7 @@ class FitState:
     @property
     def needs_table(self) -> bool:
         """Whether the table says more than the items and their zeros do."""
-        return bool(self.background or self.settings.constraints or len(self.table.pairs))
+        return self.model.table is not None
 
     @cached_property
     def items(self) -> Parameters:

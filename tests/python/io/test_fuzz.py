@@ -19,6 +19,8 @@ from exports import EXPORTS
 from places import CASES, RELEASED
 from sparsemirt import DataError, load, read_responses, sparse_mirt
 from sparsemirt.data.coding import code_new, code_responses
+from sparsemirt.io.saved import to_bytes
+from written import QUICK, TABLE, WRITTEN
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 0))
 
@@ -116,10 +118,11 @@ def test_written_models(text, grouped):
 
 @pytest.fixture(scope="module")
 def saved(file):
-    """Today's fit with its responses and a key, and those of every release."""
+    """Today's fit with its responses and a key, one with a table, and those of every release."""
     sparse_mirt(CASES / "choice_letters.csv", key="BDACBA").save(file, responses=True)
+    tabled = to_bytes(sparse_mirt(TABLE, model=WRITTEN, group="sex", **QUICK)._state, True)
     released = sorted(RELEASED.glob("*/*.sparsemirt"))
-    return [path.read_bytes() for path in (file, *released)]
+    return [path.read_bytes() for path in (file, *released)] + [tabled] * 5
 
 
 @cache

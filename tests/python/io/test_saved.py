@@ -15,6 +15,8 @@ from pandas.testing import assert_frame_equal, assert_index_equal
 
 from sparsemirt import DataError, Fit, SparseMirtWarning, load, simulate, sparse_mirt
 from sparsemirt.io.saved import from_bytes, to_bytes
+from sparsemirt.model.point import Point
+from written import QUICK, TABLE, WRITTEN
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsemirt.SparseMirtWarning")
 
@@ -63,6 +65,7 @@ def fits():
         "default": default,
         "selected": default.select(2),
         "mixed": fit_mixed(),
+        "written": sparse_mirt(TABLE, model=WRITTEN, group="sex", **QUICK),
         "no factors": sparse_mirt(binary, 0),
         "many items": sparse_mirt(simulate(np.ones(260), n=60), max_factors=1),
         "sun": sparse_mirt(binary, method="sun", lambda0=10, control=start),
@@ -75,6 +78,8 @@ def assert_same(found, expected):
     if dataclasses.is_dataclass(expected):
         for field in dataclasses.fields(expected):
             assert_same(getattr(found, field.name), getattr(expected, field.name))
+    elif isinstance(expected, Point):
+        assert_same((found.shape, found.values), (expected.shape, expected.values))
     elif isinstance(expected, tuple):
         for pair in zip(found, expected, strict=True):
             assert_same(*pair)
@@ -110,7 +115,7 @@ def at(document, trail):
 
 
 @pytest.mark.parametrize(
-    "name", ["default", "selected", "mixed", "no factors", "many items", "sun", "gibbs"]
+    "name", ["default", "selected", "mixed", "written", "no factors", "many items", "sun", "gibbs"]
 )
 def test_a_fit_comes_back_exactly(name, fits, tmp_path):
     fit = fits[name]
@@ -185,8 +190,8 @@ def test_format_1_opens_and_means_what_it_did():
 
 
 def test_a_newer_format_is_refused_before_anything_else_is_read():
-    with pytest.raises(DataError, match=r"newer format 3\. Upgrade"):
-        from_bytes(packed({"format": "sparsemirt fit", "version": 3}, {}))
+    with pytest.raises(DataError, match=r"newer format 4\. Upgrade"):
+        from_bytes(packed({"format": "sparsemirt fit", "version": 4}, {}))
 
 
 def test_other_files_are_refused_and_no_pickle_is_run(tmp_path):
@@ -224,8 +229,9 @@ def test_cut_or_corrupted_bytes_never_give_another_fit():
             assert to_bytes(from_bytes(changed), True) == whole
 
 
-def test_any_field_may_be_wrong_or_absent_without_a_crash(fits):
-    document, members = opened(to_bytes(fits["mixed"]._state, True))
+@pytest.mark.parametrize("name", ["mixed", "written"])
+def test_any_field_may_be_wrong_or_absent_without_a_crash(name, fits):
+    document, members = opened(to_bytes(fits[name]._state, True))
     rng, refused = np.random.default_rng(0), []
     values = [None, -1, 0, 10**400, 1e300, np.nan, "x", "arrays/0", True, [], [[]], {}, "absent"]
     for trail in places(document):

@@ -22,6 +22,8 @@ from sparsemirt.model.population import Population
 from sparsemirt.model.table import ParameterTable
 
 Expansion = Literal["exact", "bounded", "plain", "none"]
+# The last small moves of the origin leave an intercept that the prior has put at zero there.
+_STILL_ZERO = 1e-3
 
 
 def movable(table: ParameterTable) -> tuple[Array, Array]:
@@ -90,13 +92,14 @@ class PopulationStep:
             return point.covariances[0]
         population = None if self.standard else Population.of(before)
         pull = self.pull(point, population, subgradient, expected)
+        zeros = point.coefficients == 0
         if population is not None:
             self._score(point, population, expected, pull)
-            return Population.of(point).covariances[0]
         # Correlations are updated by expansion and in no other way.
-        if self._expansion != "none" or self._correlated:
+        elif self._expansion != "none" or self._correlated:
             self._expand(point, subgradient / size, expected, pull)
-        return point.covariances[0]
+        point.coefficients[zeros & (np.abs(point.coefficients) < _STILL_ZERO)] = 0.0
+        return (point if population is None else Population.of(point)).covariances[0]
 
     def pull(
         self, point: Point, population: Population | None, subgradient: Array, expected: Expected

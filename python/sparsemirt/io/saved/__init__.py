@@ -57,7 +57,7 @@ def _dump(state: FitState, responses: bool) -> dict[str, Any]:
         "settings": setup.dump_settings(state.settings),
         "size": {"persons": size.npersons, "cells": size.ncells, "log_jacobian": size.log_jacobian},
         **dump_notes("data_notes", state.data_notes),
-        **models.dump_outcome(state.outcome, state.needs_table),
+        **models.dump_outcome(state.outcome),
         "constraints": constraints and table.dump_constraints(constraints),
         "background": state.background and background.dump_background(state.background),
         "gaps": hierarchy.dump_gaps(state.gaps),

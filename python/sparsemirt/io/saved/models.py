@@ -28,11 +28,11 @@ _DOUBLE = ["float64"]
 _LARGEST = 1e6
 
 
-def dump_outcome(outcome: Outcome, tables: bool) -> dict[str, Any]:
+def dump_outcome(outcome: Outcome) -> dict[str, Any]:
     return {
-        "path": [_dump_model(model, tables) for model in outcome.path],
+        "path": [_dump_model(model) for model in outcome.path],
         "chosen": outcome.chosen,
-        "final": outcome.final and _dump_model(outcome.final, tables),
+        "final": outcome.final and _dump_model(outcome.final),
         "chains": outcome.chains and _dump_chains(outcome.chains),
         **dump_notes("search_notes", outcome.notes),
         "hierarchy": outcome.hierarchy and dump_hierarchy(outcome.hierarchy),
@@ -61,7 +61,7 @@ def load_outcome(
     return Outcome(path, chosen, notes, chains, final, hierarchy)
 
 
-def _dump_model(model: PathPoint, tables: bool) -> dict[str, Any]:
+def _dump_model(model: PathPoint) -> dict[str, Any]:
     parameters = model.parameters
     return {
         "slopes": parameters.slopes,
@@ -69,7 +69,7 @@ def _dump_model(model: PathPoint, tables: bool) -> dict[str, Any]:
         "sigma": parameters.sigma,
         "guess": parameters.guess,
         "factor_cor": parameters.factor_cor,
-        "table": dump_table(model.table) if tables and model.table else None,
+        "table": model.table and dump_table(model.table),
         "inclusion": model.inclusion,
         "lambda0": _nan_as_null(model.lambda0),
         "loglik": _nan_as_null(model.loglik),
