@@ -17,10 +17,12 @@ dependencies:
   - r-jsonlite
   - r-lavaan
   - r-mirt>=1.46
+  - r-mirtcat
   - r-ordinal
   - r-psych
   - r-rcpptoml
   - r-reticulate>=1.46
+  - r-semtools
   - r-testthat
   - r-tibble
   - r-tidyselect
