@@ -17,7 +17,6 @@ dependencies:
   - r-jsonlite
   - r-lavaan
   - r-mirt>=1.46
-  - r-mirtcat
   - r-ordinal
   - r-psych
   - r-rcpptoml

@@ -8,8 +8,9 @@ shift
 root=$(cd "$(dirname "$0")/.." && pwd)
 case $name in
 current) packages="--extra files" ;;
+mirtcat) packages="" ;;
 oldest) packages="--resolution lowest-direct" ;;
-*) echo "The environments are current and oldest, not $name." >&2 && exit 2 ;;
+*) echo "The environments are current, mirtcat and oldest, not $name." >&2 && exit 2 ;;
 esac
 
 # Not in the checkout, because `R CMD build` copies all of that before it leaves anything out.
