@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.data.background import Background
-from sparsemirt.data.background_arguments import column_names, covariate_sources, group_source
+from sparsemirt.data.background.arguments import column_names, covariate_sources, group_source
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, shown
 from sparsemirt.model.responses import Responses

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from sparsemirt.bridge.background import taken_columns
-from sparsemirt.data.long import long_items
-from sparsemirt.data.wide import named_as_identifier
+from sparsemirt.data.table.long import long_items
+from sparsemirt.data.table.wide import named_as_identifier
 from sparsemirt.messages import arg, item_names
 
 

@@ -20,10 +20,10 @@ from sparsemirt.cli.diagnostics import diagnose
 from sparsemirt.cli.folder import OUTPUTS, write_folder
 from sparsemirt.cli.messages import SHELL, show
 from sparsemirt.cli.outputs import check_outputs
-from sparsemirt.data.choosing import matches
-from sparsemirt.data.long import long_items, long_roles
+from sparsemirt.data.columns.choosing import matches
 from sparsemirt.data.table import as_frame, column_name
-from sparsemirt.data.wide import named_as_identifier
+from sparsemirt.data.table.long import long_items, long_roles
+from sparsemirt.data.table.wide import named_as_identifier
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.outcome import Control
 from sparsemirt.fit import Fit, load

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sparsemirt.cli.arguments import given
 from sparsemirt.cli.outputs import SAVED_FIT, as_written
-from sparsemirt.data.choosing import matches
+from sparsemirt.data.columns.choosing import matches
 from sparsemirt.errors import DataError, listing
 from sparsemirt.io.files import as_path
 from sparsemirt.io.read import read_responses

@@ -1,1 +1,1 @@
-"""From frames to coded responses and a codebook."""
+"""From frames to coded responses and a codebook. `coding.py` leads through the folders."""

@@ -6,25 +6,22 @@ from typing import Any
 
 import pandas as pd
 
-from sparsemirt.data.answers import missing_codes, read_answers
-from sparsemirt.data.beside import check_present
-from sparsemirt.data.cells import Cells, gather
-from sparsemirt.data.choosing import chosen, matches, requested_items
 from sparsemirt.data.codebook import Codebook
-from sparsemirt.data.columns import Request, code_columns
-from sparsemirt.data.items import encode, is_by_name, requested_types
-from sparsemirt.data.keys import key_notes, requested_keys, scored, unseen_options
-from sparsemirt.data.long import long_items, long_roles, long_table, with_index_as_columns
-from sparsemirt.data.non_items import set_aside
-from sparsemirt.data.numbered import as_numbers
-from sparsemirt.data.orders import Orders
-from sparsemirt.data.problems import refusal
+from sparsemirt.data.columns.choosing import chosen, matches, requested_items
+from sparsemirt.data.columns.non_items import set_aside
+from sparsemirt.data.items.answers import missing_codes, read_answers
+from sparsemirt.data.items.cells import Cells, gather
+from sparsemirt.data.items.columns import Request, code_columns
+from sparsemirt.data.items.keys import key_notes, requested_keys, scored, unseen_options
+from sparsemirt.data.items.numbered import as_numbers
+from sparsemirt.data.items.orders import Orders
+from sparsemirt.data.items.types import encode, is_by_name, requested_types
 from sparsemirt.data.screening import notes
 from sparsemirt.data.screening.checks import screen
 from sparsemirt.data.screening.codes import labelled_refusals, refusal_notes
 from sparsemirt.data.screening.pairs import pair_notes
+from sparsemirt.data.screening.refusal import refusal
 from sparsemirt.data.screening.sample import Sample
-from sparsemirt.data.screening.shapes import refuse_blocks, refuse_matrix, refuse_one_block
 from sparsemirt.data.table import (
     TEXTS,
     VALUE_LABELS,
@@ -34,7 +31,10 @@ from sparsemirt.data.table import (
     column_name,
     respelled,
 )
-from sparsemirt.data.wide import few_valued, new_wide_table, wide_table
+from sparsemirt.data.table.long import long_items, long_roles, long_table, with_index_as_columns
+from sparsemirt.data.table.persons import check_present
+from sparsemirt.data.table.shapes import refuse_blocks, refuse_matrix, refuse_one_block
+from sparsemirt.data.table.wide import few_valued, new_wide_table, wide_table
 from sparsemirt.data.words import is_number
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import check_items

@@ -3,8 +3,8 @@
 from os import PathLike
 
 from sparsemirt.errors import DataError
-from sparsemirt.io.decoding import as_utf8
 from sparsemirt.io.files import as_path
+from sparsemirt.io.text.decoding import as_utf8
 from sparsemirt.limits import MAX_MODEL_CHARACTERS
 from sparsemirt.messages import arg
 

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from sparsemirt.errors import DataError
-from sparsemirt.io import formats, packed
-from sparsemirt.io.decoding import as_utf8
-from sparsemirt.io.delimited import read_delimited
-from sparsemirt.io.workbooks import sheet_as_csv
+from sparsemirt.io.binary import formats, packed
+from sparsemirt.io.binary.workbooks import sheet_as_csv
+from sparsemirt.io.text.decoding import as_utf8
+from sparsemirt.io.text.delimited import read_delimited
 from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, shown
 

@@ -16,8 +16,8 @@ from shell import read_table, shell  # noqa: F401
 from sparsemirt import DataError, load, read_responses, sparse_mirt
 from sparsemirt.cli.arguments import parse
 from sparsemirt.cli.messages import SHELL
-from sparsemirt.data.choosing import chosen, items_setting
 from sparsemirt.data.coding import code_new, code_responses
+from sparsemirt.data.columns.choosing import chosen, items_setting
 from sparsemirt.messages import Message, setting
 
 # ruff: noqa: F811

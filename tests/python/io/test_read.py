@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sparsemirt import DataError, SparseMirtWarning, read_responses
 from sparsemirt.data.coding import code_new, code_responses
-from sparsemirt.io import delimited
+from sparsemirt.io.text import delimited
 
 pytestmark = pytest.mark.filterwarnings("error")
 

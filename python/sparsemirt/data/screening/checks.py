@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from sparsemirt.data.choosing import items_setting
+from sparsemirt.data.columns.choosing import items_setting
 from sparsemirt.data.screening.codes import end_codes
 from sparsemirt.data.screening.rows import constant_sums, straight_lining
 from sparsemirt.data.screening.sample import Finding, Sample

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.answers import Answers
 from sparsemirt.data.codebook import Item
+from sparsemirt.data.items.answers import Answers
 from sparsemirt.data.screening.notes import some
 from sparsemirt.data.screening.sample import Finding, Sample
-from sparsemirt.data.wordings import is_refusal
 from sparsemirt.data.words import Code, as_number, is_number, standard_scale
+from sparsemirt.data.words.wordings import is_refusal
 from sparsemirt.errors import listing
 from sparsemirt.messages import arg, setting
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Item
-from sparsemirt.data.items import CONSTANT, MOST_INFERRED_CATEGORIES, NO_ANSWERS, Reading
+from sparsemirt.data.items.types import CONSTANT, MOST_INFERRED_CATEGORIES, NO_ANSWERS, Reading
 from sparsemirt.data.words import as_number, is_number, key
 from sparsemirt.errors import listing
 from sparsemirt.messages import arg, phrase, quoted, row_name

@@ -11,7 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.cells import Cells, observed
+from sparsemirt.data.items.cells import Cells, observed
 from sparsemirt.data.screening.notes import some
 from sparsemirt.errors import listing
 from sparsemirt.model.responses import Responses

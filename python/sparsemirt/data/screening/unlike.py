@@ -11,10 +11,10 @@ from functools import cache
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.non_items import platform_columns
+from sparsemirt.data.columns.non_items import platform_columns
 from sparsemirt.data.screening.notes import some
 from sparsemirt.data.screening.sample import FEWEST_ROWS, SURE_ROWS, Finding, Sample
-from sparsemirt.data.wordings import fold, listed
+from sparsemirt.data.words.wordings import fold, listed
 from sparsemirt.messages import quoted
 
 # So many columns with one scale or one stem to their names are a set of items.

@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.beside import one_row_each
 from sparsemirt.data.screening.notes import some
 from sparsemirt.data.table import Column, ResponseTable, check_distinct, column_name, column_values
-from sparsemirt.data.weights import person_weights, weight_column
-from sparsemirt.data.wide import PERSON, may_label_rows, squeeze
+from sparsemirt.data.table.persons import one_row_each, person_weights, weight_column
+from sparsemirt.data.table.wide import PERSON, may_label_rows, squeeze
 from sparsemirt.data.words import tidy
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import check_items

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.answers import Answers
 from sparsemirt.data.codebook import BINARY, KINDS, Item
+from sparsemirt.data.items.answers import Answers
 from sparsemirt.data.table import column_name
 from sparsemirt.data.words import Code, as_number, is_number, key, standard_scale
 from sparsemirt.errors import DataError, listing

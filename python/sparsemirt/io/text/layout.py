@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from sparsemirt.data.screening.shapes import refuse_fixed_width
 from sparsemirt.data.table import check_width, numbered_repeats
+from sparsemirt.data.table.shapes import refuse_fixed_width
 from sparsemirt.errors import DataError
-from sparsemirt.io.headers import (
+from sparsemirt.io.text.headers import (
     completes,
     is_answer,
     is_numeric,

@@ -8,10 +8,10 @@ from typing import Any
 from zipfile import ZipFile
 
 from sparsemirt.errors import DataError, listing
-from sparsemirt.io.formulas import column_number, restore_errors
-from sparsemirt.io.libraries import check_cells, damage, optional
-from sparsemirt.io.ods import Outline
-from sparsemirt.io.packed import BLOCK, is_ods, opened
+from sparsemirt.io.binary.formulas import column_number, restore_errors
+from sparsemirt.io.binary.libraries import check_cells, damage, optional
+from sparsemirt.io.binary.ods import Outline
+from sparsemirt.io.binary.packed import BLOCK, is_ods, opened
 from sparsemirt.limits import check_unpacked
 from sparsemirt.messages import arg, shown
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsemirt.data.answers import Answers
-from sparsemirt.data.wordings import is_refusal
+from sparsemirt.data.items.answers import Answers
 from sparsemirt.data.words import Code, as_number, is_number, tidy
+from sparsemirt.data.words.wordings import is_refusal
 
 _N = r"(?P<n>[+-]?\d{1,3})"
 _WORD = r"[^\W\d_]"

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from sparsemirt.data.wordings import placements
+from sparsemirt.data.words.wordings import placements
 
 Code = bool | int | float | str
 

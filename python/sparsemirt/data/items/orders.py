@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsemirt.data.answers import Answers, plain_code
+from sparsemirt.data.items.answers import Answers, plain_code
 from sparsemirt.data.words import Code, as_number, key
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.data.table import column_name
-from sparsemirt.data.weights import aligned
+from sparsemirt.data.table.persons import aligned
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, shown
 

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.long import is_key_name
-from sparsemirt.data.summary_rows import skipped_note, summary_rows
 from sparsemirt.data.table import annotated, unwrapped
+from sparsemirt.data.table.long import is_key_name
+from sparsemirt.data.table.summary_rows import skipped_note, summary_rows
 from sparsemirt.data.words import NO_ANSWER, as_number, is_no_answer, tidy
 from sparsemirt.errors import DataError
-from sparsemirt.io.numerals import convert_text, decimal_mark
-from sparsemirt.io.text_layout import TextLayout, TextRow, find_layout, records
+from sparsemirt.io.text.layout import TextLayout, TextRow, find_layout, records
+from sparsemirt.io.text.numerals import convert_text, decimal_mark
 from sparsemirt.messages import arg
 
 _LARGE_BYTES = 5_000_000

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.answers import Answers, read_answers
-from sparsemirt.data.cells import Cells, observed
 from sparsemirt.data.codebook import Item
-from sparsemirt.data.items import Reading, describe, encode, share_scales
-from sparsemirt.data.keys import key_notes, options, scored
-from sparsemirt.data.numbered import as_numbers
-from sparsemirt.data.orders import Orders
+from sparsemirt.data.items.answers import Answers, read_answers
+from sparsemirt.data.items.cells import Cells, observed
+from sparsemirt.data.items.keys import key_notes, options, scored
+from sparsemirt.data.items.numbered import as_numbers
+from sparsemirt.data.items.orders import Orders
+from sparsemirt.data.items.types import Reading, describe, encode, share_scales
 from sparsemirt.data.screening import notes
 from sparsemirt.data.screening.codes import labelled_refusals, refusal_notes
 from sparsemirt.data.table import Column, ResponseTable

@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 
 from sparsemirt.errors import DataError, listing
-from sparsemirt.io.libraries import damage
+from sparsemirt.io.binary.libraries import damage
 from sparsemirt.limits import check_archive, check_unpacked
 
 ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.data.codebook import Codebook
-from sparsemirt.data.summary_rows import blank_summary_rows
 from sparsemirt.data.table import (
     Column,
     ResponseTable,
@@ -17,9 +16,10 @@ from sparsemirt.data.table import (
     holds_numbers,
     respelled,
 )
-from sparsemirt.data.weights import person_weights, weight_column
-from sparsemirt.data.wordings import fold, listed
+from sparsemirt.data.table.persons import person_weights, weight_column
+from sparsemirt.data.table.summary_rows import blank_summary_rows
 from sparsemirt.data.words import as_number, standard_scale, tidy
+from sparsemirt.data.words.wordings import fold, listed
 from sparsemirt.errors import DataError, listing
 
 PERSON = (

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from sparsemirt.data.wordings import fold, is_refusal, listed
 from sparsemirt.data.words import as_number, is_no_answer, is_number, standard_scale
+from sparsemirt.data.words.wordings import fold, is_refusal, listed
 
 _MOST_ANSWERS = 12
 

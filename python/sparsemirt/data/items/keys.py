@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsemirt.data.answers import Answers, plain_code
 from sparsemirt.data.codebook import Item
-from sparsemirt.data.items import is_by_name
+from sparsemirt.data.items.answers import Answers, plain_code
+from sparsemirt.data.items.types import is_by_name
 from sparsemirt.data.table import column_name
 from sparsemirt.data.words import Code, as_number, is_number, key
 from sparsemirt.errors import DataError, listing

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sparsemirt.data.table import annotated, check_width
 from sparsemirt.errors import DataError
-from sparsemirt.io.libraries import check_cells, damage, optional
+from sparsemirt.io.binary.libraries import check_cells, damage, optional
 from sparsemirt.limits import check_unpacked
 
 SPSS, PORTABLE, SAS, TRANSPORT = "SPSS", "SPSS portable", "SAS", "SAS transport"

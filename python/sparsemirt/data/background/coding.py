@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data import background_checks as checks
-from sparsemirt.data.background import Background, Covariate
-from sparsemirt.data.background_arguments import (
+from sparsemirt.data.background import Background, Covariate, checks
+from sparsemirt.data.background.arguments import (
     Source,
     column_names,
     covariate_sources,

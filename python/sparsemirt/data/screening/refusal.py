@@ -4,19 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sparsemirt.data.answers import Answers
-from sparsemirt.data.cells import gather
-from sparsemirt.data.choosing import item_patterns
-from sparsemirt.data.columns import Problem, Request, code_columns
-from sparsemirt.data.numbered import label_numbers
-from sparsemirt.data.orders import Orders
+from sparsemirt.data.columns.choosing import item_patterns
+from sparsemirt.data.items.answers import Answers
+from sparsemirt.data.items.cells import gather
+from sparsemirt.data.items.columns import Problem, Request, code_columns
+from sparsemirt.data.items.numbered import label_numbers
+from sparsemirt.data.items.orders import Orders
 from sparsemirt.data.screening.checks import doubtful_columns
 from sparsemirt.data.screening.notes import some
 from sparsemirt.data.screening.sample import Finding, Sample
-from sparsemirt.data.seriation import guessed_order
+from sparsemirt.data.screening.seriation import guessed_order
 from sparsemirt.data.table import ResponseTable
-from sparsemirt.data.wordings import height, is_refusal, placements
 from sparsemirt.data.words import Code, is_number, key, standard_scale
+from sparsemirt.data.words.wordings import height, is_refusal, placements
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, item_names, row_name, settings
 

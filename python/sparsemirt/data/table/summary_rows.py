@@ -10,7 +10,7 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.table import ResponseTable, holds_numbers
-from sparsemirt.data.wordings import fold, listed
+from sparsemirt.data.words.wordings import fold, listed
 from sparsemirt.messages import row_name
 
 _END_ROWS = 4

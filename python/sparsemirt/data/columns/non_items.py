@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsemirt.data.numbered import label_numbers
+from sparsemirt.data.items.numbered import label_numbers
 from sparsemirt.data.table import Column, ResponseTable
-from sparsemirt.data.wordings import fold, is_refusal, listed, placements
 from sparsemirt.data.words import Code, as_number, is_no_answer, key
+from sparsemirt.data.words.wordings import fold, is_refusal, listed, placements
 from sparsemirt.errors import listing
 from sparsemirt.messages import arg
 

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from sparsemirt.data.answers import Answers
-from sparsemirt.data.wordings import height, placements
+from sparsemirt.data.items.answers import Answers
 from sparsemirt.data.words import Code, key
+from sparsemirt.data.words.wordings import height, placements
 
 _ROWS, _COLUMNS = 2000, 20
 _BELOW = re.compile(r"(?i)<|less|fewer|under|below")

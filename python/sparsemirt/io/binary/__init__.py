@@ -1,0 +1,1 @@
+"""Archives, workbooks and the files of statistical packages, opened within the limits."""

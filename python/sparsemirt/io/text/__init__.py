@@ -1,0 +1,1 @@
+"""Delimited text: its encoding, where its table is, and how it spells numbers."""
