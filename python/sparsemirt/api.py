@@ -10,8 +10,8 @@ from sparsemirt.arguments.item_models import link_for, with_item_models
 from sparsemirt.arguments.settings import check_settings
 from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arguments.written import choice, read_model
-from sparsemirt.data.background_arguments import column_names, covariate_sources, group_source
-from sparsemirt.data.background_coding import with_background
+from sparsemirt.data.background.arguments import column_names, covariate_sources, group_source
+from sparsemirt.data.background.coding import with_background
 from sparsemirt.data.coding import code_responses
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.estimators import estimate

@@ -15,9 +15,9 @@ from sparsemirt.arguments.given_items import (
 from sparsemirt.arguments.item_table import numbers, read_item_table
 from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
-from sparsemirt.data.answers import missing_codes
 from sparsemirt.data.codebook import KINDS, Codebook, Item
 from sparsemirt.data.coding import Coded, code_new
+from sparsemirt.data.items.answers import missing_codes
 from sparsemirt.data.table import as_frame, column_name
 from sparsemirt.errors import DataError, listing
 from sparsemirt.io.read import as_table

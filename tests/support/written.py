@@ -9,8 +9,8 @@ import pandas as pd
 
 from sparsemirt import sparse_mirt
 from sparsemirt.arguments.written import choice, read_model
-from sparsemirt.data.background_arguments import covariate_sources, group_source
-from sparsemirt.data.background_coding import with_background
+from sparsemirt.data.background.arguments import covariate_sources, group_source
+from sparsemirt.data.background.coding import with_background
 from sparsemirt.data.coding import code_responses
 from sparsemirt.estimate.outcome import Outcome, PathPoint, Settings
 from sparsemirt.fit import Fit

@@ -7,8 +7,8 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.background import Background
-from sparsemirt.data.choosing import matches
 from sparsemirt.data.codebook import Codebook
+from sparsemirt.data.columns.choosing import matches
 from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.outcome import Settings
 from sparsemirt.messages import arg, phrase, shown

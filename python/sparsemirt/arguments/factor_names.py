@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsemirt.data.items import is_by_name
+from sparsemirt.data.items.types import is_by_name
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, item_names, shown
 

@@ -9,7 +9,7 @@ import numpy as np
 from sparsemirt.arguments.item_table import numbers
 from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Codebook, Item
-from sparsemirt.data.items import is_by_name
+from sparsemirt.data.items.types import is_by_name
 from sparsemirt.data.table import column_name
 from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.outcome import Settings

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sparsemirt.arguments.values import whole
 from sparsemirt.cli import inputs
 from sparsemirt.cli.outputs import as_text, by_row, check_outputs, write_csv
-from sparsemirt.data.answers import missing_codes
+from sparsemirt.data.items.answers import missing_codes
 from sparsemirt.fit import Fit
 from sparsemirt.io import saved
 from sparsemirt.io.files import as_path

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.background_coding import position_of
+from sparsemirt.data.background.coding import position_of
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, shown
 from sparsemirt.model.families import FAMILIES

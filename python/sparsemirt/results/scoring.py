@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.background_coding import code_new_persons
+from sparsemirt.data.background.coding import code_new_persons
 from sparsemirt.errors import DataError
 from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, row_name

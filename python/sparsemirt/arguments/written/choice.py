@@ -7,11 +7,11 @@ from sparsemirt.arguments.written import Written
 from sparsemirt.arguments.written.lavaan import LavaanModel
 from sparsemirt.arguments.written.structure import Structure, is_centred, structure
 from sparsemirt.data.background import Background
-from sparsemirt.data.background_arguments import Source
+from sparsemirt.data.background.arguments import Source
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.data.coding import Coded
-from sparsemirt.data.long import long_items, with_index_as_columns
 from sparsemirt.data.table import as_frame
+from sparsemirt.data.table.long import long_items, with_index_as_columns
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, item_names
 
