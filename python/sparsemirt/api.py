@@ -12,6 +12,7 @@ from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arguments.written import choice, read_model
 from sparsemirt.data.background.arguments import column_names, covariate_sources, group_source
 from sparsemirt.data.background.coding import with_background
+from sparsemirt.data.background.waves import by_person_and_wave, wave_roles, with_panel
 from sparsemirt.data.coding import code_responses
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.estimators import estimate
@@ -44,6 +45,8 @@ def sparse_mirt(
     group: Any = None,
     dif: bool | str | Sequence[str] = True,
     covariates: Any = None,
+    person: str | None = None,
+    wave: str | None = None,
     pattern: Any = None,
     correlated: bool = False,
     residual_cor: bool = False,
@@ -99,10 +102,13 @@ def sparse_mirt(
         A column's name, or a label for each person. Each group gets its own means and covariance.
         The first, in declared or else sorted order, is the reference.
     dif
-        Which items may differ between groups: True learns them, False allows none, and a list of
-        names allows only those.
+        Which items may differ between groups or waves, or along a covariate: True learns them,
+        False allows none, and a list of names allows only those.
     covariates
         Columns' names or a table, numeric or categorical, on which the factors are regressed.
+    person, wave
+        The columns that say whose each row is, and when, for persons who answer more than once.
+        The first wave is the reference. Persons may miss waves.
     pattern
         Items by factors, of 0 (held at zero), 1 (free) and NaN (learnt), for a confirmatory or
         partly confirmatory model. A DataFrame's columns name the factors.
@@ -154,11 +160,12 @@ def sparse_mirt(
     verbose = None if verbose is None else flag(verbose, "verbose")
     model = read_model_file(model) if isinstance(model, PathLike) else model
     written = None if model is None else read_model(model)
-    table = as_table(responses)
+    table, roles = as_table(responses), wave_roles(person, wave)
+    table = by_person_and_wave(table, roles) if roles else table
     grouping, predictors = group_source(group, table), covariate_sources(covariates, table)
     if written:
         written, predictors = choice.with_columns(written, table, predictors)
-    beside = column_names(grouping, *predictors)
+    beside = [*column_names(grouping, *predictors), *(roles or ())]
     code = partial(
         code_responses,
         table,
@@ -173,7 +180,10 @@ def sparse_mirt(
         written, coded = choice.with_items(written, table, items, beside, code)
     else:
         coded = code(items=items)
-    coded, background = with_background(coded, table, grouping, predictors)
+    if roles:
+        coded, background = with_panel(coded, table, roles, grouping, predictors)
+    else:
+        coded, background = with_background(coded, table, grouping, predictors)
     del table, code
     settings = check_settings(
         coded.codebook,
@@ -210,7 +220,7 @@ def sparse_mirt(
         with naming_rows(coded.codebook, settings, background):
             outcome = estimate(data, settings, runner)
     jacobian = data.weights @ log_jacobians(data, units(coded.codebook)[1])
-    size = Size(data.sample_size, float(data.weights @ data.lengths), float(jacobian))
+    size = Size(data.total_persons, float(data.weights @ data.lengths), float(jacobian))
     notes = messages(coded.notes + item_notes + design_notes)
     state = FitState(
         coded.codebook,

@@ -12,7 +12,7 @@ from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.io import saved
 from sparsemirt.io.read import as_table
-from sparsemirt.results import groups, parameters, scoring, selection, tables, traits
+from sparsemirt.results import dif, groups, parameters, scoring, selection, tables, traits
 from sparsemirt.results.notes import all_notes, model_notes, warn
 from sparsemirt.results.state import FitState
 
@@ -197,25 +197,43 @@ class Fit:
         return tables.items(self._state)
 
     @property
-    def groups(self) -> pd.DataFrame:
-        """A row for each group: `n`, and each factor's `mean_` and `sd_`. Empty without groups.
+    def contrasts(self) -> pd.DataFrame:
+        """How far each `trait` differs for each `term`: the `estimate`, and its `se`.
 
-        Correlated factors add a `cor_` for each pair. With covariates, all are at equal covariates.
+        A term is a group or a wave, against the first, or one unit of a covariate. With both groups
+        and waves, "group:wave" is the group's change less the reference group's. The unit is the
+        trait's standard deviation in the reference, whether or not the factors are correlated.
+        Waves add the trait's `sd` there, and its `stability` since the wave before.
+        """
+        from sparsemirt.diagnostics.standard_errors.contrasts import contrasts, why_no_errors
+
+        table = contrasts(self._state)
+        warn([why_no_errors(self._state)] if table.se.isna().any() else [])
+        return table
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """A row for each group or wave: `n`, and each factor's `mean_` and `sd_`. Empty without any.
+
+        These are of the factors, which under a general factor are not the traits: `contrasts`
+        compares those. Correlated factors add a `cor_` for each pair, and waves each factor's
+        `stability_` since the wave before. With covariates, all are at equal covariates.
         """
         return groups.distributions(self._state)
 
     @property
     def dif(self) -> pd.DataFrame:
-        """A row for each way in which a group's item differs from the reference group's.
+        """A row for each way in which an item differs in a `group` or a wave, or along a covariate.
 
-        The `parameter` is "intercept" or "slope", and `shift` is added to it, on the link's scale.
+        The `parameter` is "intercept" or "slope" for all of those together, or else such as
+        "threshold_2", "slope_F1", "sigma" or "guess". `shift` is added to it, on the link's scale.
         `effect` is by how much that changes the group's expected scores on the item, on average.
         """
-        return groups.dif(self._state)
+        return dif.dif(self._state)
 
     @property
     def regression(self) -> pd.DataFrame:
-        """Covariates by factors, in residual standard deviations. Empty without covariates."""
+        """Covariates by factors, in residual standard deviations. `contrasts` has the traits'."""
         return groups.regression(self._state)
 
     @property
@@ -340,6 +358,16 @@ class Fit:
 
         return fit_indices(self._state)
 
+    def invariance(self) -> pd.DataFrame:
+        """The "configural", "metric" and "scalar" models of this structure, and the fit's own.
+
+        That is "partial". Each has its likelihood and fit indices, and a likelihood-ratio test
+        `against` a larger model: `X2`, `df` and `p`.
+        """
+        from sparsemirt.diagnostics.invariance import invariance
+
+        return invariance(self._state)
+
     def modification_indices(self) -> pd.DataFrame:
         """For each fixed parameter that could be free: `lhs`, `op`, `rhs`, `group`, `mi`, `epc`.
 
@@ -421,9 +449,11 @@ class Fit:
 
     def save(self, path: str | PathLike[str], responses: bool = False) -> None:
         """Write a file of plain data for `load`. Respondents' answers go in only if `responses`."""
+        from sparsemirt.diagnostics.standard_errors.contrasts import keep_contrast_errors
         from sparsemirt.diagnostics.standard_errors.pairs import keep_pair_errors
 
         keep_pair_errors(self._state)
+        keep_contrast_errors(self._state)
         saved.write(self._state, path, flag(responses, "responses"))
 
 

@@ -16,6 +16,11 @@ MAX_PARAMETERS = 3_500
 MAX_FACTORS = 50
 MAX_GROUPS = 100
 MAX_TERMS = 200
+# DIF is sought along so many terms, each of which is a further factor meanwhile.
+MAX_SOUGHT_TERMS = 30
+# With waves, each item is a factor too, and a pass takes the cube of their number.
+MAX_JOINT_FACTORS = 160
+MAX_WAVES = 20
 MAX_COUNT = 100_000
 MAX_MODEL_CHARACTERS = 1_000_000
 # Ranges and sums let a short text name many parameters. Each counts once in each group.

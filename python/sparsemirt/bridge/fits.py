@@ -14,7 +14,7 @@ from sparsemirt.model.families.guessing import PRIOR_MEAN, PRIOR_SD
 from sparsemirt.present import drawing
 from sparsemirt.present.summary import summary
 from sparsemirt.results import estimates, structure, tables
-from sparsemirt.results.parameters import EVERYONE
+from sparsemirt.results.groups import EVERYONE
 
 _MEMBERS = (
     *("nfactors", "ntraits", "traits", "nobs", "link", "converged", "loglik", "loglik_se", "bic"),

@@ -80,7 +80,7 @@ def _fit(parser: ArgumentParser) -> None:
     add("--alpha", type=float, metavar="X", help="the Indian buffet's intensity (default: 2)")
     add("--weights", metavar="COLUMN", help="the column that holds the persons' weights")
 
-    add = parser.add_argument_group("groups and covariates").add_argument
+    add = parser.add_argument_group("groups, waves and covariates").add_argument
     listed: dict[str, Any] = {"type": _cells, "action": "extend"}
     add(
         "--group",
@@ -90,6 +90,8 @@ def _fit(parser: ArgumentParser) -> None:
     add("--dif", **listed, metavar="ITEM,...", help="the items that may differ (default: any)")
     add("--no-dif", **_SWITCH, help="let no item differ between the groups")
     add("--covariates", **listed, metavar="COLUMN,...", help="regress the factors on these")
+    add("--person", metavar="COLUMN", help="whose each row is, for persons who answer in waves")
+    add("--wave", metavar="COLUMN", help="when each row was answered; the first is the reference")
 
     add = parser.add_argument_group("diagnostics, printed and written to DIR").add_argument
     add("--se", **_SWITCH, help="standard errors")
@@ -97,6 +99,7 @@ def _fit(parser: ArgumentParser) -> None:
     add("--fit-indices", **_SWITCH, help="chi-square, RMSEA, SRMSR, TLI and CFI")
     add("--residuals", **_SWITCH, help="residual correlations, to find local dependence")
     add("--modification-indices", **_SWITCH, help="what freeing each fixed parameter would gain")
+    add("--invariance", **_SWITCH, help="the configural, metric and scalar models, with tests")
     add("--item-fit", **_SWITCH, help="each item's S-X2, infit and outfit")
     add("--person-fit", **_SWITCH, help="each person's Zh, infit and outfit")
     add("--reliability", **_SWITCH, help="each factor's reliability, and omega")

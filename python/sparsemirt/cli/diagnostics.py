@@ -21,6 +21,7 @@ FILES = (
     "fit_indices.csv",
     "residuals.csv",
     "modification_indices.csv",
+    "invariance.csv",
     "item_fit.csv",
     "person_fit.csv",
     "reliability.csv",
@@ -56,6 +57,7 @@ def diagnose(fit: Fit, args: Namespace) -> Findings:
         ("fit_indices", _fit_indices),
         ("residuals", _residuals),
         ("modification_indices", _modification_indices),
+        ("invariance", _invariance),
         ("item_fit", _item_fit),
         ("person_fit", _person_fit),
         ("reliability", _reliability),
@@ -108,6 +110,11 @@ def _residuals(fit: Fit, _: Namespace, found: Findings) -> None:
 
 def _modification_indices(fit: Fit, _: Namespace, found: Findings) -> None:
     found.shown["indices"] = found.tables["modification_indices.csv"] = fit.modification_indices()
+
+
+def _invariance(fit: Fit, _: Namespace, found: Findings) -> None:
+    table = found.tables["invariance.csv"] = labelled(fit.invariance(), "model")
+    found.say("Measurement invariance", table)
 
 
 def _item_fit(fit: Fit, _: Namespace, found: Findings) -> None:

@@ -34,7 +34,7 @@ from sparsemirt.present.summary import summary
 _AS_GIVEN = (
     *("nfactors", "max_factors", "correlated", "link", "method", "lambda0", "lambda1", "alpha"),
     *("retain", "missing", "weights", "group", "dif", "covariates", "seed", "threads", "verbose"),
-    "residual_cor",
+    *("residual_cor", "person", "wave"),
 )
 _STARTS = (None, "spectral", "random")
 
@@ -89,7 +89,7 @@ def _fit(args: Namespace, start: str | None) -> Fit:
 
 def _beside(args: Namespace) -> set[str]:
     """The columns that describe the persons."""
-    return {args.weights, args.group, *(args.covariates or ())}
+    return {args.weights, args.group, args.person, args.wave, *(args.covariates or ())}
 
 
 def _start(name: str) -> Any:

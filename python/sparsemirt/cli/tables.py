@@ -44,14 +44,13 @@ TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "path.csv": lambda fit: labelled(fit.path, "step"),
     "scores.csv": lambda fit: by_row(fit.scores(se=True)),
 }
-FURTHER_FILES = ("groups.csv", "dif.csv", "regression.csv", "residual_cor.csv")
+FURTHER_FILES = ("contrasts.csv", "groups.csv", "dif.csv", "regression.csv", "residual_cor.csv")
 
 
 def further_tables(fit: Fit) -> dict[str, pd.DataFrame]:
-    """Those of `FURTHER_FILES` that this fit has."""
-    pairs, sought = fit.residual_cor, fit._state.settings.residual_cor
-    tables = labelled(fit.groups, "group"), fit.dif, labelled(fit.regression, "covariate"), pairs
-    wanted = len(fit.groups), len(fit.groups), len(fit.regression), len(pairs) or sought
-    return {
-        name: table for name, table, has in zip(FURTHER_FILES, tables, wanted, strict=True) if has
-    }
+    """Those of `FURTHER_FILES` that this fit has, or looked for."""
+    settings, groups = fit._state.settings, labelled(fit.groups, "group")
+    tables = fit.contrasts, groups, fit.dif, labelled(fit.regression, "covariate"), fit.residual_cor
+    sought = False, False, settings.dif is not None, False, settings.residual_cor
+    listed = zip(FURTHER_FILES, tables, sought, strict=True)
+    return {name: table for name, table, wanted in listed if wanted or len(table)}

@@ -11,6 +11,7 @@ from sparsemirt.data.codebook import KINDS, Item
 from sparsemirt.diagnostics.nesting import Nesting, nesting
 from sparsemirt.errors import DataError
 from sparsemirt.messages import item_names, quoted
+from sparsemirt.results.dif import rows_of
 from sparsemirt.results.state import FitState
 
 _FORMATS = {"nparameters": "{:.0f}", "df": "{:.0f}", "p": "{:.4f}"}
@@ -40,13 +41,18 @@ def likelihood_ratios(fits: Mapping[str, FitState]) -> Tests:
     names = sorted(rows, key=lambda name: rows[name]["nparameters"])
     for before, name in pairwise(names):
         row, (found, said) = rows[name], check_pair({own: fits[own] for own in (before, name)})
-        row["X2"] = 2 * (row["loglik"] - rows[before]["loglik"])
+        row["X2"] = 2 * (row["loglik"] - rows[before]["loglik"]) / design_effect(fits[name])
         row["df"] = row["nparameters"] - rows[before]["nparameters"]
         if row["df"] and found != "not nested":
             row["p"] = float(chdtrc(row["df"], max(row["X2"], 0.0)))
         notes += said
     table = pd.DataFrame([rows[name] for name in names], pd.Index(names, name="model"))
     return Tests(table.astype({"nparameters": int}).rename_axis(None), tuple(dict.fromkeys(notes)))
+
+
+def design_effect(state: FitState) -> float:
+    """What a χ² is divided by for survey weights, as in Rao and Scott's first-order correction."""
+    return 1.0 if state.responses is None else state.responses.design_effect
 
 
 def check_pair(fits: Mapping[str, FitState]) -> tuple[Nesting, list[str]]:
@@ -79,6 +85,8 @@ def check_pair(fits: Mapping[str, FitState]) -> tuple[Nesting, list[str]]:
             f"The data chose some of the parameters of {' and '.join(learnt)}, so the p-value is "
             "too small. It holds for models that were written beforehand."
         )
+    if (effect := design_effect(larger)) > 1:
+        notes.append(f"The χ² is divided by {effect:.3g}, the design effect of the survey weights.")
     if loose := [name for name, s in ((one, smaller), (other, larger)) if not s.model.converged]:
         notes.append(f"The test is unreliable, since {' and '.join(loose)} did not converge.")
     return found, notes
@@ -95,7 +103,7 @@ def _row(state: FitState) -> dict[str, float]:
 
 def _was_learnt(state: FitState) -> bool:
     settings, table = state.settings, state.table
-    shifts = settings.dif is not None and settings.dif.any() and table.numbers.shifts[..., :2].any()
+    shifts = settings.dif is not None and settings.invariance is None and rows_of(state).any()
     pairs = getattr(settings, "residual_cor", False) and len(table.pairs)
     if settings.pattern is None:
         return bool(shifts or pairs or not table.support.all())

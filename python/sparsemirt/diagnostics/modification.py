@@ -30,6 +30,7 @@ _COLUMNS = ["lhs", "op", "rhs", "group", "mi", "epc"]
 
 
 def modification_indices(state: FitState) -> pd.DataFrame:
+    state.refuse_waves("Modification indices")
     sample = Sample.patterns(state.fitted_responses("Computing modification indices"))
     table, wider = state.table, _with_all_free(state.table)
     rough = not is_gaussian(state.parameters)
@@ -69,16 +70,16 @@ def modification_indices(state: FitState) -> pd.DataFrame:
 
     listed = pd.concat([_rows(state, wider), _pairs(state, pairs, wider.nfree - table.nfree)])
     at = listed.candidate.to_numpy(int)
-    listed = listed.assign(mi=(steps * gradient)[at], epc=steps[at] * listed.unit).dropna(
-        subset="mi"
-    )
+    listed = listed.assign(
+        mi=(steps * gradient)[at] / sample.responses.design_effect, epc=steps[at] * listed.unit
+    ).dropna(subset="mi")
     return listed.sort_values("mi", ascending=False, kind="stable", ignore_index=True)[_COLUMNS]
 
 
 def _with_all_free(table: ParameterTable) -> ParameterTable:
     """Each fixed row that could be free is a parameter of its own, after the table's."""
     nfactors, possible = table.shape.nfactors, Point.full(table.shape, True)
-    possible.shifts[:] = False
+    possible.shifts[:] = possible.effects[:] = False
     offsets = np.arange(table.shape.noffsets) < table.layout.noffsets[:, None]
     possible.coefficients[:, :, nfactors:] = offsets
     higher = np.asarray(table.used.paths.any(axis=(0, 1)))
@@ -102,7 +103,7 @@ def _rows(state: FitState, wider: ParameterTable) -> pd.DataFrame:
 
 def _pairs(state: FitState, pairs: Array, first: int) -> pd.DataFrame:
     table, names = state.table, state.item_names
-    labels = list(groups.labels(state)) or [parameters.EVERYONE]
+    labels = list(groups.labels(state)) or [groups.EVERYONE]
     normal = HAS_SIGMA[table.layout.family]
     scale = tables.units(state.codebook)[1]
     spreads = [np.where(normal, table.items(g).sigma * scale, 1.0) for g in range(len(labels))]

@@ -116,7 +116,9 @@ class _Moments(NamedTuple):
         # A normal residual can trade variance with the factors, so only ratios count there.
         variances = covariances[:, items, items]
         scales = np.where(self.curves == 0, np.abs(variances) ** -0.5, self.units)
-        locations = (population.locations @ slopes.swapaxes(1, 2))[:, :, order] * scales[:, None]
+        locations = population.locations @ slopes.swapaxes(1, 2)
+        locations[:, 1:] += point.effects.swapaxes(1, 2)
+        locations = locations[:, :, order] * scales[:, None]
         intercepts = offsets[:, order] * scales[:, :, None] + locations[:, 0, :, None]
         parts = [
             (covariances * scales[:, :, None] * scales[:, None])[:, items[:, None] <= items],

@@ -16,6 +16,7 @@ from sparsemirt.messages import arg, messages
 from sparsemirt.model.alignment import aligned, congruence, match_columns
 from sparsemirt.model.responses import Responses
 from sparsemirt.model.traits import assign, count
+from sparsemirt.model.waves import side_by_side
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results import tables
 from sparsemirt.results.notes import warn
@@ -121,7 +122,7 @@ def _are_counts(weights: Array) -> bool:
 
 def _units(responses: Responses) -> Responses:
     """The rows to draw from. Counted persons are pooled, so the order of rows does not matter."""
-    if _are_counts(responses.weights):
+    if _are_counts(responses.weights) and responses.persons is None:
         sample = Sample.patterns(responses)
         return responses.take(sample.rows, sample.weights)
     return responses.take(np.flatnonzero((responses.lengths > 0) & (responses.weights > 0)))
@@ -202,13 +203,20 @@ def _replicates(
     found = []
     with Runner(threads=1, verbose=False) as runner:
         for number in numbers:
-            rng, weights = np.random.default_rng([seed, number]), np.zeros(responses.npersons)
-            # Each group keeps its size.
-            for part in Sample.in_order(responses).by_group():
-                weights[part.rows] = resampled_weights(responses.weights[part.rows], rng)
-            model = search_resample(replace(responses, weights=weights), settings, runner)
+            drawn = _resampled(responses, np.random.default_rng([seed, number]))
+            model = search_resample(drawn, settings, runner)
             found.append((model.parameters.loadings, model.converged))
     return found
+
+
+def _resampled(responses: Responses, rng: np.random.Generator) -> Responses:
+    """Each group keeps its size, and a person's waves go together."""
+    persons = responses if responses.persons is None else side_by_side(responses)
+    weights = np.zeros(persons.npersons)
+    for part in Sample.in_order(persons).by_group():
+        weights[part.rows] = resampled_weights(persons.weights[part.rows], rng)
+    weights = weights if responses.persons is None else weights[responses.persons]
+    return replace(responses, weights=weights, persons=None, nwaves=1)
 
 
 def _align(loadings: Array, target: Array, pattern: Array | None) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparsemirt.estimate.dif.contrary import contrary_items, without
 from sparsemirt.estimate.exact import with_exact_loglik
 from sparsemirt.estimate.finish import finish, finish_roughly
 from sparsemirt.estimate.outcome import Hierarchy, Level, Outcome, PathPoint, SetAside, Settings
@@ -47,7 +48,7 @@ def estimate(
         found = _Found(Search(problem), path, best, capped)
         final = with_exact_loglik(best, sample, settings, runner)
     else:
-        found, final = _answer(_search(sample, settings, runner, level))
+        found, final = _answer(_search_within_groups(sample, settings, runner, level))
     notes = _notes(found, final)
     if (shortfall := _shortfall(found.search, final)) > 0:
         final = replace(final, converged=False)
@@ -105,6 +106,16 @@ class _Found:
     capped: bool
     hierarchy: Hierarchy | None = None
     faint: bool = False
+
+
+def _search_within_groups(
+    sample: Sample, settings: Settings, runner: Runner, level: Level | None
+) -> _Found:
+    if not (contrary := contrary_items(sample.responses)).any():
+        return _search(sample, settings, runner, level)
+    found = _search(Sample.patterns(without(sample.responses, contrary)), settings, runner, level)
+    whole = Problem(sample, settings, runner).varied(found.search.problem.criterion.dispersion)
+    return replace(found, search=Search(whole))
 
 
 def _search(
@@ -194,7 +205,8 @@ def _answer(found: _Found) -> tuple[_Found, PathPoint]:
     """
     search, best = found.search, found.best
     settings, criterion = search.settings, search.problem.criterion
-    if best.parameters.guess is not None and settings.retain == "all" and settings.searches:
+    comparable = search.problem.sample.responses.nwaves == 1 and settings.searches
+    if best.parameters.guess is not None and settings.retain == "all" and comparable:
         reach = criterion(best) + _LOST_TO_EP * criterion.npersons
         for size, model in best_by_size(found.path, criterion).items():
             if 0 < size < best.parameters.nfactors and criterion(model) < reach:

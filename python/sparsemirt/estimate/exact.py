@@ -19,6 +19,7 @@ from sparsemirt.estimate.outcome import PathPoint, Settings
 from sparsemirt.model.families import GAUSSIAN, HAS_GUESS, ORDINAL
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.table import ParameterTable
+from sparsemirt.model.waves import joined
 from sparsemirt.posterior.exact.posterior import Posterior, random_keys, spend
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.lanes import WIDTH
@@ -43,18 +44,19 @@ _PILOT_SEED = 1
 def exact_mode(ascent: Ascent, start: Solution) -> Solution:
     """The exact posterior mode, from near EP's."""
     table, passes, settings = capped_communalities(start.table), ascent.passes, ascent.settings
-    if is_gaussian(table.independent(start.parameters, 0)):
+    joint = ascent.joined(table)
+    if all(is_gaussian(items) for items, _ in joint.by_group(passes.responses)):
         return ascent.fully(table)
-    pilot = _Measure(passes, table, _PILOT_CELLS, _PILOT_WORK, None, _PILOT_SEED)
-    anchor, first, second = pilot(table)
+    pilot = _Measure(passes, joint, _PILOT_CELLS, _PILOT_WORK, None, _PILOT_SEED)
+    anchor, first, second = pilot(joint)
     sizes = pilot.moves(first, second)
     slight = sizes.max() < _SLIGHT**2 and not HAS_GUESS[table.layout.family].any()
     if sizes.sum() < _NEGLIGIBLE**2 * pilot.free.sum():
         return ascent.fully(table)
 
     budget = _CORRECTION_CELLS, _CORRECTION_WORK, settings.control.draws, settings.seed
-    measure = _Measure(passes, table, *budget)
-    correction = passes.correction = Correction(table.layout, (first + second) / 2, anchor)
+    measure = _Measure(passes, joint, *budget)
+    correction = passes.correction = Correction(joint.layout, (first + second) / 2, anchor)
     solution = ascent.roughly(table)
     iterations = solution.iterations
     moves: list[Array] = []
@@ -63,7 +65,7 @@ def exact_mode(ascent: Ascent, start: Solution) -> Solution:
         table, leaps = solution.table, turn >= _PLAIN_ROUNDS and len(moves) > 2
         if leaps:
             table, moves = _ahead(table, *moves[-2:]), []
-        anchor, first, second = measure(table)
+        anchor, first, second = measure(ascent.joined(table))
         measured, noise = (first + second) / 2, (first - second) / 2
         change = measured - correction.added
         # Stiffness shortens the moves, which must not pass for settling.
@@ -107,9 +109,11 @@ class _Measure:
             CorrectionEstimator.within(step, share * cells, share * work, draws, seed + g)
             for g, (step, share) in enumerate(zip(passes.steps, shares, strict=True))
         ]
-        paired = (table.pairs[None] == np.arange(table.shape.nitems)[:, None, None]).any(axis=2)
+        effects = table.used.effects[:, :, table.direct].any(axis=0)
+        paired = table.pair_factors(0).rates != 0
+        paired[table.pairs.T, np.arange(len(table.pairs))] = True
         offsets = np.arange(table.shape.noffsets) < table.layout.noffsets[:, None]
-        self.free = np.hstack([table.point.slopes.any(axis=0), paired, offsets])
+        self.free = np.hstack([table.point.slopes.any(axis=0), effects, paired, offsets])
 
     def __call__(self, table: ParameterTable) -> tuple[Array, Array, Array]:
         """(G, J, P) the coefficients, and two independent estimates of the correction there."""
@@ -146,6 +150,9 @@ def exact_loglik(
     """The sample's log-likelihood, and that figure's Monte Carlo standard error."""
     runner.report("Computing the exact log-likelihood")
     loglik = variance = 0.0
+    if table.shape.nwaves > 1:
+        table, persons = joined(table, sample.responses)
+        sample = Sample.patterns(persons)
     groups = zip(sample.by_group(), table.by_group(sample.responses), strict=True)
     for g, (part, (items, means)) in enumerate(groups):
         own = work * part.ncells / sample.ncells

@@ -6,16 +6,18 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.ascent import Ascent
+from sparsemirt.estimate.dif import search as dif
 from sparsemirt.estimate.em.loop import Solution
-from sparsemirt.estimate.em.passes import Passes
 from sparsemirt.estimate.exact import exact_mode, with_exact_loglik
 from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.estimate.problem import Problem
-from sparsemirt.estimate.search import dif, pairs
+from sparsemirt.estimate.search import pairs
 from sparsemirt.estimate.search.ladder import Search
 from sparsemirt.model.constrain import constrained, require_answers
+from sparsemirt.model.invariance import Invariance, under
 from sparsemirt.model.population import spreads
 from sparsemirt.model.table import ParameterTable
+from sparsemirt.model.waves import with_waves
 
 # The search has converged on its own rows, and left the others at their start.
 _PASSES_ON_ITS_ROWS, _PASSES_ON_OTHERS = 6, 100
@@ -33,23 +35,38 @@ def finish(search: Search, model: PathPoint) -> PathPoint:
         model = pairs.without_doublets(model)
     nfactors = model.parameters.nfactors
     problem.runner.report(f"Converging with {nfactors} factor{'s' * (nfactors != 1)}")
-    ascent = Ascent(problem, Passes(search.estep.steps), model)
+    ascent = Ascent(problem, search.estep.steps, model)
     table, units, searched = _table(ascent, model)
     solution = ascent.roughly(table, _PASSES_ON_ITS_ROWS if searched else _PASSES_ON_OTHERS)
-    eligible = dif.eligible(ascent, solution.table)
-    if eligible.any():
-        solution = dif.select(ascent, replace(solution, table=_pruned(problem, solution)), eligible)
+    base = _pruned(problem, solution)
+    if settings.invariance is not None:
+        solution = ascent.roughly(under(base, settings.invariance, ascent.tallies))
+    elif settings.dif is not None and settings.dif.any():
+        solution = dif.select(ascent, replace(solution, table=base))
     if settings.residual_cor:
         solution = pairs.select(ascent, ascent.roughly(_pruned(problem, solution)))
     solution = exact_mode(ascent, solution)
-    solution = replace(solution, table=dif.from_reference(ascent, solution, eligible))
+    solution = replace(solution, table=dif.with_errors(ascent, solution, base))
+    return _answer(ascent, solution, model, units)
 
+
+def refit(problem: Problem, model: PathPoint, invariance: Invariance) -> PathPoint:
+    """A finished model's structure, with the groups sharing that much of it."""
+    ascent = Ascent(problem, problem.new_estep().steps, model)
+    table = replace(model.tabled(problem.settings), design=ascent.design)
+    units = _units(table)
+    table = under(table.keep(np.arange(len(units)), units), invariance, ascent.tallies)
+    return _answer(ascent, exact_mode(ascent, ascent.roughly(table)), model, units)
+
+
+def _answer(ascent: Ascent, solution: Solution, start: PathPoint, units: Array) -> PathPoint:
+    problem = ascent.problem
     table = _pruned(problem, solution).keep(np.arange(len(units)), 1 / units)
-    plain = table.design.size == 1 and not (settings.constraints or len(table.pairs))
+    plain = table.design.size == 1 and not (problem.settings.constraints or len(table.pairs))
     final = replace(
-        problem.model(solution, model.lambda0),
+        problem.model(solution, start.lambda0),
         parameters=table.standardised(),
-        inclusion=_inclusion(problem, solution, model.lambda0),
+        inclusion=_inclusion(problem, solution, start.lambda0),
         table=None if plain else table,
     )
     return with_exact_loglik(final, problem.sample, problem.settings, problem.runner)
@@ -57,7 +74,7 @@ def finish(search: Search, model: PathPoint) -> PathPoint:
 
 def finish_roughly(search: Search, model: PathPoint) -> PathPoint:
     """With the constraints, the groups and the covariates, on EP alone and with no further rows."""
-    ascent = Ascent(search.problem, Passes(search.estep.steps), model)
+    ascent = Ascent(search.problem, search.estep.steps, model)
     table, _, searched = _table(ascent, model)
     if searched:
         return model
@@ -67,20 +84,29 @@ def finish_roughly(search: Search, model: PathPoint) -> PathPoint:
 
 def _table(ascent: Ascent, model: PathPoint) -> tuple[ParameterTable, Array, bool]:
     """The table at its start, the factors' units in it, and whether the search had all its rows."""
-    settings, start, design = ascent.settings, model.parameters, ascent.passes.design
+    settings, start, design = ascent.settings, model.parameters, ascent.design
     pattern = ascent.problem.pattern(start.nfactors)
     support = (start.slopes != 0) | (pattern == 1) if settings.lambda0 is None else pattern != 0
     if settings.constraints is None:
         table = ParameterTable.usual(start, support, settings.correlated, design)
-        return table, np.ones(start.nfactors), design.size == 1
+        return (
+            with_waves(table, ascent.nwaves, ascent.tallies),
+            np.ones(start.nfactors),
+            design.size == 1,
+        )
     # Values and ties are written for factors that point upwards.
     start = start.keep(np.arange(start.nfactors), start.upward)
     table = ParameterTable.usual(start, support, settings.correlated, design)
     table = constrained(table, settings.constraints)
-    require_answers(table, np.array([step.sweeper.sample.tallies for step in ascent.passes.steps]))
-    # Tolerances and the prior are meant for variances near 1. Powers of two lose no digits.
-    units = 2 ** np.rint(np.log2(spreads(table.point.covariances[0])))
-    return table.keep(np.arange(start.nfactors), units), units, False
+    require_answers(table, ascent.tallies)
+    units = _units(table)
+    table = table.keep(np.arange(start.nfactors), units)
+    return with_waves(table, ascent.nwaves, ascent.tallies), units, False
+
+
+def _units(table: ParameterTable) -> Array:
+    """Tolerances and the prior are meant for variances near 1. Powers of two lose no digits."""
+    return np.asarray(2 ** np.rint(np.log2(spreads(table.point.covariances[0]))))
 
 
 def _pruned(problem: Problem, solution: Solution) -> ParameterTable:

@@ -7,6 +7,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.messages import messages
 from sparsemirt.model.constraints import Constraints
+from sparsemirt.model.invariance import Invariance
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.table import ParameterTable
 
@@ -37,10 +38,12 @@ class Settings:
         for the posterior mode itself.
     adaptive: whether the items that a person got were found to depend on the trait.
     families: (J,) if any item's is not the usual one of its kind. guess: (J,) the fixed asymptotes.
-    dif: (J,) which items may differ between groups, if there are groups.
+    dif: (J,) which items may differ, if there are groups, covariates or given items.
     anchored: whether those items were named, so that the others are anchors.
     constraints: the parameters that are fixed, tied or freed. They need a `pattern`.
     residual_cor: whether to learn which items' residuals correlate.
+    invariance: what the groups share, if that is given and not learnt.
+    fixed: (J,) the items whose parameters were given. `constraints` holds their values.
     """
 
     nfactors: int | None = None
@@ -64,6 +67,8 @@ class Settings:
     anchored: bool = False
     constraints: Constraints | None = None
     residual_cor: bool = False
+    invariance: Invariance | None = None
+    fixed: Array | None = None
 
     @property
     def searches(self) -> bool:

@@ -4,7 +4,6 @@ The expected information is the covariance of the scores of persons simulated fr
 have the sample's groups, covariates and missing answers.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +12,12 @@ from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Tables
 from sparsemirt.model.families import HAS_RESIDUAL
 from sparsemirt.model.free_parameters import FreeParameters, conditional
-from sparsemirt.model.responses import Responses
 from sparsemirt.model.table import ParameterTable
-from sparsemirt.posterior.replicates import answers_like
+from sparsemirt.posterior.replicates import persons_like
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.posterior.scores import Scores
+from sparsemirt.posterior.scores import Scores, block_size
 from sparsemirt.runtime.runner import Runner
 
-_BLOCK_ENTRIES, _SMALLEST_BLOCK = 2**20, 256
 # Of the information with a unit diagonal, which is summed in single precision.
 _FLAT = 1e-5
 
@@ -61,7 +58,7 @@ class ScoreTest:
     ) -> list[tuple[Array, Array, Array]]:
         tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor, means)
         # Each block's result has J² entries, so long tests take few blocks.
-        size = max(_block_size(free, 0), len(free.support))
+        size = max(block_size(free, 0), len(free.support))
 
         def sums(first: int) -> tuple[Array, Array, Array]:
             part = sample.part(first, first + size)
@@ -95,14 +92,11 @@ class ScoreTest:
         """From about `npersons` simulated persons in all groups. `jointly` gives all of `among`."""
         sample, (free, rates) = self._parts[group], self._models[group]
         count = max(int(npersons * sample.size / sum(part.size for part in self._parts)), 500)
-        marks = (np.arange(count) + 0.5) * (sample.size / count)
-        rows = sample.rows[np.searchsorted(np.cumsum(sample.weights), marks)]
-        size, width = _block_size(free, len(pairs)), len(free) + len(pairs) * jointly
+        everyone = persons_like(self._table, sample, count, np.random.default_rng(group))
+        size, width = block_size(free, len(pairs)), len(free) + len(pairs) * jointly
 
         def sums(first: int) -> tuple[Array, Array]:
-            persons = self._simulated(
-                sample.responses.take(rows[first : first + size]), group, first
-            )
+            persons = everyone.take(np.arange(first, min(first + size, count)))
             means = self._table.prior_means(persons)[group]
             tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor, means)
             scores = Scores(Sample.in_order(persons), free, tables)
@@ -126,11 +120,6 @@ class ScoreTest:
             gram[last, last] if jointly else (squares * scale**2)[last],
         )
 
-    def _simulated(self, persons: Responses, group: int, stream: int) -> Responses:
-        values = answers_like(self._table, persons, np.random.default_rng([group, stream]))
-        rows = np.repeat(np.arange(persons.npersons), persons.lengths)
-        return replace(persons, values=values[rows, persons.items].astype(np.float32))
-
 
 def inverse_root(information: Array) -> Array:
     """Columns whose outer products sum to a generalised inverse."""
@@ -139,8 +128,3 @@ def inverse_root(information: Array) -> Array:
     values, vectors = np.linalg.eigh(information * scale * scale[:, None])
     kept = values > _FLAT
     return scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
-
-
-def _block_size(free: FreeParameters, npairs: int) -> int:
-    entries = len(free) + npairs + free.support.size + 8 * len(free.support)
-    return max(_BLOCK_ENTRIES // entries, _SMALLEST_BLOCK)

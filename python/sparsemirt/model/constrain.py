@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.constraints import Constraints, Inestimable, Row
-from sparsemirt.model.families import ESTIMATES_GUESS, HAS_RESIDUAL, HAS_SIGMA, HAS_STEPS, ORDINAL
-from sparsemirt.model.pairs import MOST_SHARED, within_reach
+from sparsemirt.model.families import ESTIMATES_GUESS, HAS_RESIDUAL, HAS_SIGMA, HAS_STEPS
+from sparsemirt.model.invariance import unseen_thresholds
+from sparsemirt.model.pairs import MOST_SHARED
 from sparsemirt.model.point import INTERCEPT, LOCATION, Point
 from sparsemirt.model.table import ParameterTable, renumbered
 
@@ -64,13 +66,21 @@ def constrained(table: ParameterTable, constraints: Constraints) -> ParameterTab
     return _repaired(table, [row for row in rows if row.kind != "slope"])
 
 
+def at_fixed_values(table: ParameterTable, constraints: Constraints) -> Point:
+    """With the reference's coefficients that the constraints fix, as they were before any was freed."""
+    (factors, bases), point = _units(table, constraints.units), table.point.copy()
+    for row, value in constraints.fixed:
+        if row.group == 0 and row.kind in ("slope", "intercept", "sigma", "guess"):
+            at = _places(table, row)
+            point.values.flat[at] = (_linear(row, value) - bases[at]) * factors[at]
+    return point
+
+
 def require_answers(table: ParameterTable, tallies: Array) -> None:
     """tallies: (G, J, categories). A threshold of one group alone needs answers on both sides."""
-    numbers = table.numbers.coefficients[:, :, table.shape.nfactors :][:, :, : tallies.shape[2] - 1]
+    numbers = table.numbers.coefficients[:, :, table.shape.nfactors :]
     alone = (np.bincount(table.numbers.values.ravel())[numbers] == 1) & (numbers > 0)
-    width, layout = numbers.shape[2], table.layout
-    alone &= layout.intercept_mask[:, :width] & ORDINAL[layout.family, None] & (len(tallies) > 1)
-    if (bare := alone & ((tallies[:, :, :width] == 0) | (tallies[:, :, 1 : width + 1] == 0))).any():
+    if (bare := alone & unseen_thresholds(table, tallies) & (len(tallies) > 1)).any():
         raise Inestimable(
             [Row("intercept", j, c, g) for g, j, c in np.argwhere(bare).tolist()],
             "would be that group's own, but no one there chose the category on one side. Merge "
@@ -88,9 +98,13 @@ def _ordered(row: Row) -> tuple[int, int]:
     return min(row.first, row.second), max(row.first, row.second)
 
 
+# A bank of given items asks for thousands of places in one table.
+_positions = lru_cache(maxsize=1)(Point.positions)
+
+
 def _places(table: ParameterTable, row: Row) -> Array:
     """The positions of a row: two for a covariance, and one in each group for the regression."""
-    places, layout = Point.positions(table.shape), table.layout
+    places, layout = _positions(table.shape), table.layout
     (kind, first, second, group), nfactors = row, table.shape.nfactors
     if kind == "residual":
         if first == second or not HAS_RESIDUAL[layout.family[[first, second]]].all():
@@ -230,7 +244,7 @@ def _repaired(table: ParameterTable, rows: list[Row]) -> ParameterTable:
         offsets, outer = point.coefficients[:, :, nfactors:], units[:, :, None] * units[:, None]
         gaps = np.where(ordered, offsets[:, :, :-1] - offsets[:, :, 1:], np.inf)
         values, vectors = np.linalg.eigh(point.covariances / outer)
-        reachable = within_reach(table.shape.nitems, table.pairs, point.residuals)
+        reachable = table.reachable(point.residuals)
         crossed, singular = gaps < 1e-3, values.min(axis=1, initial=1.0) < 1e-3
         excessive = np.abs(reachable) < 0.99 * np.abs(point.residuals)
         if not (crossed.any() or singular.any() or excessive.any()):

@@ -78,21 +78,21 @@ class FreeParameters:
 
 def conditional(table: ParameterTable) -> list[tuple[FreeParameters, sparse.csr_array]]:
     """Each group's model given the covariates, and its derivatives in the free parameters."""
-    return list(_groups(table, ParameterTable.items, located=True))
+    return list(_groups(table, lambda at, g: at.independent(at.items(g), g), located=True))
 
 
 def marginal(table: ParameterTable) -> list[tuple[FreeParameters, sparse.csr_array]]:
     """The same over all of a group's persons, on standardised factors."""
-    return list(_groups(table, ParameterTable.standardised, located=False))
+    return list(_groups(table, ParameterTable.over_everyone, located=False))
 
 
 def _groups(
     table: ParameterTable, items: Callable[[ParameterTable, int], Parameters], located: bool
 ) -> Iterator[tuple[FreeParameters, sparse.csr_array]]:
-    groups, further = range(table.shape.ngroups), ((0, 0), (0, 0), (0, len(table.pairs)))
+    groups, further = range(table.shape.ngroups), ((0, 0), (0, 0), (0, table.nfurther))
 
     def own(at: ParameterTable) -> dict[str, Array]:
-        models = [at.independent(items(at, g), g) for g in groups]
+        models = [items(at, g) for g in groups]
         covariances = np.array([model.factor_cor for model in models])
         return {
             "coefficients": np.array([table.layout.pack(model) for model in models]),
@@ -104,7 +104,7 @@ def _groups(
     places = {name: np.arange(np.prod(shape)).reshape(shape) for name, shape in shapes.items()}
     moving = {name: np.diff(rates[name].indptr).reshape(shapes[name]) > 0 for name in shapes}
     for g in groups:
-        model = table.independent(items(table, g), g)
+        model = items(table, g)
         support = (model.slopes != 0) | moving["coefficients"][g, :, : model.nfactors]
         nterms = len(table.design[g]) * bool(moving["locations"][g].any())
         free = FreeParameters(model, support, np.nonzero(moving["covariances"][g]), nterms)

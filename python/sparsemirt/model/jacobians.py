@@ -59,14 +59,18 @@ def _colours(table: ParameterTable) -> Iterator[tuple[Array, Array]]:
     """Rows that can move together, (G, J) or (G,), and their mirror images."""
     places = Point.positions(table.shape)
     # A pair's covariance follows the σ of two items, so each of those moves alone.
-    paired = np.unique(table.pairs)
+    paired = np.unique(table.pairs[table.pairs[:, 0] != table.pairs[:, 1]])
     for j in paired[HAS_SIGMA[table.layout.family[paired]]]:
         rows = places.coefficients[:, j, table.shape.nfactors + 1]
         yield rows, rows
         rows[:] = places.shifts[:, j, LOCATION]
-    for block in (places.coefficients, places.shifts):
+    for block in (places.coefficients, places.shifts, places.effects):
         yield from ((rows, rows) for rows in np.moveaxis(block, 2, 0))
-    for block in (places.residuals, places.means, places.paths, places.regression):
-        yield from ((rows, rows) for rows in block.reshape(len(block), -1).T)
-    for a, b in zip(*np.triu_indices(table.shape.nfactors), strict=True):
-        yield places.covariances[:, a, b], places.covariances[:, b, a]
+    # A wave's results may follow the other waves' rows too, so one wave moves at a time.
+    nwaves, (a, b) = table.shape.nwaves, np.triu_indices(table.shape.nfactors)
+    blocks = "residuals", "stabilities", "means", "lagged", "paths", "regression"
+    single = [getattr(places, name).reshape(table.shape.ngroups, -1) for name in blocks]
+    own, mirrored = (np.hstack([*single, places.covariances[:, x, y]]) for x, y in ((a, b), (b, a)))
+    for wave in range(nwaves):
+        sides = (np.repeat(side[wave::nwaves], nwaves, axis=0).T for side in (own, mirrored))
+        yield from zip(*sides, strict=True)

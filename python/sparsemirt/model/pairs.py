@@ -1,7 +1,8 @@
 """Correlated residuals. Each pair of items shares a factor that is taken out of their residuals.
 
 Given those factors too, answers are independent again, so the E-steps serve as they are. The items'
-parameters keep the meaning that they have without the pairs.
+parameters keep the meaning that they have without the pairs. Where the items are those of several
+waves in turn, an item that is paired with itself shares one such factor with all its repeats.
 """
 
 from dataclasses import replace
@@ -15,6 +16,8 @@ from sparsemirt.model.parameters import Parameters
 
 # The most of an item's residual variance that its pairs may take together.
 MOST_SHARED = 0.95
+# Several residuals that share one factor cannot correlate negatively.
+LEAST_STABILITY = 0.002
 
 
 class PairFactors(NamedTuple):
@@ -24,15 +27,19 @@ class PairFactors(NamedTuple):
     rates: Array
 
     @classmethod
-    def of(cls, nitems: int, pairs: Array, cor: Array) -> "PairFactors":
+    def of(cls, nitems: int, pairs: Array, cor: Array, nwaves: int = 1) -> "PairFactors":
         """The first item keeps a small loading, so that a correlation can pass through zero."""
         (first, second), columns = pairs.T, np.arange(len(pairs))
-        least = 0.4 / max(np.bincount(first).max(initial=0), 4)
+        stable = first == second
+        least = ~stable * 0.4 / max(np.bincount(first[~stable]).max(initial=0), 4)
         leading = (cor**2 + least**2) ** 0.25
         loadings, rates = np.zeros((2, nitems, len(pairs)))
         loadings[first, columns], loadings[second, columns] = leading, cor / leading
         rates[first, columns] = cor / (2 * leading**3)
         rates[second, columns] = (1 - cor**2 / (2 * leading**4)) / leading
+        for wave in range(1, nwaves):
+            repeats = first[stable] + wave * (nitems // nwaves), columns[stable]
+            loadings[repeats], rates[repeats] = leading[stable], 0.5 / leading[stable]
         return cls(loadings, rates)
 
     @property
@@ -58,10 +65,11 @@ class PairFactors(NamedTuple):
         )
 
 
-def within_reach(nitems: int, pairs: Array, cor: Array) -> Array:
+def within_reach(nitems: int, pairs: Array, cor: Array, nwaves: int = 1) -> Array:
     """(G, R) `cor`, shrunk where an item's pairs would take more than `MOST_SHARED`."""
+    cor = np.where(pairs[:, 0] == pairs[:, 1], np.maximum(cor, LEAST_STABILITY), cor)
     for _ in range(20):
-        shared = np.array([PairFactors.of(nitems, pairs, row).shared for row in cor])
+        shared = np.array([PairFactors.of(nitems, pairs, row, nwaves).shared for row in cor])
         excess = np.maximum(shared[:, pairs].max(axis=(0, 2), initial=0) / MOST_SHARED, 1)
         if excess.max(initial=1) < 1 + 1e-6:
             break

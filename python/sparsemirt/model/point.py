@@ -14,7 +14,10 @@ INTERCEPT, SLOPE, LOCATION = range(3)
 
 
 class Shape(NamedTuple):
-    """noffsets: the most that any item has. npairs: of residuals. nterms: of the regression."""
+    """noffsets: the most that any item has. npairs: of residuals. nterms: of the regression.
+
+    With waves, each of the user's groups counts once for each wave, and those lie side by side.
+    """
 
     ngroups: int
     nitems: int
@@ -22,6 +25,7 @@ class Shape(NamedTuple):
     noffsets: int
     npairs: int = 0
     nterms: int = 0
+    nwaves: int = 1
 
     @property
     def blocks(self) -> dict[str, tuple[int, ...]]:
@@ -30,9 +34,12 @@ class Shape(NamedTuple):
         return {
             "coefficients": (self.nitems, nfactors + self.noffsets),
             "shifts": (self.nitems, 3),
+            "effects": (self.nitems, self.nterms),
             "residuals": (self.npairs,),
+            "stabilities": (self.nitems * (self.nwaves > 1),),
             "means": (nfactors,),
             "covariances": (nfactors, nfactors),
+            "lagged": (self.nwaves - 1, nfactors, nfactors),
             "paths": (nfactors, nfactors),
             "regression": (self.nterms, nfactors),
         }
@@ -44,16 +51,22 @@ class Point:
     coefficients: (G, J, P) as `Layout.pack` has them, and `slopes` their first K columns.
     shifts: (G, J, 3) what a group adds to all of an item's intercepts, the share by which its
         slopes grow there, and the location that a rating scale item adds to the common steps.
+    effects: (G, J, Q) what a centred covariate adds to an item's η directly.
     residuals: (G, R) the correlations of the table's pairs of items.
+    stabilities: (G, J) the correlation of an item's residuals at any two waves.
     means, covariances, paths, regression: θ = paths θ + means + regression' x + ζ for the centred
         covariates x, where ζ has these covariances.
+    lagged: (G, T - 1, K, K) those of this wave's ζ with the ζ of each earlier wave.
     """
 
     coefficients: Array
     shifts: Array
+    effects: Array
     residuals: Array
+    stabilities: Array
     means: Array
     covariances: Array
+    lagged: Array
     paths: Array
     regression: Array
 
@@ -90,8 +103,9 @@ class Point:
         other.coefficients[:], other.shifts[:] = self.coefficients[:, :, columns], self.shifts
         other.residuals[:, pairs >= 0] = self.residuals[:, pairs[pairs >= 0]]
         other.means[:], other.regression[:] = self.means[:, factors], self.regression[:, :, factors]
-        other.covariances[:] = self.covariances[:, factors][:, :, factors]
-        other.paths[:] = self.paths[:, factors][:, :, factors]
+        other.effects[:], other.stabilities[:] = self.effects, self.stabilities
+        for name in ("covariances", "lagged", "paths"):
+            getattr(other, name)[:] = getattr(self, name)[..., factors, :][..., factors]
         return other
 
     def shifted(self, intercepts: Array) -> Array:

@@ -29,6 +29,8 @@ class Responses:
     weights: (N,) float64, how many persons a row stands for.
     groups: (N,) int32, each person's group from 0, which is the reference; or None.
     covariates: (N, Q) float64, the centred columns of the latent regression; or None.
+    persons: (N,) int32 with waves, whose each row is, from 0. A row is then a person at a wave, and
+        its group is the user's times `nwaves`, plus the wave.
     """
 
     indptr: Array
@@ -39,6 +41,8 @@ class Responses:
     weights: Array
     groups: Array | None = None
     covariates: Array | None = None
+    persons: Array | None = None
+    nwaves: int = 1
 
     @classmethod
     def from_dense(
@@ -79,6 +83,32 @@ class Responses:
         """The total weight of the persons who answered anything."""
         return float(self.weights[self.lengths > 0].sum())
 
+    @property
+    def total_persons(self) -> float:
+        """The same with each person counted once, at however many waves."""
+        if self.persons is None:
+            return self.sample_size
+        rows = np.flatnonzero(self.lengths > 0)
+        return float(self.weights[rows[np.unique(self.persons[rows], return_index=True)[1]]].sum())
+
+    @cached_property
+    def design_effects(self) -> Array:
+        """(G,) Kish's ratio of a mean's variance to what it would be if the weights were counts.
+
+        Whole numbers are taken to be counts, and no weights to say more than that many persons.
+        """
+        weights = self.weights * (self.lengths > 0)
+        groups = np.zeros(self.npersons, int) if self.groups is None else self.groups
+        squares = np.bincount(groups, weights**2 if (weights % 1).any() else weights)
+        return np.maximum(squares / np.bincount(groups, weights).clip(1e-300), 1.0)
+
+    @property
+    def design_effect(self) -> float:
+        """The same for a comparison of the groups, in which the small ones weigh most."""
+        groups = np.zeros(self.npersons, int) if self.groups is None else self.groups
+        sizes = np.bincount(groups, self.weights * (self.lengths > 0))
+        return float(np.average(self.design_effects, weights=1 / sizes))
+
     def dense(self) -> Array:
         """(N, J) float32 with NaN for no answer. For an item bank, `take` a block of rows first."""
         table = np.full((self.npersons, self.nitems), np.nan, dtype=np.float32)
@@ -103,9 +133,8 @@ class Responses:
             items[indptr[first] : indptr[last]] = self.items[cells]
             values[indptr[first] : indptr[last]] = self.values[cells]
         kept = self.weights[rows] if weights is None else np.array(weights, dtype=float)
-        groups, covariates = (
-            None if x is None else x[rows] for x in (self.groups, self.covariates)
+        groups, covariates, persons = (
+            None if x is None else x[rows] for x in (self.groups, self.covariates, self.persons)
         )
-        return Responses(
-            indptr, items, values, self.kinds, self.ncategories, kept, groups, covariates
-        )
+        cells = indptr, items, values, self.kinds, self.ncategories
+        return Responses(*cells, kept, groups, covariates, persons, self.nwaves)

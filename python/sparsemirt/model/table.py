@@ -1,6 +1,6 @@
 """The table of parameters, which the estimator fills and every statistic reads."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +8,14 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.families import TIED
-from sparsemirt.model.pairs import PairFactors
+from sparsemirt.model.pairs import PairFactors, within_reach
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.point import Point, Shape
 from sparsemirt.model.population import Population, correlations, no_covariates, spreads
 from sparsemirt.model.responses import Responses
+
+# A covariate that acts on an item directly is a further factor, known to within this variance.
+_KNOWN = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +25,12 @@ class ParameterTable:
     point: the rows' values. numbers: which free parameter each row is, from 1, or 0 if it is fixed.
     factors: how far a row moves when its parameter moves by 1. They differ from 1 where rows are
         equal in the user's units and not in ours.
-    errors: the standard errors that a fit keeps, which are those of shifts and pairs; else NaN.
+    errors: the standard errors that a fit keeps, which are those of pairs and of differences in
+        items. NaN elsewhere.
     pairs: (R, 2) the items whose residuals correlate.
     design: (G, 1 + Q, 1 + Q) each group's mean products of 1 and the covariates.
+    by_wave: if this table has all waves' items side by side, the one that `joined` made it from.
+    kept: what takes the responses and some time, once it has been asked for.
     """
 
     layout: Layout
@@ -34,6 +40,8 @@ class ParameterTable:
     errors: Point
     pairs: Array
     design: Array
+    by_wave: "ParameterTable | None" = None
+    kept: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def usual(
@@ -61,7 +69,7 @@ class ParameterTable:
         offsets = np.arange(noffsets) < layout.noffsets[:, None]
         labels.coefficients[:] = labels.coefficients[0] * np.hstack([support, offsets])
         labels.regression[:] = labels.regression[0]
-        labels.shifts[:] = labels.paths[:] = labels.means[0] = 0
+        labels.shifts[:] = labels.effects[:] = labels.paths[:] = labels.means[0] = 0
         among = np.minimum(labels.covariances, labels.covariances.swapaxes(1, 2))
         labels.covariances[:] = among * (correlated | np.eye(nfactors, dtype=bool))
         np.fill_diagonal(labels.covariances[0], 0)
@@ -96,6 +104,23 @@ class ParameterTable:
         return np.asarray(self.used.paths.any(axis=(0, 1)) & ~self.support.any(axis=0))
 
     @cached_property
+    def direct(self) -> Array:
+        """The terms of the regression that act on some item directly."""
+        numbers, values = self.numbers.effects, self.point.effects
+        return np.flatnonzero((numbers > 0).any(axis=(0, 1)) | values.any(axis=(0, 1)))
+
+    @property
+    def nfurther(self) -> int:
+        """How many factors `independent` adds."""
+        return len(self.direct) + len(self.pairs)
+
+    @property
+    def term_spreads(self) -> Array:
+        """(Q,) the standard deviations of the regression's terms, or 1 where they are unknown."""
+        spread = spreads(self.design.mean(axis=0))[1:]
+        return np.where(spread > 0, spread, 1.0)
+
+    @cached_property
     def leaders(self) -> Array:
         """Each free parameter's first row, as a position in the flattened values."""
         numbers, first = np.unique(self.numbers.values, return_index=True)
@@ -105,15 +130,17 @@ class ParameterTable:
     def sizes(self) -> Point:
         """What counts as 1 in each row, since a factor or a covariate may be in any units."""
         sizes = _ratios(self.shape, 1 / spreads(self.point.covariances[0]))
-        spread = spreads(self.design.mean(axis=0))[1:, None]
-        sizes.regression[:] /= np.where(spread > 0, spread, 1.0)
+        if self.shape.nterms:
+            sizes.regression[:] /= self.term_spreads[:, None]
+            sizes.effects[:] /= self.term_spreads
         return sizes
 
     @property
     def owners(self) -> Point:
         """The item that each row belongs to, and -1 for the others."""
         owners = Point.full(self.shape, -1)
-        owners.coefficients[:] = owners.shifts[:] = np.arange(self.shape.nitems)[:, None]
+        for block in (owners.coefficients, owners.shifts, owners.effects):
+            block[:] = np.arange(self.shape.nitems)[:, None]
         return owners
 
     def at(self, point: Point) -> "ParameterTable":
@@ -198,21 +225,45 @@ class ParameterTable:
         """The items as that group has them, with its covariance in place of the correlations."""
         return self.layout.unpack(self.coefficients[group], self.population.covariances[group])
 
+    @property
+    def repeats(self) -> int:
+        """How many waves' items lie side by side."""
+        return self.by_wave.shape.nwaves if self.by_wave else 1
+
     def pair_factors(self, group: int) -> PairFactors:
-        return PairFactors.of(self.shape.nitems, self.pairs, self.point.residuals[group])
+        cor = self.point.residuals[group]
+        return PairFactors.of(self.shape.nitems, self.pairs, cor, self.repeats)
+
+    def reachable(self, cor: Array) -> Array:
+        """(G, R) the closest correlations that the pairs can have together."""
+        return within_reach(self.shape.nitems, self.pairs, cor, self.repeats)
+
+    def with_terms(self, items: Parameters, group: int) -> Parameters:
+        """With a further factor for each `direct` term, in its standard deviations."""
+        if not len(direct := self.direct):
+            return items
+        covariance = _KNOWN * np.eye(items.nfactors + len(direct))
+        covariance[: items.nfactors, : items.nfactors] = items.factor_cor
+        further = self.point.effects[group][:, direct] * self.term_spreads[direct]
+        return replace(items, slopes=np.hstack([items.slopes, further]), factor_cor=covariance)
 
     def independent(self, items: Parameters, group: int) -> Parameters:
-        """With the pairs' factors last, given which that group's answers are independent."""
+        """With the terms' and then the pairs' factors, given which the answers are independent."""
+        items = self.with_terms(items, group)
         return self.pair_factors(group).added_to(items) if len(self.pairs) else items
 
     def prior_means(self, responses: Responses) -> list[Array | None]:
-        """For each group, as `Tables` takes them with the pairs' factors."""
+        """For each group, as `Tables` takes them with the further factors."""
         means, widths = self.population.prior_means(responses), ((0, 0), (0, len(self.pairs)))
+        if len(self.direct) and responses.covariates is not None and means[0] is not None:
+            known = responses.covariates[:, self.direct] / self.term_spreads[self.direct]
+            means = [np.hstack([means[0], known])] * len(means)
         if not len(self.pairs):
             return means
         # With covariates the groups share one array.
-        padded = {id(own): own if own is None else np.pad(own, widths) for own in means}
-        return [padded[id(own)] for own in means]
+        distinct = {id(own): own for own in means if own is not None}
+        padded = {key: np.pad(own, widths) for key, own in distinct.items()}
+        return [padded.get(id(own)) for own in means]
 
     def by_group(self, responses: Responses) -> list[tuple[Parameters, Array | None]]:
         """What a posterior needs in each group: the `independent` items, and the prior means."""
@@ -226,12 +277,33 @@ class ParameterTable:
         slopes = items.slopes * spreads(covariances)
         return replace(items, slopes=slopes, factor_cor=correlations(covariances))
 
+    def over_everyone(self, group: int) -> Parameters:
+        """`independent`, for standard factors over all of that group's persons, whose covariates
+        are taken to be normal."""
+        items = self.with_terms(self.standardised(group), group)
+        if len(direct := self.direct):
+            design, nfactors = self.design[group], self.shape.nfactors
+            centres, unit = design[0, 1:], self.term_spreads[direct]
+            spread = (design[1:, 1:] - np.outer(centres, centres))[direct] / unit[:, None]
+            whole = spreads(self.population.marginal(self.design)[1][group])
+            crossed, covariance = (
+                spread @ self.population.regression[group] / whole,
+                items.factor_cor,
+            )
+            covariance[nfactors:, :nfactors], covariance[:nfactors, nfactors:] = crossed, crossed.T
+            covariance[nfactors:, nfactors:] += spread[:, direct] / unit
+            items = items.measured_from(np.r_[np.zeros(nfactors), -centres[direct] / unit])
+            slopes = items.slopes * spreads(covariance)
+            items = replace(items, slopes=slopes, factor_cor=correlations(covariance))
+        return self.pair_factors(group).added_to(items) if len(self.pairs) else items
+
 
 def _ratios(shape: Shape, units: Array) -> Point:
     """What each row is multiplied by when the factors are counted in these units."""
     ratios, by = Point.full(shape, 1.0), 1 / units
     ratios.slopes[:], ratios.means[:], ratios.regression[:] = units, by, by
     ratios.covariances[:], ratios.paths[:] = np.outer(by, by), np.outer(by, units)
+    ratios.lagged[:] = np.outer(by, by)
     return ratios
 
 

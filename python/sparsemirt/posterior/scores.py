@@ -14,8 +14,15 @@ from sparsemirt.model.free_parameters import FreeParameters
 from sparsemirt.posterior.ep.sweeper import moments
 from sparsemirt.posterior.sample import Sample
 
+_BLOCK_ENTRIES, _SMALLEST_BLOCK = 2**20, 256
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(3)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+
+
+def block_size(free: FreeParameters, npairs: int) -> int:
+    """How many persons to take at a time."""
+    entries = len(free) + npairs + free.support.size + 8 * len(free.support)
+    return max(_BLOCK_ENTRIES // entries, _SMALLEST_BLOCK)
 
 
 class Scores:

@@ -1,14 +1,100 @@
-"""How the groups differ, in the traits and in the items, and the regression on the covariates."""
+"""How the traits differ between groups and waves and along covariates, and the factors behind them."""
 
+import numpy as np
 import pandas as pd
 
+from sparsemirt.diagnostics.standard_errors.contrasts import why_no_errors
 from sparsemirt.diagnostics.standard_errors.errors import StandardErrors
-from sparsemirt.messages import Door
-from sparsemirt.present.blocks import Block, Paragraph, Row, Section, Table, counted, number
+from sparsemirt.present.blocks import Paragraph, Row, Section, Table, number
+from sparsemirt.present.comparisons import contrast_intervals
+from sparsemirt.results import contrasts as results
 from sparsemirt.results import groups
 from sparsemirt.results.state import FitState
 
+# Past so many contrasts, the traits become columns.
 _MOST_ROWS = 30
+
+
+def comparisons(state: FitState) -> Section:
+    table, section = contrast_intervals(state, False), Section("Differences in the traits")
+    if table.empty:
+        return section
+    forms = np.where(table.kind == "covariate", "#.3g", "")
+    clear, count = (table.lower * table.upper > 0).to_numpy(), len(table) // table.trait.nunique()
+    if len(table) <= _MOST_ROWS:
+        rows = [
+            Row((own.trait, own.label, *_with_interval(own, form)), frozenset([2] * int(strong)))
+            for own, form, strong in zip(table.itertuples(), forms, clear, strict=True)
+        ]
+        header = "Trait", "Comparison", "Difference", "SE", "95% interval"
+        section.blocks.append(Table(header, [("", rows)], frozenset({0, 1}), caption=_units(state)))
+    else:
+        cells = list(map(_with_error, table.estimate, table.se, forms))
+        rows = [
+            Row((label, *cells[n::count]), frozenset(1 + np.flatnonzero(clear[n::count])))
+            for n, label in enumerate(table.label[:count])
+        ]
+        caption = f"With standard errors. {_units(state)}"
+        section.blocks.append(
+            Table(("Comparison", *table.trait.unique()), [("", rows)], caption=caption)
+        )
+    if table.se.isna().any():
+        section.blocks.append(Paragraph(why_no_errors(state)))
+    return section
+
+
+def _units(state: FitState) -> str:
+    sentences = ["The unit is the trait's standard deviation in the reference."]
+    if state.table.shape.nterms:
+        sentences.append(
+            "A covariate's difference is for one unit of it, or against its first level, and each "
+            "comparison holds the others equal."
+        )
+    return " ".join(sentences) + _weights_remark(state)
+
+
+def _weights_remark(state: FitState) -> str:
+    if state.responses is None or (state.responses.weights == 1).all():
+        return ""
+    if (effect := state.responses.design_effect) > 1:
+        return f" Errors and tests allow for survey weights, whose design effect is {effect:.3g}."
+    return " The weights are taken as counts of persons."
+
+
+def _with_interval(own: pd.Series, form: str) -> tuple[str, ...]:
+    texts = [_formatted(x, form) for x in (own.estimate, own.se, own.lower, own.upper)]
+    return *texts[:2], f"{texts[2]} to {texts[3]}" if texts[2] else ""
+
+
+def waves(state: FitState) -> Section:
+    """The traits' spreads and stabilities, and the items'."""
+    table, section = state.table, Section("Stability over the waves")
+    if table.shape.nwaves == 1:
+        return section
+    names = [state.factor_names[k] for k in results.Traits.of(state).factors]
+    rows = [
+        Row(
+            (
+                str(label),
+                *(number(x) + f" ({number(r)})" * bool(r == r) for x, r in zip(*own, strict=True)),
+            )
+        )
+        for label, *own in zip(groups.labels(state), *results.over_waves(state), strict=True)
+    ]
+    caption = (
+        "Each trait's standard deviation, and in brackets its correlation with the wave before, "
+        "free of measurement error."
+    )
+    if names:
+        section.blocks.append(Table(("Wave", *names), [("", rows)], caption=caption))
+    lasting = pd.Series(table.point.stabilities[0], state.item_names)[table.used.stabilities[0]]
+    if len(lasting):
+        section.blocks.append(Paragraph(
+            f"Beyond the traits, an item's own part correlates {number(lasting.median())} between "
+            f"waves at the median, and from {number(lasting.min())} ({lasting.idxmin()}) to "
+            f"{number(lasting.max())} ({lasting.idxmax()}). The errors and scores allow for that."
+        ))  # fmt: skip
+    return section
 
 
 def differences(state: FitState, errors: StandardErrors | None) -> Section:
@@ -24,57 +110,20 @@ def differences(state: FitState, errors: StandardErrors | None) -> Section:
             for name in state.factor_names
         ]
         rows.append(Row((str(label), number(own["n"], 0), *cells)))
-    adjusted = " at equal covariates" * bool(state.background and state.background.covariates)
-    caption = (
-        f"Each factor's mean{' (standard error)' * bool(errors)} ± standard deviation{adjusted}. "
+    scale = (
         "The first group is the reference: it sets the scale, and the item parameters, loadings "
         "and correlations elsewhere are its own."
+        if state.settings.fixed is None
+        else "The given items set the scale."
+    )
+    caption = (
+        f"Each factor's mean{' (standard error)' * bool(errors)} ± standard deviation"
+        f"{' at equal covariates' * bool(state.table.shape.nterms)}. {scale}{_not_the_traits(state)}"
     )
     section.blocks.append(
         Table(("Group", "Persons", *state.factor_names), [("", rows)], caption=caption)
     )
     return section
-
-
-def dif(state: FitState, door: Door, full: bool) -> Section:
-    settings, table, title = state.settings, groups.dif(state), "Differential item functioning"
-    if settings.dif is None:
-        return Section(title)
-    if not settings.dif.any():
-        if settings.anchored and settings.constraints:
-            return Section(title)
-        return Section(title, [Paragraph("No item was allowed to differ between the groups.")])
-    tested, found = (
-        f"{settings.dif.sum():,} {'named ' * settings.anchored}items",
-        table["item"].nunique(),
-    )
-    if table.empty:
-        return Section(
-            title, [Paragraph(f"None of the {tested} was found to differ between the groups.")]
-        )
-
-    verb = "works" if found == 1 else "work"
-    lead = f"{found:,} of the {tested} {verb} differently for persons with the same traits."
-    ranked = table.loc[table.effect.abs().sort_values(ascending=False, kind="stable").index]
-    rows = [
-        Row((item, str(group), parameter, *map(number, values)))
-        for item, group, parameter, *values in ranked.itertuples(index=False)
-    ]
-    if not full and len(rows) > _MOST_ROWS:
-        rest = counted(len(rows) - _MOST_ROWS, "smaller difference")
-        rows[_MOST_ROWS:] = [Row((f"... and {rest}: see `{door.full}`",))]
-    caption = (
-        f"Shift: the difference from the reference group, {groups.labels(state)[0]!s}, on the "
-        f"{settings.link} scale. Effect: by how much it changes the group's expected scores on the "
-        "item, on average, which for a binary item is a difference in probability. A positive "
-        "intercept shift raises the scores, and a slope shift spreads them further or less far."
-    )
-    header = ("Item", "Group", "Parameter", "Shift", "SE", "Effect")
-    blocks: list[Block] = [
-        Paragraph(lead),
-        Table(header, [("", rows)], frozenset({0, 1, 2}), caption=caption),
-    ]
-    return Section(title, blocks)
 
 
 def regression(state: FitState, errors: StandardErrors | None) -> Section:
@@ -93,12 +142,23 @@ def regression(state: FitState, errors: StandardErrors | None) -> Section:
     ]
     caption = (
         "The change in each factor, in residual standard deviations, for one unit of a covariate "
-        f"or against its first level{', with standard errors' * bool(errors)}."
+        f"or against its first level{', with standard errors' * bool(errors)}.{_not_the_traits(state)}"
     )
     section.blocks.append(Table(("Covariate", *state.factor_names), [("", rows)], caption=caption))
     return section
 
 
+def _not_the_traits(state: FitState) -> str:
+    return (
+        " These are the model's uncorrelated factors, which share out what correlated traits have in "
+        "common. So a factor's mean is not its trait's: to compare traits, read the differences above."
+    ) * (results.Traits.of(state).from_slopes is not None)
+
+
+def _formatted(value: float, form: str) -> str:
+    return format(value, form) if form and not np.isnan(value) else number(value)
+
+
 def _with_error(estimate: float, error: float, form: str = "") -> str:
-    text, spread = (format(x, form) if form else number(x) for x in (estimate, error))
-    return text if pd.isna(error) else f"{text} ({spread})"
+    text = _formatted(estimate, form)
+    return text if pd.isna(error) else f"{text} ({_formatted(error, form)})"

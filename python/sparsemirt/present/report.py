@@ -15,6 +15,7 @@ from sparsemirt.io.files import as_path, replacing
 from sparsemirt.messages import PYTHON, Door
 from sparsemirt.present import (
     diagnostics,
+    dif,
     factors,
     groups,
     markup,
@@ -42,7 +43,7 @@ _CAPTIONS = {
     "path": "The models that were visited. A larger spike sets more loadings to zero.",
     "curves": "How each item's response changes along the factor that it is grouped with.",
     "information": "Where each factor is measured precisely, by a person who answers every item.",
-    "groups": "The groups' traits, and the items that work differently at equal traits.",
+    "groups": "The differences in the traits, and the items that work differently at equal traits.",
     "scores": "The persons' scores: posterior means, which lie closer to zero than the factors do.",
 }
 
@@ -77,12 +78,15 @@ def _sections(
 
     sizes, levels = overview.sizes(state, door), traits.levels(state, door)
     levels.blocks[:0] = drawn("levels", bool(levels.blocks))
-    differences = groups.differences(state, found.errors)
-    differences.blocks[:0] = drawn("groups", bool(differences.blocks))
+    comparisons = groups.comparisons(state)
+    comparisons.blocks[:0] = drawn("groups", bool(comparisons.blocks))
     sizes.blocks[:0] = drawn("path", len(tables.path(state)) > 1)
     return [
         overview.overview(state, door, True),
+        comparisons,
         overview.notes(state, door, True),
+        dif.dif(state, door, True),
+        groups.waves(state),
         traits.set_aside(state, door, True),
         levels,
         factors.factor_table(state),
@@ -91,8 +95,7 @@ def _sections(
         written.residual_pairs(state, door, True),
         written.constraints(state, door, True),
         Section("Loading map", drawn("loadings", has_factors)),
-        differences,
-        groups.dif(state, door, True),
+        groups.differences(state, found.errors),
         groups.regression(state, found.errors),
         sizes if len(sizes.blocks) > 1 else Section("Path", sizes.blocks),
         diagnostics.model_fit(state, full),

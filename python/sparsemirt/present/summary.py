@@ -9,6 +9,7 @@ from sparsemirt.arguments.values import flag
 from sparsemirt.messages import PYTHON, Door
 from sparsemirt.present import (
     diagnostics,
+    dif,
     factors,
     groups,
     overview,
@@ -56,7 +57,10 @@ def summary(
     found = Uncertainty.of(state, se, stability)
     sections = [
         overview.overview(state, door, full),
+        groups.comparisons(state),
         overview.notes(state, door, full),
+        dif.dif(state, door, full),
+        groups.waves(state),
         traits.set_aside(state, door, full),
         traits.levels(state, door),
         factors.factor_table(state),
@@ -66,7 +70,6 @@ def summary(
         written.residual_pairs(state, door, full),
         written.constraints(state, door, full),
         groups.differences(state, found.errors),
-        groups.dif(state, door, full),
         groups.regression(state, found.errors),
         overview.sizes(state, door),
     ]

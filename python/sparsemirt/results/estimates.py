@@ -41,7 +41,9 @@ def frames(state: FitState) -> dict[str, pd.DataFrame]:
     if state.settings.correlated:
         a, b = np.triu_indices(nfactors, 1)
         own = np.hstack([own, (free.covariances | related)[:, a, b]])
-    own[0] = False
+    own[0] &= state.settings.fixed is not None
+    if table.shape.nwaves > 1:
+        own = np.hstack([own, np.repeat(free.lagged.any(axis=(1, 2, 3))[:, None], nfactors, 1)])
     regression = groups.regression(state)
     return {
         "slope": tables.by_factor(state, free.slopes[0]),
@@ -74,7 +76,7 @@ def listed(state: FitState) -> pd.DataFrame:
             "source": kind,
             "at": row * frame.shape[1] + column,
         }))  # fmt: skip
-    if state.settings.constraints is not None or len(state.table.pairs):
+    if state.needs_table:
         parts.append(_written(state))
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
@@ -89,8 +91,8 @@ def _written(state: FitState) -> pd.DataFrame:
     variance = (rows.kind == "covariance") & (rows.lhs == rows.rhs)
     later = rows.number > 0
     rows = rows[
-        rows.kind.isin(["residual", "path"])
-        | (~later & (variance | (rows.kind == "mean")))
+        rows.kind.isin(["residual", "path", "effect", "stability"])
+        | (~later & (variance | (rows.kind == "mean")) & (state.settings.fixed is None))
         | (later & (rows.owner >= 0) & (rows.kind != "shift"))
     ]
     later = rows.number > 0

@@ -14,7 +14,6 @@ from sparsemirt.arrays import Array
 from sparsemirt.estimate.em.bounds import at_bound, balanced, loose_pairs
 from sparsemirt.model.families import ESTIMATES_GUESS, HAS_RESIDUAL, ORDINAL
 from sparsemirt.model.jacobians import jacobians
-from sparsemirt.model.population import spreads
 from sparsemirt.model.table import ParameterTable
 
 _SINGULAR = 1e-11
@@ -77,7 +76,7 @@ def _moments(table: ParameterTable) -> dict[str, Array]:
     communality, odds: h², and each loading's λ² / (1 - h²), which the estimator may hold still.
     """
     population, families, groups = table.population, table.layout.family, []
-    terms = spreads(table.design.mean(axis=0))[1:, None]
+    terms = table.term_spreads
     for g in range(table.shape.ngroups):
         items = table.items(g)
         whole = table.independent(items, g)
@@ -85,7 +84,7 @@ def _moments(table: ParameterTable) -> dict[str, Array]:
         variance = items.common_variance + items.residual_variance * HAS_RESIDUAL[families]
         own = (
             items.measured_from(-population.means[g]).intercepts / unit,
-            items.slopes @ (population.regression[g] * np.where(terms > 0, terms, 1.0)).T / unit,
+            (items.slopes @ population.regression[g].T + table.point.effects[g]) * terms / unit,
             np.where(ORDINAL[families], items.extra * ESTIMATES_GUESS[families], variance),
         )
         groups.append({

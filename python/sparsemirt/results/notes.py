@@ -15,6 +15,7 @@ from sparsemirt.messages import Message, arg, control_keys, item_name, item_name
 from sparsemirt.model.families import HAS_RESIDUAL
 from sparsemirt.model.pairs import MOST_SHARED
 from sparsemirt.model.population import correlations
+from sparsemirt.results.dif import dif_notes
 from sparsemirt.results.groups import group_notes
 from sparsemirt.results.state import FitState
 from sparsemirt.results.undetermined import left_open_by_gaps, left_open_by_pattern
@@ -88,7 +89,7 @@ def model_notes(state: FitState) -> tuple[str, ...]:
             f"{subject} on no factor, and so play{'s' * (len(idle) == 1)} no part in the scores: "
             f"{item_names(idle)}. To keep an item, give it a 1 on its factor in {arg('pattern')}."
         )
-    notes += _at_their_bounds(state) + group_notes(state)
+    notes += _at_their_bounds(state) + group_notes(state) + dif_notes(state)
     return (*notes, *left_open_by_gaps(state).notes, *left_open_by_pattern(state))
 
 

@@ -22,8 +22,6 @@ from sparsemirt.results import groups, tables
 from sparsemirt.results.state import FitState
 
 COLUMNS = ["lhs", "op", "rhs", "group", "free", "estimate", "standardized"]
-# What mirt calls the one group of a fit without groups.
-EVERYONE = "all"
 
 
 def parameters(state: FitState) -> pd.DataFrame:
@@ -47,8 +45,11 @@ def rows(state: FitState, table: ParameterTable) -> pd.DataFrame:
     listed = pd.DataFrame({name: np.tile(np.concatenate(parts[name]), ngroups) for name in parts})
     number = np.repeat(np.arange(ngroups), len(listed) // ngroups)
     listed["at"] += number * width
+    # Only a later wave has rows with the earlier ones.
+    kept = (listed.kind != "lagged").to_numpy() | table.used.values.ravel()[listed["at"]]
+    listed, number = listed[kept].reset_index(drop=True), number[kept]
     free = pd.factorize(np.r_[0, _shown_numbers(table).ravel()[listed["at"]]])[0][1:]
-    names = np.array(list(groups.labels(state)) or [EVERYONE], object)
+    names = np.array(list(groups.labels(state)) or [groups.EVERYONE], object)
     return listed.assign(group=names[number], number=number, free=free)
 
 
@@ -73,6 +74,8 @@ def _blocks(state: FitState, table: ParameterTable) -> Iterator[_Block]:
     yield _Block("slope", column, "=~", items, at.slopes[0].T, item, table.support.T)
     yield _Block("path", column, "=~", factors, at.paths[0].T, -1, np.any(used.paths, axis=0).T)
     yield _Block("regression", column, "~", terms, at.regression[0].T, -1, True)
+    direct = used.effects.any(axis=0)
+    yield _Block("effect", items[:, None], "~", terms, at.effects[0], item[:, None], direct)
     first, second = table.pairs.T
     yield _Block("residual", items[first], "~~", items[second], at.residuals[0], -1, True)
 
@@ -84,6 +87,14 @@ def _blocks(state: FitState, table: ParameterTable) -> Iterator[_Block]:
     yield _Block("guess", items, "guess", "", extra, item, ESTIMATES_GUESS[layout.family])
     related = np.triu(used.covariances.any(axis=0) | np.eye(nfactors, dtype=bool))
     yield _Block("covariance", column, "~~", factors, at.covariances[0], -1, related)
+    if panel := state.background and state.background.panel:
+        for wave, label in enumerate(panel.waves[:-1]):
+            yield _Block(
+                "lagged", column, "~~", factors + f"[{label}]", at.lagged[0, wave], -1, True
+            )
+        yield _Block(
+            "stability", items, "stability", "", at.stabilities[0], item, used.stabilities[0]
+        )
 
     shifts, shifted = at.shifts[0].T, np.asarray(used.shifts.any(axis=0)).T
     shifted[:LOCATION] &= ~_folded(table).T
@@ -113,8 +124,15 @@ def reported(state: FitState, table: ParameterTable) -> dict[str, Array]:
     units = tables.units(state.codebook)
     for g, covariance in enumerate(table.population.marginal(table.design)[1]):
         items = table.layout.unpack(coefficients[g], covariance).measured_from(origins[g])
+        items = tables.at_zero_covariates(state, table, items)
         _report_items(table, g, items, *units, estimate, standard)
         _standardise_factors(table, g, spreads(covariance), standard)
+    if table.shape.nwaves > 1:
+        own = spreads(table.point.covariances)
+        earlier = np.repeat(
+            own.reshape(-1, table.shape.nwaves, own.shape[1]), table.shape.nwaves, 0
+        )
+        standard.lagged[:] /= own[:, None, :, None] * earlier[:, :-1, None]
     return {"estimate": estimate.values, "standardized": standard.values}
 
 
@@ -143,6 +161,8 @@ def _report_items(
         for point in (estimate, standard):
             point.coefficients[g, guessed, first + 1] = items.extra[guessed]
     estimate.shifts[g, :, INTERCEPT] *= scale
+    estimate.effects[g] *= scale[:, None]
+    standard.effects[g] *= table.term_spreads / whole
     standard.shifts[g, :, ::LOCATION] /= whole
     estimate.residuals[g] *= np.where(normal, items.sigma * scale, 1.0)[table.pairs].prod(axis=1)
 
@@ -167,7 +187,12 @@ def _folded(table: ParameterTable) -> Array:
 def labels(listed: pd.DataFrame, gap: str = "") -> list[str]:
     """As lavaan names its coefficients, but with a later group's own label."""
     parts = zip(listed.lhs, listed.op, listed.rhs, listed.group, listed.number, strict=True)
-    spaced = {"shift": " shift ", "guess": " guess", "~1": f"{gap}~{gap}1"}
+    spaced = {
+        "shift": " shift ",
+        "guess": " guess",
+        "stability": " stability",
+        "~1": f"{gap}~{gap}1",
+    }
     return [
         f"{a}{spaced.get(op, gap + op + gap)}{b}" + f"{' in ' if gap else '.'}{group}" * (n > 0)
         for a, op, b, group, n in parts

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.background.coding import code_new_persons
+from sparsemirt.data.background.waves import code_new_rows
 from sparsemirt.errors import DataError
 from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, row_name
@@ -24,6 +25,7 @@ from sparsemirt.posterior.sample import Sample, content_keys
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 from sparsemirt.results.tables import units
+from sparsemirt.results.waves import Unfolded
 from sparsemirt.runtime.runner import Runner
 
 _LIKELIHOOD_DRAWS = 512
@@ -41,7 +43,8 @@ class Persons(NamedTuple):
     def coded(self, state: FitState, purpose: str) -> tuple[Responses, pd.Index]:
         if self.data is not None:
             given = state.codebook, state.background, self.group, self.covariates
-            coded = code_new_persons(self.data, *given)
+            in_waves = state.background is not None and state.background.panel is not None
+            coded = (code_new_rows if in_waves else code_new_persons)(self.data, *given)
             warn(coded.notes)
             return coded.responses, coded.index
         for name in ("group", "covariates"):
@@ -87,7 +90,12 @@ def predict(state: FitState, persons: Persons) -> pd.DataFrame:
 def sample_scores(state: FitState, persons: Persons, draws: int, seed: int) -> Array:
     responses, _ = persons.coded(state, "Drawing")
     with state.runner() as runner:
-        theta = draw(responses, state.table, draws, seed, runner).theta[:, :, : state.nfactors]
+        if waves := Unfolded.of(state.table, responses):
+            theta = draw(waves.responses, waves.table, draws, seed, runner).theta
+            theta = waves.by_row(theta, responses.npersons)
+        else:
+            theta = draw(responses, state.table, draws, seed, runner).theta
+    theta = theta[:, :, : state.nfactors]
     theta += state.origin
     theta[responses.lengths == 0] = np.nan
     return theta
@@ -95,18 +103,26 @@ def sample_scores(state: FitState, persons: Persons, draws: int, seed: int) -> A
 
 def log_likelihood(state: FitState, persons: Persons) -> pd.Series:
     responses, index = persons.coded(state, "The log-likelihood")
+    table, scale = state.table, units(state.codebook)[1]
+    if waves := Unfolded.of(table, responses):
+        # A person's waves have one likelihood between them.
+        known = np.flatnonzero(waves.responses.lengths > 0)
+        table, responses, scale = (
+            waves.table,
+            waves.responses.take(known),
+            np.tile(scale, len(waves.factors)),
+        )
+        index = index.get_level_values(0)[waves.rows[known].max(axis=1)]
     with state.runner() as runner:
-        values, _ = likelihoods(responses, state.table, state.settings.seed, runner)
-    return pd.Series(
-        values + log_jacobians(responses, units(state.codebook)[1]), index, name="loglik"
-    )
+        values, _ = likelihoods(responses, table, state.settings.seed, runner)
+    return pd.Series(values + log_jacobians(responses, scale), index, name="loglik")
 
 
 def draw(
     responses: Responses, table: ParameterTable, draws: int, seed: int, runner: Runner
 ) -> Drawn:
     """Posterior draws for every row, with a warning where rejection had to be given up."""
-    npersons, width = responses.npersons, table.shape.nfactors + len(table.pairs)
+    npersons, width = responses.npersons, table.shape.nfactors + table.nfurther
     check_memory(8 * npersons * draws * width, f"{draws:,} draws for each of {npersons:,}")
     posteriors, keys = _posteriors(responses, table, runner), random_keys(npersons, seed)
     parts = [posterior.draw(draws, keys[posterior.sample.rows]) for posterior in posteriors]
@@ -159,8 +175,10 @@ def from_moments(
     It is EP's, unless a grid can serve and is asked for `exactly`, or guessing makes EP rough.
     """
     exactly = exactly or state.parameters.guess is not None
-    table, tasks = np.empty((responses.npersons, width)), []
-    for sample, items, means in _groups(Sample.everyone(responses), state.table):
+    table, tasks = np.full((responses.npersons, width), np.nan), []
+    waves = Unfolded.of(state.table, responses)
+    model, persons = waves[:2] if waves else (state.table, responses)
+    for sample, items, means in _groups(Sample.everyone(persons), model):
         on_grid = exactly and grid.serves(items)
         given = *tables_for(items, means), grid.log_chances(items) if on_grid else None
         tasks += [(sample.part(*span), items, *given) for span in blocks(sample)]
@@ -172,7 +190,17 @@ def from_moments(
             if logs is None
             else grid.moments(part, layout, tables, logs)
         )
-        table[part.rows] = function(found, items)
+        if waves is None:
+            table[part.rows] = function(found, items)
+            return
+        for wave, (rows, own) in enumerate(
+            zip(waves.rows[part.rows].T, waves.factors, strict=True)
+        ):
+            if (seen := np.flatnonzero(rows >= 0)).size:
+                cut = Moments(
+                    found.means[np.ix_(seen, own)], found.covariances[np.ix_(seen, own, own)]
+                )
+                table[rows[seen]] = function(cut, waves.items(items, wave))
 
     with state.runner() as runner:
         runner.map(fill, tasks, "Scoring")

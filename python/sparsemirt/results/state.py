@@ -123,10 +123,20 @@ class FitState:
         """The same model with at most `most` of the persons who count. `size` stays that of all."""
         responses = self.fitted_responses("Drawing a subsample")
         counted = np.flatnonzero((responses.lengths > 0) & (responses.weights > 0))
+        if responses.persons is not None and self.index is not None and len(counted) > most:
+            rows = np.flatnonzero(responses.persons % -(-len(counted) // most) == 0)
+            return replace(self, responses=responses.take(rows), index=self.index[rows])
         if len(counted) <= most or self.index is None:
             return self
         rows = np.sort(np.random.default_rng(self.settings.seed).choice(counted, most, False))
         return replace(self, responses=responses.take(rows), index=self.index[rows])
+
+    def refuse_waves(self, subject: str) -> None:
+        if self.table.shape.nwaves > 1:
+            raise DataError(
+                f"{subject} cannot be had for a fit with {arg('wave')}. For the structure alone, fit "
+                "the rows of one wave."
+            )
 
     def fitted_responses(self, purpose: str) -> Responses:
         """The responses, which `purpose` needs."""

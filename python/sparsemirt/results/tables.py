@@ -37,6 +37,7 @@ def in_user_units(
     own, link = table or state.table, state.settings.link
     parameters = own.items(group) if group or table else state.items
     parameters = parameters.measured_from(state.centres @ own.population.regression[0])
+    parameters = at_zero_covariates(state, own, parameters)
     centre, scale = units(state.codebook)
     factor = metric_factor(link, link if metric is None else metric)
     scale = scale * np.where(ORDINAL[parameters.families], factor, 1.0)
@@ -46,6 +47,12 @@ def in_user_units(
         intercepts=parameters.reported_intercepts * scale[:, None] + centre[:, None],
         sigma=parameters.sigma * scale,
     )
+
+
+def at_zero_covariates(state: FitState, table: ParameterTable, items: Parameters) -> Parameters:
+    """Our direct effects are of centred covariates, and the user's are not."""
+    moved = table.point.effects[0] @ state.centres
+    return replace(items, intercepts=items.intercepts - moved[:, None])
 
 
 def by_factor(state: FitState, values: Array) -> pd.DataFrame:
@@ -107,6 +114,11 @@ def items(state: FitState) -> pd.DataFrame:
     table = table.assign(sigma=pd.Series(in_user_units(state).sigma, state.item_names))
     if state.parameters.guess is not None:
         table = table.assign(guess=pd.Series(state.parameters.guess, state.item_names))
+    if state.table.shape.nwaves > 1:
+        lasting = np.where(
+            state.table.used.stabilities[0], state.table.point.stabilities[0], np.nan
+        )
+        table = table.assign(stability=pd.Series(lasting, state.item_names))
     extras = {field: [getattr(item, field) for item in listed] for field in ("key", "text")}
     return table.assign(**{field: values for field, values in extras.items() if any(values)})
 

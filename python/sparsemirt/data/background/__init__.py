@@ -19,6 +19,22 @@ class Covariate:
         return [f"{self.name}[{level}]" for level in self.levels[1:]] or [self.name]
 
 
+@dataclass(frozen=True)
+class Panel:
+    """person, wave: the columns that said whose each row is, and when. groups: the user's own."""
+
+    person: str
+    wave: str
+    groups: tuple[Code, ...]
+    waves: tuple[Code, ...]
+
+    @property
+    def labels(self) -> tuple[Code, ...]:
+        """Of each group at each wave."""
+        both = tuple(f"{group}, {wave}" for group in self.groups for wave in self.waves)
+        return both or self.waves
+
+
 @dataclass(frozen=True, eq=False)
 class Background:
     """With covariates alone there are no `groups`, and the arrays count everyone as one.
@@ -26,6 +42,7 @@ class Background:
     column: the column that held the groups, if one did. groups: their labels, the reference first.
     centres: (Q,) the means of the regression's terms.
     sizes, counts: (G,) and (G, J), the weight of each group's persons and of its answers.
+    panel: with waves. `groups` then has its `labels`.
     """
 
     column: str | None
@@ -34,6 +51,7 @@ class Background:
     centres: Array
     sizes: Array
     counts: Array
+    panel: Panel | None = None
 
     @property
     def terms(self) -> list[str]:
@@ -42,5 +60,7 @@ class Background:
     @property
     def subject(self) -> str:
         """For a message: what the fit has."""
-        parts = ["groups"] * bool(self.groups) + ["covariates"] * bool(self.covariates)
+        parts = ["waves" if self.panel else "groups"] * bool(self.groups) + ["covariates"] * bool(
+            self.covariates
+        )
         return " and ".join(parts)

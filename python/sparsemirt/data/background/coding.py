@@ -76,7 +76,12 @@ def with_background(
 
 
 def code_new_persons(
-    data: Any, codebook: Codebook, background: Background | None, group: Any, covariates: Any
+    data: Any,
+    codebook: Codebook,
+    background: Background | None,
+    group: Any,
+    covariates: Any,
+    beside: Sequence[str] = (),
 ) -> Coded:
     """`code_new`, with each person's group and covariates: from the data, unless they are given."""
     for argument, given, used in (
@@ -93,7 +98,7 @@ def code_new_persons(
     source = None if shared else group_source(background.column if group is None else group, data)
     names = [covariate.name for covariate in background.covariates]
     sources = _in_order(covariate_sources(covariates, data), names)
-    known = [background.column] if background.column else []
+    known = [background.column, *beside] if background.column else [*beside]
     coded = code_new(data, codebook, beside=column_names(source, *sources) + known + names)
     for own in [source] * (bool(background.groups) and not shared) + [*sources]:
         if own is None or (own.values is None and own.name not in coded.beside):

@@ -8,6 +8,7 @@ from sparsemirt.diagnostics.model_fit import m2, observed_moments
 from sparsemirt.diagnostics.model_fit.margins import Margins, group_margins, pooled_over
 from sparsemirt.diagnostics.model_fit.residuals import unknown_pairs
 from sparsemirt.messages import phrase
+from sparsemirt.model.waves import joined
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 
@@ -30,15 +31,15 @@ def fit_indices_with_notes(
     state: FitState, quick: bool = False
 ) -> tuple[pd.Series, tuple[str, ...]]:
     """`fit_indices`, and what it would warn of. If `quick`, whatever is slow is left as NaN."""
-    responses = state.fitted_responses("Computing fit indices")
+    table, responses = joined(state.table, state.fitted_responses("Computing fit indices"))
     indices = pd.Series(np.nan, INDICES, name="fit")
-    if quick and observed_moments.work(responses, state.table.shape.ngroups) > _QUICK_WORK:
+    if quick and observed_moments.work(responses, table.shape.ngroups) > _QUICK_WORK:
         return indices, (
             f"The fit indices take a while at this size: {phrase('full')} gives them.",
         )
 
     with state.runner() as runner:
-        groups = list(group_margins(state.table, responses, runner))
+        groups = list(group_margins(table, responses, runner))
         squares = pooled_over(groups, [own.misses**2 for own in groups])
         if np.isfinite(misses := squares[np.triu_indices(responses.nitems, 1)]).any():
             indices["SRMSR"] = np.sqrt(np.nanmean(misses))
@@ -47,7 +48,9 @@ def fit_indices_with_notes(
             return indices, (*notes, obstacle)
         statistic, df, nmoments = m2.chi_square(groups, runner)
 
-    indices["df"] = df
+    # Survey weights make a sample worth fewer persons than they add up to.
+    effect = responses.design_effect
+    indices["df"], statistic = df, statistic / effect
     if df == 0:
         return indices, (
             *notes,
@@ -59,10 +62,13 @@ def fit_indices_with_notes(
     noncentralities = [excess, *(_noncentrality(statistic, df, p) for p in (0.95, 0.05))]
     # Misfit adds to the χ² in step with the persons behind a pair, not with all persons.
     counts = [own.sums.counts[own.pairs] for own in groups]
-    persons, npairs = sum(own.mean() for own in counts if len(own)) - 1, sum(map(len, counts))
+    persons, npairs = (
+        sum(own.mean() for own in counts if len(own)) / effect - 1,
+        sum(map(len, counts)),
+    )
     indices[["RMSEA", "RMSEA_5", "RMSEA_95"]] = np.sqrt(np.array(noncentralities) / (df * persons))
 
-    baseline = sum(map(m2.independence_chi_square, groups))
+    baseline = sum(map(m2.independence_chi_square, groups)) / effect
     if baseline <= npairs:
         return indices, (
             *notes,

@@ -34,6 +34,8 @@ def residuals_with_notes(state: FitState) -> tuple[pd.DataFrame, tuple[str, ...]
 def unknown_pairs(state: FitState, correlations: Array, consequence: str) -> tuple[str, ...]:
     """A note on the pairs that have no correlation, if there are any."""
     unknown, names = np.triu(np.isnan(correlations), 1), state.codebook.names
+    if len(correlations) > len(names) and state.background and state.background.panel:
+        names = [f"{name}[{wave}]" for wave in state.background.panel.waves for name in names]
     if not unknown.any():
         return ()
     first, second = divmod(int(unknown.argmax()), len(names))

@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
+from sparsemirt.diagnostics.standard_errors.score_information import score_information
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.em.bounds import Bounds
 from sparsemirt.estimate.em.esteps import EPStep
@@ -21,11 +22,12 @@ from sparsemirt.estimate.em.population import PopulationStep
 from sparsemirt.limits import MAX_PARAMETERS
 from sparsemirt.messages import phrase
 from sparsemirt.model.jacobians import jacobians
-from sparsemirt.model.pairs import within_reach
 from sparsemirt.model.point import LOCATION
 from sparsemirt.model.population import Population, spreads
 from sparsemirt.model.prior import ridge_of
+from sparsemirt.model.responses import Responses
 from sparsemirt.model.table import ParameterTable
+from sparsemirt.model.waves import joined
 from sparsemirt.posterior.ep.sweeper import AT_REST, Sweeper
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results.flat_directions import FlatDirections, flat_directions
@@ -69,6 +71,8 @@ def peak(state: FitState) -> Peak:
             "size."
         )
     with state.runner() as runner:
+        if table.shape.nwaves > 1:
+            return _by_scores(table, sample.responses, runner)
         gradient, limits = _penalty_gradient(state, sample, runner), flat_directions(table)
 
         def newton(at: ParameterTable) -> tuple[Array, Array, Array]:
@@ -83,7 +87,16 @@ def peak(state: FitState) -> Peak:
             # Without the prior, an item that the data barely determine may have no maximum.
             if there[2].sum() >= sound.sum():
                 step, root, sound = (step + there[0]) / 2, *there[1:]
+    root *= np.sqrt(sample.responses.design_effect)
     return Peak(_moved(table, step), root, sound, limits)
+
+
+def _by_scores(table: ParameterTable, responses: Responses, runner: Runner) -> Peak:
+    """With a factor for each item, the observed information would take too many points."""
+    limits = flat_directions(joined(table, responses)[0])
+    limits = limits._replace(pairs=[], bounded=limits.bounded[: table.shape.nitems])
+    root, sound = covariance_root(score_information(table, responses, runner)[0], limits.held)
+    return Peak(table, root * np.sqrt(responses.design_effect), sound, limits)
 
 
 def covariance_root(information: Array, held: Array) -> tuple[Array, Array]:
@@ -149,7 +162,7 @@ def _moved(table: ParameterTable, step: Array) -> ParameterTable:
     while change.any() and np.linalg.eigvalsh(start.covariances + 2 * change).min() <= 0:
         change /= 2
     point.covariances[:] = start.covariances + change
-    point.residuals[:] = within_reach(table.shape.nitems, table.pairs, point.residuals)
+    point.residuals[:] = table.reachable(point.residuals)
     point.coefficients[:] = bounds.shorten(start.coefficients, point.coefficients)
     bounds.project(point.coefficients, Population.of(point).covariances[0])
     return table.at(table.nearest(point))

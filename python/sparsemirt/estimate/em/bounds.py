@@ -71,8 +71,9 @@ class Bounds:
             groups = point.reshape(-1, *point.shape[-2:])
             support = (groups[0, :, : self._nfactors] != 0) & self._balancing
             for factor, items in loose_pairs(support, self._layout.family):
+                apart = groups[1:, items] - groups[0, items]
                 self._balance(groups[0], factor, items)
-                groups[1:, items] = groups[0, items]
+                groups[1:, items] = groups[0, items] + apart
         return point
 
     def _balance(self, point: Array, factor: int, items: Array) -> None:

@@ -1,4 +1,4 @@
-"""The M-step of the items, and of their residuals' correlations.
+"""The M-step of the items, of the covariates' direct effects, and of the residuals' correlations.
 
 An item is *plain* if all groups have it alike, and nothing of it is fixed or tied but its zeros.
 Each is a lasso problem of its own. The others are *linked*, and are solved together.
@@ -8,9 +8,8 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.em.lasso import solve_lasso
-from sparsemirt.estimate.em.passes import Expected
+from sparsemirt.estimate.em.passes import Effects, Expected
 from sparsemirt.estimate.em.ties import Ties
-from sparsemirt.model.pairs import within_reach
 from sparsemirt.model.point import LOCATION, Point
 from sparsemirt.model.table import ParameterTable
 
@@ -36,7 +35,8 @@ class ItemStep:
     """
 
     def __init__(self, table: ParameterTable, shares: Array, ridge: float) -> None:
-        self._table, self._shares, self._intercepts = table, shares, table.layout.intercept_mask
+        self._table, self._intercepts = table, table.layout.intercept_mask
+        self._shares = shares / table.repeats
         self.linked, self.components = np.flatnonzero(linked_items(table)), None
         if len(self.linked):
             self._ties = Ties(self._rows(table.numbers), self._rows(table.factors))
@@ -46,6 +46,9 @@ class ItemStep:
             ngroups, nitems = table.shape[:2]
             self.components = np.tile(np.arange(nitems), (ngroups, 1))
             self.components[:, self.linked] = nitems + self._ties.components.reshape(ngroups, -1)
+        if len(direct := table.direct):
+            rows = (x.effects[:, :, direct] for x in (table.numbers, table.factors))
+            self._effects = Ties(*(x.reshape(-1, len(direct)) for x in rows))
         if len(table.pairs):
             self._pairs = Ties(
                 *(x.residuals.reshape(-1, 1) for x in (table.numbers, table.factors))
@@ -65,12 +68,28 @@ class ItemStep:
         moved.coefficients[:] = mode
         if len(self.linked):
             subgradient[self.linked] = self._move_linked(point, moved, expected, penalty)
+        if expected.effects is not None:
+            self._move_effects(point, moved, expected.effects)
         if len(self._table.pairs):
             rates, bends = expected.pairs.reshape(2, -1, 1)
             turn = self._pairs.solve(rates, bends[:, None]).clip(-_LONGEST_TURN, _LONGEST_TURN)
             cor = point.residuals + turn.reshape(point.residuals.shape)
-            moved.residuals[:] = within_reach(point.shape.nitems, self._table.pairs, cor)
+            moved.residuals[:] = self._table.reachable(cor)
         return moved, subgradient
+
+    def _move_effects(self, point: Point, moved: Point, found: Effects) -> None:
+        """Given the step that the items' other coefficients have taken."""
+        taken = moved.shifted(self._intercepts) - point.shifted(self._intercepts)
+        gradient, direct = (
+            found.gradient - (found.crossed @ taken[..., None])[..., 0],
+            self._table.direct,
+        )
+        width = len(direct)
+        step = self._effects.solve(
+            gradient.reshape(-1, width), found.hessian.reshape(-1, width, width)
+        )
+        longest = _LONGEST_SHIFT / self._table.term_spreads[direct]
+        moved.effects[:, :, direct] += step.reshape(gradient.shape).clip(-longest, longest)
 
     def _move_linked(self, point: Point, moved: Point, expected: Expected, penalty: Array) -> Array:
         items, width = self.linked, penalty.shape[1]

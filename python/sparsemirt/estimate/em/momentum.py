@@ -4,7 +4,6 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.em.expansion import SMALLEST_EIGENVALUE
-from sparsemirt.model.pairs import within_reach
 from sparsemirt.model.point import Point
 from sparsemirt.model.table import ParameterTable
 
@@ -16,7 +15,7 @@ class Momentum:
     """It is begun again whenever EM's step turns against it. units: those of the rows' steps."""
 
     def __init__(self, table: ParameterTable, units: Array) -> None:
-        self._last, self._pairs, self._units = table.point, table.pairs, units
+        self._last, self._table, self._units = table.point, table, units
         self._last_step, self._restarts = Point.full(table.shape, 0.0), _Restarts()
         self._swings = np.zeros((*table.shape[:2], 1))
         self._lengths = np.ones((*table.shape[:2], 1))
@@ -43,8 +42,8 @@ class Momentum:
             )
             if singular or np.sum(turning.values[rest] * self._units[rest] ** 2) < 0:
                 guess.values[rest] = point.values[rest]
-        if len(self._pairs):
-            guess.residuals[:] = within_reach(point.shape.nitems, self._pairs, guess.residuals)
+        if len(self._table.pairs):
+            guess.residuals[:] = self._table.reachable(guess.residuals)
         return guess
 
     def _shortened(self, point: Point, step: Point, swinging: Array) -> Point:

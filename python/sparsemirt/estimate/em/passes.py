@@ -17,6 +17,15 @@ from sparsemirt.posterior.ep.sweeper import unpacked_means
 _NOTHING = np.zeros((1, 0, 0))
 
 
+class Effects(NamedTuple):
+    """The quadratic model in the D direct terms' effects: (G, J, D), (G, J, D, D), and `crossed`
+    (G, J, D, P) with the coefficients."""
+
+    gradient: Array
+    hessian: Array
+    crossed: Array
+
+
 class Expected(NamedTuple):
     """groups: each group's quadratic model. whole: that of everyone, if they had the same items.
 
@@ -28,6 +37,7 @@ class Expected(NamedTuple):
     whole: Quadratic
     crossed: Array = _NOTHING
     pairs: Array = _NOTHING
+    effects: Effects | None = None
 
 
 class Averager(Protocol):
@@ -48,7 +58,7 @@ class Averager(Protocol):
 class Passes:
     """Expectation propagation in each group.
 
-    correction: of the gradients, or None. seen: the last quadratic models, with the pairs' factors.
+    correction: of the gradients, or None. seen: the last quadratic models, with further factors.
     """
 
     def __init__(self, steps: list[EPStep]) -> None:
@@ -79,18 +89,19 @@ class Passes:
         groups, crossed = zip(*self.runner.map(one, range(len(self.steps))), strict=True)
         return Expected(list(groups), self.pooled(list(groups)), np.array(crossed))
 
-    def pooled(self, groups: list[Quadratic]) -> Quadratic:
+    def pooled(self, groups: list[Quadratic], sizes: Array | None = None) -> Quadratic:
         if len(groups) == 1:
             return groups[0]
         gradient, hessian, information, *moments, loglik = zip(*groups, strict=True)
-        mean, second = (np.average(part, 0, self.sizes) for part in moments)
+        sizes = self.sizes if sizes is None else sizes
+        mean, second = (np.average(part, 0, sizes) for part in moments)
         sums = (sum(part[1:], part[0]) for part in (gradient, hessian, information))
         return Quadratic(*sums, mean, second, sum(loglik))  # type: ignore[call-arg]
 
     def expect(self, table: ParameterTable, point: Point, tolerance: float) -> Expected:
         table = table.at(point)
         own, covariances = table.coefficients, table.population.covariances
-        if len(table.pairs):
+        if table.nfurther:
             items = [table.items(g) for g in range(len(own))]
             wider = [table.independent(group, g) for g, group in enumerate(items)]
             own = np.array([self.layout.pack(group) for group in wider])
@@ -99,26 +110,40 @@ class Passes:
         groups = self.seen = expected.groups
         if self.correction is not None:
             groups = self.correction.applied(groups, own, covariances, self.sizes)
-        elif not len(table.pairs):
+        elif not table.nfurther:
             return expected
-        pairs = []
+        pairs, effects = [], None
         if len(table.pairs):
             given = enumerate(zip(items, own, groups, strict=True))
             narrowed = [_without_pairs(table, g, *parts) for g, parts in given]
             groups, pairs = map(list, zip(*narrowed, strict=True))
+        if len(table.direct):
+            groups, effects = _without_terms(table, groups)
         crossed = expected.crossed[:, :, : table.shape.nfactors]
-        return Expected(
-            groups, self.pooled(groups), crossed, np.moveaxis(np.atleast_2d(pairs), 1, 0)
-        )
+        turns = np.moveaxis(np.atleast_2d(pairs), 1, 0)
+        return Expected(groups, self.pooled(groups), crossed, turns, effects)
 
     def revisit(self, point: Point) -> None:
         return None
+
+
+def _without_terms(
+    table: ParameterTable, groups: list[Quadratic]
+) -> tuple[list[Quadratic], Effects]:
+    nfactors, unit = table.shape.nfactors, table.term_spreads[table.direct]
+    terms = nfactors + np.arange(len(unit))
+    kept = np.delete(np.arange(groups[0].gradient.shape[1]), terms)
+    rows = np.array([group.hessian[:, terms] for group in groups]) * unit[:, None]
+    gradient = np.array([group.gradient[:, terms] for group in groups]) * unit
+    narrowed = [group.part(slice(None), kept, nfactors) for group in groups]
+    return narrowed, Effects(gradient, rows[..., terms] * unit, rows[..., kept])
 
 
 def _without_pairs(
     table: ParameterTable, group: int, items: Parameters, wider: Array, quadratic: Quadratic
 ) -> tuple[Quadratic, Array]:
     """By the chain rule, from the model with the pairs' factors to the table's own rows."""
+    items = table.with_terms(items, group)
     factors, nfactors, normal = table.pair_factors(group), items.nfactors, HAS_SIGMA[items.families]
     further = slice(nfactors, nfactors + len(table.pairs))
     kept = np.delete(np.arange(wider.shape[1]), further)
@@ -138,6 +163,11 @@ def _without_pairs(
     # EM's own curvature takes the pair's factor as known, and would make a small correlation crawl.
     known = np.maximum(quadratic.information * unit**2 * left, 1e-3)
     bends = known[table.pairs].min(axis=1) / left[table.pairs].prod(axis=1)
+    if (stable := table.pairs[:, 0] == table.pairs[:, 1]).any():
+        # Every two waves tell of an item's stability.
+        own = table.pairs[stable, 0]
+        ranked = np.sort(known.reshape(table.repeats, -1)[:, own], axis=0)
+        bends[stable] = np.arange(table.repeats)[::-1] @ ranked / left[own] ** 2
     narrowed = Quadratic(
         (quadratic.gradient[:, None] @ follow)[:, 0],
         follow.swapaxes(1, 2) @ quadratic.hessian @ follow,

@@ -32,6 +32,9 @@ def movable(table: ParameterTable) -> tuple[Array, Array]:
     One that cannot move has 0, and those that must move together have the same.
     """
     ngroups, _, nfactors = table.shape[:3]
+    if table.by_wave is not None:
+        units, origins = (own.reshape(ngroups, nfactors) for own in movable(table.by_wave))
+        return units, origins
     slopes, used = table.numbers.slopes, table.used.slopes
     intercepts, mask = table.numbers.coefficients[:, :, nfactors:], table.layout.intercept_mask
     uses, labels = np.bincount(table.numbers.values.ravel()), np.zeros((2, ngroups, nfactors), int)

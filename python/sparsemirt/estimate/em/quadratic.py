@@ -61,6 +61,18 @@ class Quadratic(NamedTuple):
         mean = features[1 : 1 + nfactors] / features[0]
         return cls(gradient, hessian, information, mean, second, loglik)
 
+    def part(self, items: slice, columns: Array, nfactors: int) -> "Quadratic":
+        """Of some items and some of their coefficients, the first of which are slopes."""
+        factors = columns[:nfactors]
+        return Quadratic(
+            self.gradient[items][:, columns],
+            self.hessian[items][:, columns][:, :, columns],
+            self.information[items],
+            self.mean[factors],
+            self.second_moment[np.ix_(factors, factors)],
+            self.loglik,
+        )
+
     def score_covariance(self, slopes: Array, factor_cor: Array, size: float) -> Array:
         """(K, K) the posterior covariance of θ for a person with average information."""
         precision = slopes.T * (self.information / size) @ slopes

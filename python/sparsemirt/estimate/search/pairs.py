@@ -16,10 +16,10 @@ from sparsemirt.estimate.em.items import linked_items
 from sparsemirt.estimate.em.loop import Solution
 from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.estimate.score_test import ScoreTest, inverse_root
+from sparsemirt.estimate.search.subsets import Subset
 from sparsemirt.limits import MAX_FACTORS, MAX_PARAMETERS
 from sparsemirt.messages import arg
 from sparsemirt.model.families import HAS_RESIDUAL
-from sparsemirt.model.pairs import within_reach
 from sparsemirt.model.table import ParameterTable
 
 SLAB_SD = 0.3
@@ -93,35 +93,36 @@ def _most_probable(
     ridge, touched = np.where(is_pair, SLAB_SD**-2, 1e-6), np.zeros(table.shape.nitems, bool)
     # Real items all share a little. As in genomic control, a pair must stand out from the others.
     dispersion = max(np.median(rough) / _USUAL_MEDIAN, 1.0) if len(rough) else 1.0
+    dispersion = max(dispersion, problem.sample.responses.design_effect)
     total, room = len(rough) + len(learnt), MAX_FACTORS - table.shape.nfactors - written
-    for _ in range(2 * len(free)):
-        _, chi_squares, variances = _weighed(linear, curvature, ridge, free)
+    subset = Subset(linear, curvature, ridge, free)
+    for _ in range(2 * len(free := subset.free)):
         count = np.sum(free & is_pair) - free
         odds = np.maximum(total - count, 1) / np.maximum(count + 1, 1)
-        price = dispersion * (2 * np.log(np.maximum(odds, 2)) - np.log(variances * ridge))
-        worth = chi_squares - np.where(is_pair, price, problem.criterion.cross_price)
+        price = dispersion * (2 * np.log(np.maximum(odds, 2)) + subset.occam)
+        worth = subset.chi_squares - np.where(is_pair, price, problem.criterion.cross_price)
         gains = np.where(free, -worth, worth)
         touched[:] = False
         touched[pairs[free[is_pair]]] = True
         gains[~is_pair] = np.where(
             touched[slopes[:, 0]] | ~free[~is_pair], gains[~is_pair], -np.inf
         )
-        redundant = 1 / variances - ridge < _LEAST_SHARE * alone
+        redundant = 1 / subset.variances - ridge < _LEAST_SHARE * alone
         gains[~free & is_pair & (redundant | (count >= room))] = -np.inf
         if gains.max(initial=0) <= 0:
             break
-        free[gains.argmax()] ^= True
+        subset.toggle(int(gains.argmax()))
 
     dropped = np.zeros(table.support.shape, bool)
     dropped[tuple(slopes[~free[~is_pair]].T)] = True
     kept, chosen = np.split(free[is_pair], [len(learnt)])
-    starts = _weighed(linear, curvature, ridge, free)[0][len(now) :][chosen]
+    starts = subset.values[len(now) :][chosen]
     table = table.without_slopes(dropped).with_pairs(
         np.r_[:written, written + np.flatnonzero(kept)],
         added[chosen],
         starts.clip(-_LONGEST_START, _LONGEST_START),
     )
-    table.point.residuals[:] = within_reach(table.shape.nitems, table.pairs, table.point.residuals)
+    table.point.residuals[:] = table.reachable(table.point.residuals)
     return table.at(table.point)
 
 
@@ -153,15 +154,3 @@ def _profiled(
         curvature,
         information[tested, tested],
     )
-
-
-def _weighed(linear: Array, curvature: Array, ridge: Array, free: Array) -> tuple[Array, ...]:
-    """The values at the peak with these rows free; each row's χ² and variance if it is, or were."""
-    inverse = np.linalg.inv(curvature[np.ix_(free, free)] + np.diag(ridge[free]))
-    values, lean = np.zeros(len(free)), curvature[:, free] @ inverse
-    values[free] = inverse @ linear[free]
-    left = curvature.diagonal() - np.sum(lean * curvature[:, free], axis=1)
-    variances = 1 / (np.maximum(left, 0) + ridge)
-    variances[free] = inverse.diagonal()
-    rates = linear - curvature @ values
-    return values, np.where(free, values**2 / variances, rates**2 * variances), variances

@@ -22,6 +22,7 @@ from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.model.families import HAS_GUESS, HAS_SIGMA, HAS_STEPS, families_of
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.table import ParameterTable
+from sparsemirt.model.waves import with_room_for
 
 _DOUBLE = ["float64"]
 # Far beyond any estimate, and far short of an overflow.
@@ -101,6 +102,8 @@ def _load_model(
     design, support = blank_design(background), model.tabled(settings).support
     check_size(design, np.hstack([parameters.slopes, parameters.intercepts]))
     usual = ParameterTable.usual(parameters, support, settings.correlated, design)
+    if background and background.panel:
+        usual = with_room_for(usual, len(background.panel.waves))
     if record.offers("table"):
         return replace(model, table=load_table(record.record("table"), usual))
     return replace(model, table=table_of_population(record.record("population"), usual))

@@ -33,6 +33,7 @@ def dump_responses(responses: Responses) -> dict[str, Any]:
         "weights": None if (responses.weights == 1).all() else responses.weights,
         "groups": None if responses.groups is None else responses.groups.astype(np.uint8),
         "covariates": responses.covariates,
+        "persons": responses.persons,
     }
 
 

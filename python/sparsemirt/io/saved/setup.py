@@ -1,6 +1,7 @@
 """The codebook and the settings in a saved fit."""
 
 import sys
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sparsemirt.estimate.outcome import Control, Settings
 from sparsemirt.io.saved.archive import Record
 from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.model.families import GENERAL, families_of
+from sparsemirt.model.invariance import Invariance
 
 _CODE = (str, int, float, bool)
 _TEXT_OR_NULL = (str, type(None))
@@ -90,6 +92,8 @@ def dump_settings(settings: Settings) -> dict[str, Any]:
         "dif": None if settings.dif is None else np.flatnonzero(settings.dif).tolist(),
         "anchored": settings.anchored,
         "residual_cor": settings.residual_cor,
+        "invariance": settings.invariance and asdict(settings.invariance),
+        "fixed": None if settings.fixed is None else np.flatnonzero(settings.fixed).tolist(),
         "control": {
             "draws": control.draws,
             "tol": control.tol,
@@ -107,16 +111,13 @@ def dump_settings(settings: Settings) -> dict[str, Any]:
 
 def load_settings(record: Record, codebook: Codebook) -> Settings:
     nitems, link = len(codebook.fitted), record.choice("link", ("probit", "logit"))
-    pattern = names = ladder = guess = dif = None
+    pattern = names = ladder = guess = None
     if record.offers("guess"):
         guess = record.array("guess", ["float64"], nitems)
         binary = np.array([len(item.codes) == 2 for item in codebook.fitted])
         record.require(
             ((guess >= 0) & (guess < 1) & (guess <= binary)).all(), "guess", "be chances"
         )
-    if record.offers("dif"):
-        free = set(record.values("dif", int))
-        dif = np.array([j in free for j in range(nitems)])
     families = families_of([str(item.type) for item in codebook.fitted], link, guess)
     if record.has("pattern"):
         pattern, names = _by_factor(record, "pattern", nitems), record.values("factor_names", str)
@@ -148,10 +149,31 @@ def load_settings(record: Record, codebook: Codebook) -> Settings:
         adaptive=record.offers("adaptive") and record.get("adaptive", bool),
         families=families if GENERAL[families].any() else None,
         guess=guess,
-        dif=dif,
+        dif=_some_items(record, "dif", nitems),
         anchored=record.offers("anchored") and record.get("anchored", bool),
         residual_cor=record.offers("residual_cor") and record.get("residual_cor", bool),
+        invariance=_load_invariance(record, nitems),
+        fixed=_some_items(record, "fixed", nitems),
     )
+
+
+def _some_items(record: Record, key: str, nitems: int) -> Array | None:
+    if not record.offers(key):
+        return None
+    listed = set(record.values(key, int))
+    return np.array([j in listed for j in range(nitems)])
+
+
+def _load_invariance(settings: Record, nitems: int) -> Invariance | None:
+    if not settings.offers("invariance"):
+        return None
+    record = settings.record("invariance")
+    anchors = record.values("anchors", int)
+    record.require(all(0 <= j < nitems for j in anchors), "anchors", "be fitted items")
+    slopes, intercepts, means, variances = (
+        record.get(key, bool) for key in ("slopes", "intercepts", "means", "variances")
+    )
+    return Invariance(slopes, intercepts, means, variances, anchors)
 
 
 def _load_control(record: Record, nitems: int) -> Control:

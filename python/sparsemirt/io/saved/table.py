@@ -15,8 +15,12 @@ from sparsemirt.model.families import ESTIMATES_GUESS, HAS_RESIDUAL, HAS_SIGMA, 
 from sparsemirt.model.point import LOCATION
 from sparsemirt.model.population import no_covariates
 from sparsemirt.model.table import ParameterTable, renumbered
+from sparsemirt.model.waves import joint_table
 
-_BLOCKS = "coefficients", "shifts", "residuals", "means", "covariances", "paths", "regression"
+_BLOCKS = (
+    *("coefficients", "shifts", "effects", "residuals", "stabilities"),
+    *("means", "covariances", "lagged", "paths", "regression"),
+)
 # Of log σ and of an asymptote's logit.
 _LARGEST_LOGARITHM = 30
 
@@ -34,7 +38,8 @@ def dump_table(table: ParameterTable) -> dict[str, Any]:
         }
 
     blocks = {name: block(name) for name in _BLOCKS}
-    return {"pairs": table.pairs.astype(np.int32), "design": table.design, **blocks}
+    known = {"design": table.design, "contrast_errors": table.kept.get("contrasts")}
+    return {"pairs": table.pairs.astype(np.int32), **known, **blocks}
 
 
 def blank_design(background: Background | None) -> Array:
@@ -54,7 +59,7 @@ def load_table(record: Record, usual: ParameterTable) -> ParameterTable:
     table = replace(usual.with_pairs(np.zeros(0, int), pairs), design=design)
     for name in _BLOCKS:
         entry, shape = record.record(name), getattr(table.point, name).shape
-        largest = LARGEST_IN_ANY_UNITS if name == "regression" else LARGEST
+        largest = LARGEST_IN_ANY_UNITS if name in ("regression", "effects") else LARGEST
         getattr(table.point, name)[:] = finite(entry, "values", largest, *shape)
         getattr(table.numbers, name)[:] = labels = entry.array("numbers", ["int32"], *shape)
         entry.require((labels >= 0).all(), "numbers", "be at least 0")
@@ -87,7 +92,27 @@ def load_table(record: Record, usual: ParameterTable) -> ParameterTable:
     record.require((np.diagonal(design, 0, 1, 2) >= 0).all(), "design", "hold mean products")
     shared = (table.pair_factors(g).shared.max() for g in range(len(design)))
     record.require(max(shared) < 1, "residuals", "be correlations that can hold together")
+    if table.shape.nwaves > 1:
+        _check_waves(record, table)
+    if record.has("contrast_errors"):
+        table.kept["contrasts"] = record.array("contrast_errors", ["float64"], None)
     return table
+
+
+def _check_waves(record: Record, table: ParameterTable) -> None:
+    (_, nitems, nfactors, _, npairs, nterms, nwaves), lasting = table.shape, table.point.stabilities
+    width = nitems + nwaves * (nfactors + npairs + nterms)
+    check_memory(80 * len(lasting) * width * (nitems + width), "A table with waves")
+    own = table.used.stabilities[0]
+    record.require(
+        (lasting[:, own] > 0).all() and HAS_RESIDUAL[table.layout.family[own]].all(),
+        "stabilities",
+        "be positive",
+    )
+    joint = joint_table(table)
+    _require_definite(record, joint.point.covariances, "lagged")
+    shared = (joint.pair_factors(g).shared.max() for g in range(joint.shape.ngroups))
+    record.require(max(shared) < 1, "stabilities", "be correlations that can hold together")
 
 
 def table_of_population(record: Record, usual: ParameterTable) -> ParameterTable:
@@ -109,7 +134,7 @@ def table_of_population(record: Record, usual: ParameterTable) -> ParameterTable
 
 def check_size(design: Array, coefficients: Array) -> None:
     """A small file could describe a table that is vast."""
-    rows = len(design) * (coefficients.size + 3 * len(coefficients))
+    rows = len(design) * (coefficients.size + (3 + design.shape[1]) * len(coefficients))
     check_memory(10 * 8 * rows, f"A table of {rows:,} parameters")
 
 
@@ -136,7 +161,7 @@ def dump_constraints(constraints: Constraints) -> dict[str, Any]:
 
 
 def load_constraints(record: Record, table: ParameterTable) -> Constraints:
-    ngroups, nitems, nfactors, noffsets, _, nterms = table.shape
+    ngroups, nitems, nfactors, noffsets, _, nterms, _ = table.shape
     sizes = dict.fromkeys(("shift", "location", "sigma", "guess"), (nitems, 1))
     sizes |= dict.fromkeys(("covariance", "path"), (nfactors, nfactors))
     sizes |= {"slope": (nitems, nfactors), "intercept": (nitems, noffsets), "mean": (nfactors, 1)}
