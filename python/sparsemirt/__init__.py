@@ -11,7 +11,7 @@ from sparsemirt.errors import DataError, SparseMirtWarning
 
 if TYPE_CHECKING:
     from sparsemirt.api import sparse_mirt
-    from sparsemirt.fit import Fit, load
+    from sparsemirt.fit import Fit, from_parameters, load
     from sparsemirt.io.read import read_responses
     from sparsemirt.sampling import sample_posterior
     from sparsemirt.simulation.compare import compare
@@ -24,6 +24,7 @@ __all__ = [
     "Fit",
     "SparseMirtWarning",
     "compare",
+    "from_parameters",
     "load",
     "read_responses",
     "sample_posterior",
@@ -35,6 +36,7 @@ __all__ = [
 _HOMES = {
     "Fit": "fit",
     "compare": "simulation.compare",
+    "from_parameters": "fit",
     "load": "fit",
     "read_responses": "io.read",
     "sample_posterior": "sampling",

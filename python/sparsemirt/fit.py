@@ -12,6 +12,8 @@ from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.io import saved
 from sparsemirt.io.read import as_table
+from sparsemirt.measurement.published import USUAL_D, published_state
+from sparsemirt.messages import messages
 from sparsemirt.results import groups, parameters, scoring, selection, tables, traits
 from sparsemirt.results.notes import all_notes, model_notes, warn
 from sparsemirt.results.state import FitState
@@ -62,9 +64,10 @@ class Fit:
 
     def __repr__(self) -> str:
         nitems, nfactors = self._state.parameters.slopes.shape
+        source = "from parameters" if self._state.published else f"{self.nobs:,.0f} persons"
         return (
             f"<sparsemirt.Fit: {nfactors} factor{'s' * (nfactors != 1)}, {nitems} items, "
-            f"{self.nobs:,.0f} persons{'' if self.converged else ', not converged'}>"
+            f"{source}{'' if self.converged else ', not converged'}>"
         )
 
     @property
@@ -132,7 +135,8 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """Everything that was warned of."""
-        return all_notes(self._state)
+        state = self._state
+        return messages(state.data_notes) if state.published else all_notes(state)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -430,6 +434,56 @@ class Fit:
 def load(path: str | PathLike[str]) -> Fit:
     """Open a fit that was saved from Python, R or the command line. No code in it is ever run."""
     return Fit(saved.read(path))
+
+
+def from_parameters(
+    table: Any,
+    D: float = USUAL_D,
+    codes: Any = None,
+    *,
+    itemtype: Any = None,
+    link: str | None = None,
+    mean: Any = None,
+    covariance: Any = None,
+    missing: Any = None,
+) -> Fit:
+    """A fit without data, from published item parameters. It scores, simulates, plots and saves.
+
+    Whatever neither the table nor an argument says of the metric, the codes or the factors'
+    correlations is assumed with a warning.
+
+    Parameters
+    ----------
+    table
+        A DataFrame or a path, with the items in its index or in a column `item`. It has either
+        mirt's `a1`, `a2`, ... with `d` or `d1`, `d2`, ..., or the IRT form `a` with `b` or `b1`,
+        `b2`, .... Lower asymptotes are in `c` or `g`.
+    D
+        The logistic's scaling constant: 1, or 1.7 for parameters in the normal metric.
+    codes
+        The answers that stand for the categories, from low to high, or just the lowest of a run of
+        whole numbers. One for all items, or a mapping by item.
+    itemtype
+        As in `sparse_mirt`. By default an item with several thresholds is graded.
+    link
+        "probit" for the normal ogive itself, in place of the logistic.
+    mean, covariance
+        Of the factors in the population: by default zero and the identity.
+    missing
+        Codes that mean no answer in the data to be scored.
+
+    Examples
+    --------
+    >>> bank = pd.DataFrame({"a": [1.2, 0.8], "b": [-0.5, 1.0]}, index=["x", "y"])
+    >>> from_parameters(bank, D=1.7).scores({"x": [1], "y": [0]}).shape
+    (1, 1)
+    """
+    state = published_state(
+        table, D, codes, itemtype=itemtype, link=link, mean=mean, covariance=covariance,
+        missing=missing,
+    )  # fmt: skip
+    warn(state.data_notes)
+    return Fit(state)
 
 
 def _persons(data: Any, group: Any, covariates: Any) -> scoring.Persons:

@@ -11,8 +11,9 @@ from sparsemirt.arguments.given_items import (
     check_intercepts,
     covariance_matrix,
     given_items,
+    prior_mean,
 )
-from sparsemirt.arguments.item_table import numbers, read_item_table
+from sparsemirt.arguments.item_table import read_item_table
 from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.data.answers import missing_codes
@@ -100,7 +101,7 @@ def sample_posterior(
     table = read_item_table(slopes, "slopes")
     items = given_items(table, intercepts, itemtype, link, sigma, guess)
     nfactors = _check_shape(table.slopes)
-    centre = _prior_mean(mean, nfactors)
+    centre = prior_mean(mean, nfactors)
     matrix = covariance_matrix(covariance, "covariance", nfactors, unit=False)
     spread = np.sqrt(np.diag(matrix))
 
@@ -142,18 +143,6 @@ def _check_shape(slopes: Array) -> int:
             f"{nfactors}."
         )
     return int(nfactors)
-
-
-def _prior_mean(mean: Any, nfactors: int) -> Array:
-    if mean is None:
-        return np.zeros(nfactors)
-    values = numbers([mean] * nfactors if np.isscalar(mean) else mean, "mean").ravel()
-    if len(values) != nfactors or not np.isfinite(values).all():
-        raise DataError(
-            f"{arg('mean')} must be one finite number, or one for each of {nfactors} factors, "
-            f"but is {listing(values)}."
-        )
-    return values
 
 
 def _intercepts(items: GivenItems) -> Array:

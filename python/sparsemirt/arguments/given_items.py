@@ -107,6 +107,18 @@ def covariance_matrix(value: Any, argument: str, nfactors: int, *, unit: bool) -
     raise DataError(f"{rule}, but is not positive definite.")
 
 
+def prior_mean(mean: Any, nfactors: int) -> Array:
+    if mean is None:
+        return np.zeros(nfactors)
+    values = numbers([mean] * nfactors if np.isscalar(mean) else mean, "mean").ravel()
+    if len(values) != nfactors or not np.isfinite(values).all():
+        raise DataError(
+            f"{arg('mean')} must be one finite number, or one for each of {nfactors} factors, "
+            f"but is {listing(values)}."
+        )
+    return values
+
+
 def _by_item(values: Any, names: pd.Index, argument: str) -> Array:
     """A row of numbers for each item. A labelled table is matched by name."""
     if isinstance(values, pd.DataFrame | pd.Series) and not is_unnamed(values.index):

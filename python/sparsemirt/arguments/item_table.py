@@ -58,7 +58,7 @@ def read_item_table(table: Any, argument: str) -> ItemTable:
     intercepts = _intercepts(table[thresholds], argument) if thresholds else None
     itemtypes = table["itemtype"].tolist() if "itemtype" in table else None
     if scoring and intercepts is not None and itemtypes is None:
-        itemtypes = _scored_types(numbers(table[scoring], argument), intercepts, argument)
+        itemtypes = scored_types(numbers(table[scoring], argument), intercepts, argument)
     return ItemTable(
         slopes=_slopes(table[factors], argument),
         items=None if is_unnamed(table.index) else table.index,
@@ -67,7 +67,7 @@ def read_item_table(table: Any, argument: str) -> ItemTable:
         itemtypes=itemtypes,
         guess=numbers(table["g"], argument)[:, 0] if asymptotes else None,
         sigma=numbers(table["sigma"], argument)[:, 0] if "sigma" in table else None,
-        link=_link(table["link"], argument) if "link" in table else None,
+        link=one_link(table["link"], argument) if "link" in table else None,
     )
 
 
@@ -124,7 +124,7 @@ def _asymptotes(table: pd.DataFrame, argument: str) -> tuple[str, ...]:
     return ()
 
 
-def _scored_types(scoring: Array, intercepts: Array, argument: str) -> list[str]:
+def scored_types(scoring: Array, intercepts: Array, argument: str) -> list[str]:
     """The items' types, where mirt's columns `ak0`, `ak1`, … mark the partial credit ones."""
     if not (np.isnan(scoring) | (scoring == np.arange(scoring.shape[1]))).all():
         raise DataError(f"{arg(argument)} has nominal items, which are not available.")
@@ -132,7 +132,7 @@ def _scored_types(scoring: Array, intercepts: Array, argument: str) -> list[str]
     return list(np.where(np.isfinite(scoring).any(axis=1), "gpcm", usual))
 
 
-def _link(column: pd.Series, argument: str) -> str | None:
+def one_link(column: pd.Series, argument: str) -> str | None:
     links = column.dropna().unique()
     if len(links) > 1:
         raise DataError(f"{arg(argument)} must use one link, but has {listing(links)}.")

@@ -31,6 +31,9 @@ class Size:
     log_jacobian: float
 
 
+NO_DATA = Size(0.0, 0.0, 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class FitState:
     """Models are on the internal scale. A fit saved without its responses has no `index` either.
@@ -61,6 +64,11 @@ class FitState:
         learnt = self.settings.pattern is None
         settings = replace(self.settings, factor_names=None) if learnt else self.settings
         return replace(self, settings=settings, outcome=outcome, gaps=gaps)
+
+    @property
+    def published(self) -> bool:
+        """Whether it was made from a table of parameters, and so never had data."""
+        return self.size == NO_DATA
 
     @property
     def model(self) -> PathPoint:
@@ -113,6 +121,8 @@ class FitState:
         return model.tabled(self.settings).nfree
 
     def bic(self, model: PathPoint) -> float:
+        if self.published:
+            return np.nan
         loglik = model.loglik + self.size.log_jacobian
         return float(-2 * loglik + np.log(self.size.npersons) * self.nparameters(model))
 
@@ -130,6 +140,11 @@ class FitState:
 
     def fitted_responses(self, purpose: str) -> Responses:
         """The responses, which `purpose` needs."""
+        if self.published:
+            raise DataError(
+                f"{purpose} needs responses, but this fit was made from a table of parameters, and "
+                "has none."
+            )
         if self.responses is None:
             raise DataError(
                 f"{purpose} needs the responses that were fitted, but this fit was saved without "

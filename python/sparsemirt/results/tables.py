@@ -9,6 +9,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.criterion import Criterion
+from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.messages import arg, shown
 from sparsemirt.model.families import HAS_STEPS, LOGIT_PER_PROBIT, ORDINAL, TIED
 from sparsemirt.model.parameters import Parameters
@@ -114,7 +115,12 @@ def items(state: FitState) -> pd.DataFrame:
 def path(state: FitState) -> pd.DataFrame:
     size, outcome = state.size, state.outcome
     pooled = outcome.hierarchy is not None
-    criterion = Criterion(size.npersons, size.ncells, state.settings.correlated, pooled)
+
+    def criterion(model: PathPoint) -> float:
+        if state.published:
+            return np.nan
+        return Criterion(size.npersons, size.ncells, state.settings.correlated, pooled)(model)
+
     rows = [
         {
             "nfactors": model.parameters.nfactors,

@@ -15,7 +15,7 @@ from sparsemirt.io.files import as_path, replacing
 from sparsemirt.io.saved import archive, background, hierarchy, models, persons, setup, table
 from sparsemirt.io.saved.archive import Record, dump_notes, load_notes
 from sparsemirt.messages import arg
-from sparsemirt.results.state import FitState, Size
+from sparsemirt.results.state import NO_DATA, FitState, Size
 
 
 def to_bytes(state: FitState, responses: bool) -> bytes:
@@ -48,14 +48,14 @@ def read(path: str | PathLike[str]) -> FitState:
 
 
 def _dump(state: FitState, responses: bool) -> dict[str, Any]:
-    size, answers = state.size, state.responses if responses else None
+    answers = state.responses if responses else None
     constraints = state.settings.constraints
     return {
         "version": _version(state),
         "written_by": __version__,
         "codebook": setup.dump_codebook(state.codebook),
         "settings": setup.dump_settings(state.settings),
-        "size": {"persons": size.npersons, "cells": size.ncells, "log_jacobian": size.log_jacobian},
+        "size": None if state.published else _dump_size(state.size),
         **dump_notes("data_notes", state.data_notes),
         **models.dump_outcome(state.outcome),
         "constraints": constraints and table.dump_constraints(constraints),
@@ -89,12 +89,14 @@ def _load(stream: BinaryIO, name: str) -> FitState:
             codebook=codebook,
             settings=settings,
             outcome=models.load_outcome(document, codebook, settings, described),
-            size=_load_size(document.record("size")),
+            size=_load_size(document.record("size")) if document.has("size") else NO_DATA,
             data_notes=load_notes(document, "data_notes"),
             responses=responses,
             index=index,
             background=described,
         )
+        bare = state.needs_table and responses is None and described is None
+        document.require(bare or not state.published, "size", "count the data that were fitted")
         if document.offers("constraints"):
             tabled = state.model.table is not None and settings.pattern is not None
             document.require(tabled, "constraints", "come with a pattern and a table")
@@ -104,6 +106,10 @@ def _load(stream: BinaryIO, name: str) -> FitState:
             return state.with_outcome(state.outcome)
         shape = state.parameters.slopes.shape
         return replace(state, gaps=hierarchy.load_gaps(document.record("gaps"), *shape))
+
+
+def _dump_size(size: Size) -> dict[str, float]:
+    return {"persons": size.npersons, "cells": size.ncells, "log_jacobian": size.log_jacobian}
 
 
 def _load_size(size: Record) -> Size:

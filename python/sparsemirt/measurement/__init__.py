@@ -1,0 +1,1 @@
+"""Measuring with a calibrated model: published items, scores, score tables and shorter tests."""
