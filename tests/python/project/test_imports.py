@@ -9,8 +9,8 @@ import sparsemirt
 ROOT = Path(sparsemirt.__file__).parent
 LAYERS = [
     *("arrays", "messages", "errors", "runtime", "limits", "model", "posterior", "estimate"),
-    *("precompile", "data", "arguments", "results", "diagnostics", "io", "simulation", "present"),
-    *("fit", "sampling", "api", "cli", "bridge", "__main__"),
+    *("precompile", "data", "arguments", "results", "diagnostics", "io", "measurement"),
+    *("simulation", "present", "fit", "sampling", "api", "cli", "bridge", "__main__"),
 ]
 
 
