@@ -11,7 +11,8 @@ new_fit <- function(members, call = NULL) {
   # It comes first for the sake of mirt's `itemplot()`: see `register_slots()`.
   internal <- structure(members$internal, class = "sparse_mirt_internal")
   members$internal <- NULL
-  class <- c(if (has_groups(members)) "sparse_mirt_groups", "sparse_mirt")
+  class <- c(if (isTRUE(internal$published)) "sparse_mirt_given",
+             if (has_groups(members)) "sparse_mirt_groups", "sparse_mirt")
   structure(c(list(internal = internal), members, list(call = call)), class = class)
 }
 

@@ -9,7 +9,9 @@
 #'   * `"levels"`: the tree of traits, from broad to narrow.
 #'   * `"path"`: the criterion of each model visited, by its number of factors and its spike.
 #'   * `"trace"` or `"curves"`: the probability of each category, or the expected response.
-#'   * `"info"` or `"information"`: the test's information about each factor.
+#'   * `"info"` or `"information"`: the test's information about each factor, and the
+#'     standard error that it gives with the prior.
+#'   * `"wright"`: the persons against the items' thresholds, on each factor's scale.
 #'   * `"infotrace"`: each item's information.
 #'   * `"scores"`: the distribution of each factor's scores.
 #'   * `"groups"`: each group's mean and standard deviation on each factor.
@@ -51,7 +53,7 @@ plot.sparse_mirt <- function(x, y, type = "loadings", ..., which.items = items, 
 
 own_figures <- c(
   "loadings", "levels", "path", "trace", "curves", "info", "information", "infotrace", "scores",
-  "groups", "dif"
+  "groups", "dif", "wright"
 )
 mirt_figures <- c(
   "trace", "info", "infotrace", "score", "itemscore", "SE", "infoSE", "rxx", "infocontour",
@@ -60,6 +62,9 @@ mirt_figures <- c(
 
 plot_by_mirt <- function(fit, type, items, arguments, call = rlang::caller_env()) {
   what <- if (type %in% own_figures) first_named(arguments) else sprintf("`type = \"%s\"`", type)
+  if (type == "EAPsum") {
+    warn_of_reversed(fit)
+  }
   known <- rownames(fit$slopes)
   numbers <- match(items, if (is.numeric(items)) seq_along(known) else known)
   if (anyNA(numbers)) {
@@ -76,6 +81,9 @@ own_figure <- function(x, type, items, call = rlang::caller_env()) {
   if (!is.null(items) && type %in% c("loadings", "levels", "path", "scores", "groups", "dif")) {
     abort_data(sprintf("`which.items` does not apply to `type` \"%s\".", type), call)
   }
+  if (type == "path" && inherits(x, "sparse_mirt_given")) {
+    abort_data("`type` \"path\" needs a search, but this fit was made from parameters.", call)
+  }
   whole_test <- is.null(items) && type != "infotrace"
   figure <- switch(type,
     loadings = return(plot_loadings(x, call)),
@@ -84,6 +92,7 @@ own_figure <- function(x, type, items, call = rlang::caller_env()) {
     groups = plot_groups(x, call),
     dif = plot_dif(x, call),
     scores = plot_scores(x, call),
+    wright = return(plot_wright(x, items, call)),
     trace = , curves = plot_curves(x, items, call),
     if (whole_test) plot_information(x, call) else plot_item_information(x, items, call)
   )
@@ -162,7 +171,12 @@ category_scale <- function(categories) {
 plot_information <- function(fit, call = rlang::caller_env()) {
   curves <- call_python("curve", list(fit = saved_form(fit), name = "information"), call = call)
   curves$panel <- in_order(curves$factor)
-  information_panels(curves)
+  stretch <- max(curves$information) / max(curves$se)
+  information_panels(curves) +
+    ggplot2::geom_line(ggplot2::aes(y = .data$se * stretch), colour = red, linetype = 2) +
+    ggplot2::scale_y_continuous(
+      sec.axis = ggplot2::sec_axis(~ . / stretch, name = "Standard error (dashed)")
+    )
 }
 
 plot_item_information <- function(fit, items, call = rlang::caller_env()) {
@@ -179,12 +193,8 @@ information_panels <- function(curves) {
 
 # Python's curves for these items, with a `panel` named after each item and its factor.
 item_panels <- function(fit, name, items, call) {
-  known <- rownames(fit$slopes)
-  if (is.numeric(items) && !all(items %in% seq_along(known))) {
-    abort_argument("which.items", sprintf("names, or numbers to %d", length(known)), items, call)
-  }
-  items <- if (is.numeric(items)) known[items] else items %||% strongest_items(fit, call)
-  arguments <- list(fit = saved_form(fit), name = name, items = as.list(unname(items)))
+  items <- some_items(fit, items %||% strongest_items(fit, call), "which.items", call)
+  arguments <- list(fit = saved_form(fit), name = name, items = items)
   curves <- call_python("curve", arguments, c(items = "which.items"), call)
   alone <- is.na(curves$factor) | fit$nfactors == 1
   curves$panel <- in_order(paste0(curves$item, ifelse(alone, "", sprintf(" (%s)", curves$factor))))

@@ -1,8 +1,8 @@
 #' Factor scores, plausible values and expected responses
 #'
-#' Scores are posterior means, and their standard errors posterior standard deviations. Plausible
-#' values are independent draws from each person's exact posterior. A row with no answers keeps its
-#' place and scores as `NA`.
+#' By default scores are posterior means, and their standard errors posterior standard deviations.
+#' Plausible values are independent draws from each person's exact posterior. A row with no answers
+#' keeps its place and scores as `NA`.
 #'
 #' `fscores()` hands mirt's own fits on to mirt. If mirt is attached after sparsemirt, mirt's
 #' `fscores()` hides this one, while `predict()` works in either order.
@@ -10,9 +10,13 @@
 #' For a Rasch model `fscores()` has mirt's scale, on which the slopes are 1, and `predict()` has
 #' factors of variance 1. They differ by the common slope in the logistic metric.
 #'
-#' @param object A result of [sparse_mirt()].
-#' @param method,full.scores The default is a posterior mean for each person. mirt computes its
-#'   other kinds on [as_mirt()]: `"MAP"`, `"ML"`, `"WLE"`, `"EAPsum"` and `full.scores = FALSE`.
+#' @param object A result of [sparse_mirt()] or [from_parameters()].
+#' @param method `"EAP"`, the posterior mean; `"MAP"`, its mode; `"ML"`, which is infinite for
+#'   answers at one end of a scale; or `"WLE"`, Warm's. mirt computes its other kinds on
+#'   [as_mirt()]. Its `"EAPsum"` reverses no item, as [score_table()] does.
+#' @param full.scores With `FALSE`, mirt gives a row for each pattern of answers.
+#' @param unseen What becomes of a new answer in a category that the item lacks: an `"error"`, the
+#'   `"nearest"` category, or `"missing"`.
 #' @param ... For `fscores()`, further arguments of mirt's, such as `mean` or `returnER`, with which
 #'   mirt computes the scores. Otherwise empty.
 #' @param response.pattern,newdata Responses to score in place of those fitted, in the same codes.
@@ -56,7 +60,8 @@ fscores.sparse_mirt <- function(object, method = "EAP", full.scores = TRUE, ...,
                                 response.pattern = NULL,
                                 full.scores.SE = !is.null(response.pattern), plausible.draws = 0,
                                 seed = NULL, rotate = "none", QMC = NULL, quadpts = NULL,
-                                verbose = NULL, group = NULL, covariates = NULL) {
+                                verbose = NULL, group = NULL, covariates = NULL,
+                                unseen = "error") {
   # nolint end
   more <- for_mirt(..., .known = c(
     "append_response.pattern", "na.rm", "plausible.type", "item_weights", "returnER", "T_as_X",
@@ -72,16 +77,21 @@ fscores.sparse_mirt <- function(object, method = "EAP", full.scores = TRUE, ...,
     plausible.draws <- 1
   }
   persons <- new_persons(response.pattern, "response.pattern", group, covariates)
-  if (!check_flag(full.scores) || method != "EAP" || length(more)) {
+  drawing <- check_count(plausible.draws, 0) > 0
+  ours <- method %in% c("EAP", if (!drawing) c("MAP", "ML", "WLE", "WML"))
+  by_mirt <- !check_flag(full.scores) || !ours || length(more)
+  check_unseen(unseen, by_mirt || drawing)
+  if (by_mirt) {
     arguments <- c(more, list(
       method = method, full.scores = full.scores, full.scores.SE = full.scores.SE,
       plausible.draws = plausible.draws, QMC = QMC, quadpts = quadpts, verbose = verbose
     ))
     return(scores_by_mirt(object, Filter(Negate(is.null), arguments), persons, seed))
   }
-  if (check_count(plausible.draws, 0) == 0) {
-    se <- check_flag(full.scores.SE)
-    return(in_mirt_units(for_persons(object, "scores", persons, se = se), object))
+  if (!drawing) {
+    scores <- for_persons(object, "scores", persons, se = check_flag(full.scores.SE),
+                          method = sub("WML", "WLE", method), unseen = unseen)
+    return(in_mirt_units(scores, object))
   }
   drawn <- draw_scores(object, persons, plausible.draws, seed)
   sets <- lapply(seq_len(plausible.draws), function(draw) {
@@ -90,19 +100,51 @@ fscores.sparse_mirt <- function(object, method = "EAP", full.scores = TRUE, ...,
   if (plausible.draws == 1) sets[[1]] else sets
 }
 
+check_unseen <- function(unseen, unused, call = rlang::caller_env()) {
+  if (unused && !identical(unseen, "error")) {
+    abort_data("`unseen` applies to a score for each person, by EAP, MAP, ML or WLE.", call)
+  }
+}
+
+# mirt adds the codes up as they are.
+warn_of_reversed <- function(fit) {
+  loadings <- unclass(fit$loadings)
+  strongest <- loadings[cbind(seq_len(nrow(loadings)), max.col(abs(loadings), "first"))]
+  if (any(strongest < 0) && any(strongest > 0)) {
+    warn_user(c(
+      sprintf("mirt's sums do not reverse %s, so a higher sum need not mean a higher score.",
+              listing(rownames(loadings)[strongest < 0])),
+      i = "`score_table(fit)` reverses such items."
+    ))
+  }
+}
+
 scores_by_mirt <- function(fit, arguments, persons, seed, call = rlang::caller_env()) {
-  what <- if (arguments$method != "EAP") {
+  what <- if (!arguments$method %in% c("EAP", "MAP", "ML", "WLE", "WML")) {
     sprintf("`method = \"%s\"`", arguments$method)
+  } else if (!arguments$full.scores) {
+    "`full.scores = FALSE`"
+  } else if (names(arguments)[1] == "method") {
+    sprintf("`plausible.draws` with `method = \"%s\"`", arguments$method)
   } else {
-    if (arguments$full.scores) first_named(arguments) else "`full.scores = FALSE`"
+    first_named(arguments)
+  }
+  if (inherits(fit, "sparse_mirt_given")) {
+    abort_data(c(
+      sprintf("%s is computed by mirt, which needs a fit with data.", what),
+      i = "`score_table(fit)` gives the score for each sum."
+    ), call)
   }
   check_for_mirt(fit, fitted_items(fit), call)
+  if (startsWith(arguments$method, "EAPsum")) {
+    warn_of_reversed(fit)
+  }
   patterns <- persons$data
   described <- !is.null(patterns) && (has_groups(fit) || has_covariates(fit))
   if (described || length(c(persons$group, persons$covariates))) {
     abort_data(c(
       sprintf("%s is computed by mirt, which takes no new persons' groups or covariates.", what),
-      i = "`predict(fit, newdata)` does, for posterior means and draws."
+      i = "`predict(fit, newdata)` does, for scores and draws."
     ), call)
   }
   asked <- list(fit = saved_form(fit), data = scoring_responses(patterns, call))
@@ -123,11 +165,17 @@ scores_by_mirt <- function(fit, arguments, persons, seed, call = rlang::caller_e
 #'   marginal `"loglik"`, or posterior `"draws"` as an array of persons by draws by factors.
 #' @export
 predict.sparse_mirt <- function(object, newdata = NULL, type = "scores", ..., se = FALSE,
-                                draws = 100, seed = NULL, group = NULL, covariates = NULL) {
+                                draws = 100, seed = NULL, group = NULL, covariates = NULL,
+                                method = "EAP", unseen = "error") {
   check_unused(...)
   persons <- new_persons(newdata, "newdata", group, covariates)
-  switch(check_choice(type, c("scores", "response", "loglik", "draws")),
-    scores = for_persons(object, "scores", persons, se = se),
+  check_choice(type, c("scores", "response", "loglik", "draws"))
+  check_unseen(unseen, type != "scores")
+  if (type != "scores" && !identical(method, "EAP")) {
+    abort_data("`method` applies to `type = \"scores\"`.")
+  }
+  switch(type,
+    scores = for_persons(object, "scores", persons, se = se, method = method, unseen = unseen),
     response = for_persons(object, "predict", persons),
     loglik = for_persons(object, "log_likelihood", persons),
     draws = draw_scores(object, persons, draws, seed)
@@ -179,7 +227,8 @@ draw_scores <- function(fit, persons, draws, seed, call = rlang::caller_env()) {
 #'
 #' @param responses Persons by items, or one person's vector, with categories counted from 0.
 #' @param slopes A matrix of items by factors. It may also hold the intercepts, so mirt's
-#'   `coef(fit, simplify = TRUE)$items` can be given as it is, with `link = "logit"`.
+#'   `coef(fit, simplify = TRUE)$items` can be given as it is, with `link = "logit"`. For
+#'   difficulties or other codes, see [from_parameters()].
 #' @param intercepts One for each item, or a falling row for each, padded with `NA`.
 #' @param draws How many for each person.
 #' @param mean,covariance Of the factors' prior: by default zero and the identity.

@@ -48,16 +48,21 @@ simulate_responses <- function(slopes, intercepts = NULL, n = NULL, ..., itemtyp
 }
 
 #' @rdname simulate_responses
-#' @param object A result of [sparse_mirt()].
+#' @param object A result of [sparse_mirt()] or [from_parameters()].
+#' @param theta The persons' factors, as a matrix of persons by factors, in place of draws from the
+#'   population. It is the `Theta` of mirt's `simdata()`.
+#' @param group For a fit with groups, the one to draw from.
 #' @param nsim The number of data sets.
 #' @importFrom stats simulate
 #' @export
-simulate.sparse_mirt <- function(object, nsim = 1, seed = NULL, ..., n = NULL) {
-  check_unused(...)
+simulate.sparse_mirt <- function(object, nsim = 1, seed = NULL, ..., n = NULL, theta = NULL,
+                                 group = NULL) {
+  check_unused(..., advice = c(Theta = "Use `theta`.", N = "Use `n`."))
   check_count(nsim, 1)
   seed <- check_count(draw_seed(seed), 0, "seed")
   seeds <- withr::with_seed(seed, sample.int(.Machine$integer.max, nsim))
-  arguments <- list(fit = saved_form(object), n = n, seeds = as.list(seeds))
+  arguments <- list(fit = saved_form(object), n = n, theta = theta, group = group,
+                    seeds = as.list(seeds))
   drawn <- call_python("simulate_fit", arguments)
   structure(drawn, names = paste0("sim_", seq_len(nsim)), seed = seed)
 }

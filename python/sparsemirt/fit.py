@@ -8,15 +8,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sparsemirt.arguments.factor_names import new_names
-from sparsemirt.arguments.values import flag, whole
+from sparsemirt.arguments.values import choice, flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.io import saved
 from sparsemirt.io.read import as_table
+from sparsemirt.measurement import adaptive, forms, points, replicates, sums
 from sparsemirt.measurement.published import USUAL_D, published_state
+from sparsemirt.measurement.scales import scales
+from sparsemirt.measurement.scores import scores
 from sparsemirt.messages import messages
 from sparsemirt.results import groups, parameters, scoring, selection, tables, traits
 from sparsemirt.results.notes import all_notes, model_notes, warn
 from sparsemirt.results.state import FitState
+from sparsemirt.results.unseen import TREATMENTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -273,15 +277,99 @@ class Fit:
         return tables.coefficients(self._state, metric, number)
 
     def scores(
-        self, data: Any = None, se: bool = False, *, group: Any = None, covariates: Any = None
+        self,
+        data: Any = None,
+        se: bool = False,
+        *,
+        method: str = "EAP",
+        unseen: str = "error",
+        group: Any = None,
+        covariates: Any = None,
     ) -> pd.DataFrame:
-        """Posterior means of the factors and, if `se`, their posterior standard deviations.
+        """The persons' scores on the factors and, if `se`, their standard errors.
 
-        New `data`, a table or a path, are matched to the items by name. A row with no answers
-        scores as missing. A fit with groups or covariates finds them in the new data's columns of
-        the same names, unless they are given. `group` may also be one label for everyone.
+        `method` is "EAP", the posterior mean; "MAP", its mode; "ML", which is infinite for answers
+        at one end of a scale; or "WLE", Warm's. A row with no answers scores as missing.
+
+        New `data`, a table or a path, are matched to the items by name. An answer in an `unseen`
+        category is an "error", or counts as the "nearest" category, or as "missing". A fit with
+        groups or covariates finds them in the new data's columns of the same names, unless they
+        are given. `group` may also be one label for everyone.
         """
-        return scoring.scores(self._state, _persons(data, group, covariates), flag(se, "se"))
+        persons = _persons(data, group, covariates, unseen)
+        return scores(self._state, persons, flag(se, "se"), method)
+
+    def score_table(
+        self,
+        trait: str | None = None,
+        items: Any = None,
+        mean: float = 0,
+        sd: float = 1,
+        *,
+        group: Any = None,
+    ) -> pd.DataFrame:
+        """For each `sum` of the codes: the posterior mean `score`, its `se`, and the `percentile`.
+
+        The sum takes the trait's own items, or `items`, and reverses those that run the other way.
+        Scores are `mean` + `sd` θ, so 50 and 10 give T-scores.
+        """
+        return sums.score_table(self._state, trait, items, mean, sd, group)
+
+    def probabilities(self, theta: Any, items: Any = None, *, group: Any = None) -> pd.DataFrame:
+        """A row for each point of `theta`, and a column for each item and category.
+
+        `theta` is points × factors. A vector is many points of one factor, or one of many.
+        """
+        return points.probabilities(self._state, theta, items, group)
+
+    def information(self, theta: Any, items: Any = None, *, group: Any = None) -> Array:
+        """The Fisher information of all the items, or of `items`: points × factors × factors."""
+        return points.information(self._state, theta, items, group)
+
+    def simulate(
+        self, n: int | None = None, theta: Any = None, seed: int = 0, *, group: Any = None
+    ) -> pd.DataFrame:
+        """Answers in the user's codes, of `n` persons from the population or of those at `theta`.
+
+        By default there are as many as were fitted, with their groups and covariates, or 1,000.
+        """
+        return replicates.simulate(self._state, n, theta, seed, group)
+
+    def short_form(self, length: int, content: Any = None) -> list[str]:
+        """The `length` items with the least error over the population, at least one of each trait.
+
+        `content` maps a trait, an item or a pattern such as "sleep*" to a count, or a label to
+        `(items, count)`. A count may be `(least, most)`.
+        """
+        return forms.short_form(self._state, length, content)
+
+    def next_item(
+        self, answers: Any = None, *, factors: Any = None, group: Any = None, covariates: Any = None
+    ) -> str | None:
+        """The item to ask next, given one person's `answers` by name, or None if none is left.
+
+        It is the one that should most lower the error variance of all the factors, or of `factors`.
+        An item whose answer is None was declined, and is not asked again.
+        """
+        return adaptive.next_item(self._state, answers, factors, group, covariates)
+
+    def simulate_cat(
+        self,
+        responses: Any = None,
+        se: Any = 0.3,
+        max_items: int | None = None,
+        *,
+        unseen: str = "error",
+        group: Any = None,
+        covariates: Any = None,
+    ) -> pd.DataFrame:
+        """Replay an adaptive test on `responses`: how many `items` it asks, and the scores by them.
+
+        It stops once every factor's error is at most `se`, or after `max_items`. A mapping in `se`
+        names the factors that matter. An item that a person did not answer is never asked.
+        """
+        persons = _persons(responses, group, covariates, unseen)
+        return adaptive.simulate_cat(self._state, persons, se, max_items)
 
     def sample_scores(
         self,
@@ -380,6 +468,16 @@ class Fit:
 
         return reliability(self._state)
 
+    def scales(self) -> pd.DataFrame:
+        """A row for each trait, as the sum of its own `items`, of which some may be `reversed`.
+
+        `alpha` and `omega` are that sum's reliability, and `omega_ordinal` that of the latent
+        responses. `AVE` is the average variance extracted, and `HTMT` the largest heterotrait-
+        monotrait ratio, with the `nearest` trait. The sum `adds` to the total of all items if its
+        alpha exceeds `PRMSE`, the share of its true score that the total predicts.
+        """
+        return scales(self._state)
+
     def summary(
         self,
         *,
@@ -398,10 +496,10 @@ class Fit:
         return summary(self._state, full=full, se=se, stability=stability)
 
     def plot(self, kind: str = "loadings", *, items: Any = None) -> "Figure":
-        """A Matplotlib figure: "loadings", "levels", "path", "curves", "information", "scores" or
-        "groups".
+        """A Matplotlib figure: "loadings", "levels", "path", "curves", "information", "scores",
+        "groups", or "wright" for the persons against the items.
 
-        `items` names the items whose "curves" or "information" to draw.
+        `items` names the items to draw in "curves", "information" or "wright".
         """
         from sparsemirt.present.figures import plot
 
@@ -486,8 +584,9 @@ def from_parameters(
     return Fit(state)
 
 
-def _persons(data: Any, group: Any, covariates: Any) -> scoring.Persons:
-    return scoring.Persons(as_table(data), group, covariates)
+def _persons(data: Any, group: Any, covariates: Any, *unseen: Any) -> scoring.Persons:
+    checked = (choice(value, "unseen", TREATMENTS) for value in unseen)
+    return scoring.Persons(as_table(data), group, covariates, *checked)
 
 
 def _unpickle(

@@ -14,6 +14,7 @@ from sparsemirt.arguments.given_items import (
     prior_mean,
 )
 from sparsemirt.arguments.item_table import read_item_table
+from sparsemirt.arguments.parameter_table import misreadings
 from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.data.answers import missing_codes
@@ -26,7 +27,7 @@ from sparsemirt.limits import MAX_CATEGORIES, MAX_FACTORS, check_items
 from sparsemirt.messages import arg
 from sparsemirt.model.families import HAS_SIGMA
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.model.responses import Kind
+from sparsemirt.model.responses import Kind, Responses
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.exact.posterior import Drawn
 from sparsemirt.results import scoring
@@ -37,6 +38,8 @@ from sparsemirt.runtime.runner import Runner
 # Far beyond any calibration. Much further out, single precision spoils the draws.
 _LARGEST = 100
 _STEEPEST_CONTINUOUS = 1000
+# Fewer could well lack the lowest category.
+_MANY_RATINGS = 30
 
 
 def sample_posterior(
@@ -98,6 +101,7 @@ def sample_posterior(
     threads = None if threads is None else whole(threads, "threads", 1, 1024)
     verbose = None if verbose is None else flag(verbose, "verbose")
     return_diagnostics = flag(return_diagnostics, "return_diagnostics")
+    warn(misreadings(slopes, link))
     table = read_item_table(slopes, "slopes")
     items = given_items(table, intercepts, itemtype, link, sigma, guess)
     nfactors = _check_shape(table.slopes)
@@ -119,7 +123,7 @@ def sample_posterior(
     )
     _check_range(parameters, items.names)
     coded = _code(responses, codebook, by_name=table.items is not None)
-    warn(coded.notes)
+    warn([*coded.notes, *_counted_from_one(coded.responses)])
 
     model = ParameterTable.usual(parameters, parameters.slopes != 0, correlated=True, tied=False)
     with Runner(threads, verbose) as runner:
@@ -201,8 +205,21 @@ def _code(responses: Any, codebook: Codebook, by_name: bool) -> Coded:
         pairs = zip(codebook.items, frame.columns, strict=True)
         named = tuple(replace(item, name=name) for item, name in pairs)
         responses, codebook = frame, replace(codebook, items=named)
-    rule = "Categories must count from 0 up to the item's number of intercepts"
+    rule = (
+        "Categories must count from 0 up to the item's number of intercepts (`from_parameters` "
+        "takes other codes)"
+    )
     return code_new(responses, codebook, rule)
+
+
+def _counted_from_one(responses: Responses) -> list[str]:
+    """Ratings from 1 whose highest nobody chose would pass for ratings from 0."""
+    rated = responses.values[responses.ncategories[responses.items] > 2]
+    note = (
+        f"Categories count from 0 here, but none of {len(rated):,} ratings is 0. If they count "
+        "from 1, `from_parameters(table, D, codes)` takes them as they are."
+    )
+    return [note] * bool(len(rated) >= _MANY_RATINGS and rated.min() > 0)
 
 
 def _diagnostics(coded: Coded, drawn: Drawn, loglik: Array, variance: Array) -> pd.DataFrame:

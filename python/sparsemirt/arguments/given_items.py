@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -105,6 +106,18 @@ def covariance_matrix(value: Any, argument: str, nfactors: int, *, unit: bool) -
         if np.linalg.eigvalsh(correlations)[0] >= 1e-10:
             return matrix
     raise DataError(f"{rule}, but is not positive definite.")
+
+
+def finite(value: Any, argument: str, least: float = -np.inf) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not least <= float(value) < np.inf
+        or value == -np.inf
+    ):
+        bound = f" of at least {least:g}" * (least > -np.inf)
+        raise DataError(f"{arg(argument)} must be a finite number{bound}, but is {shown(value)}.")
+    return float(value)
 
 
 def prior_mean(mean: Any, nfactors: int) -> Array:

@@ -36,10 +36,22 @@ class Printed:
     ignored: list[str]
 
 
-def has_difficulties(table: Any) -> bool:
-    """Whether its headings are those of the form a(θ − b), which are no names of factors."""
-    kinds = {own[0] for own in map(role, getattr(table, "columns", ())) if own}
-    return {"a", "b"} <= kinds
+def misreadings(table: Any, link: Any) -> list[str]:
+    """What to warn of where a table of slopes has the look of one for `from_parameters`."""
+    roles = {own for own in map(role, getattr(table, "columns", ())) if own}
+    kinds, remedy = {kind for kind, _ in roles}, "`from_parameters(table, D, codes)`"
+    if {"a", "b"} <= kinds and "d" not in kinds:
+        return [
+            f"Here every column of {arg('slopes')} is a factor, `b` too. If it holds difficulties, "
+            f"{remedy} reads them, and gives a fit that simulates and scores."
+        ]
+    if ("a", 1) in roles and "d" in kinds and link is None and "link" not in kinds:
+        return [
+            f"{arg('slopes')} has mirt's columns, which are usually logistic, but here they are "
+            f"probit unless you give {arg('link')}, and categories count from 0. {remedy} reads "
+            "such a table in its own metric and codes, and gives a fit that simulates and scores."
+        ]
+    return []
 
 
 def read_parameter_table(table: Any, argument: str, itemtype: Any = None) -> Printed:
@@ -90,6 +102,10 @@ def read_parameter_table(table: Any, argument: str, itemtype: Any = None) -> Pri
     as_mirt = kind == "d" and 1 in columns.roles.get("a", ())
     described = columns.cells("codes"), columns.cells("text")
     return Printed(items, as_mirt, columns.vector("scaling"), *described, columns.ignored)
+
+
+def item_names_of(table: pd.DataFrame, argument: str) -> pd.Index:
+    return _Columns(table, argument).names
 
 
 class _Columns:

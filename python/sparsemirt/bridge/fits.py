@@ -1,6 +1,7 @@
 """A fit as the plain list that R keeps, and back."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from sparsemirt.present.summary import summary
 from sparsemirt.results import estimates, structure, tables
 from sparsemirt.results.parameters import EVERYONE
 
+_MOST_KEPT_BYTES = 20_000_000
 _MEMBERS = (
     *("nfactors", "ntraits", "traits", "nobs", "link", "converged", "loglik", "loglik_se", "bic"),
     *("nparameters", "aic"),
@@ -50,6 +52,7 @@ def pack(fit: Fit) -> dict[str, Any]:
             "confirmatory": pattern is not None and not np.isnan(pattern).any(),
             "drawing": plans(fit),
             "summary": str(summary(state, R, brief=True)),
+            "published": state.published,
             "threads": state.threads,
             "verbose": state.verbose,
             "saved": saved.to_bytes(state, state.responses is not None),
@@ -91,17 +94,13 @@ def plans(fit: Fit) -> dict[str, Any]:
 
 def unpack(fit: dict[str, Any]) -> Fit:
     """From the `saved`, `threads` and `verbose` that `pack` gave."""
-    state = saved.from_bytes(fit["saved"])
-    return Fit(replace(state, threads=fit["threads"], verbose=fit["verbose"]))
+    opened = _kept if len(fit["saved"]) < _MOST_KEPT_BYTES else _open
+    return opened(bytes(fit["saved"]), fit["threads"], fit["verbose"])
 
 
-def in_codes(fit: Fit, categories: pd.DataFrame) -> pd.DataFrame:
-    """Ordinal items' categories, counted from 0, as the user's own codes."""
-    columns = dict(categories.items())
-    for item in fit._state.codebook.fitted:
-        if item.codes:
-            chosen = categories[item.name].fillna(-1).to_numpy(int)
-            worded = any(isinstance(code, str) for code in item.codes)
-            codes = pd.Categorical.from_codes(chosen, item.codes, ordered=True)
-            columns[item.name] = codes if worded else np.asarray(codes.astype(object))
-    return pd.DataFrame(columns, categories.index)
+def _open(data: bytes, threads: int | None, verbose: bool | None) -> Fit:
+    return Fit(replace(saved.from_bytes(data), threads=threads, verbose=verbose))
+
+
+# An adaptive test asks of one fit again and again.
+_kept = lru_cache(maxsize=1)(_open)

@@ -10,11 +10,10 @@ import pandas as pd
 import sparsemirt
 from sparsemirt.arguments.values import flag
 from sparsemirt.bridge import background
-from sparsemirt.bridge.fits import in_codes, pack, plans, unpack
+from sparsemirt.bridge.fits import pack, plans, unpack
 from sparsemirt.bridge.grouping import ungrouped
 from sparsemirt.bridge.mirt_labels import mirt_labels
 from sparsemirt.bridge.models import model_from_r
-from sparsemirt.bridge.simulation import simulated
 from sparsemirt.bridge.values import data_frame
 from sparsemirt.bridge.wording import R
 from sparsemirt.data.coding import code_new, code_responses
@@ -23,10 +22,12 @@ from sparsemirt.diagnostics.likelihood_ratio import check_pair
 from sparsemirt.diagnostics.standard_errors.errors import covariance_table
 from sparsemirt.fit import Fit
 from sparsemirt.io.read import as_table
+from sparsemirt.measurement import wright
 from sparsemirt.messages import messages, text_of
 from sparsemirt.present.summary import summary as summarise
 from sparsemirt.results import curves, tables
 from sparsemirt.results.notes import warn
+from sparsemirt.results.persons import beside, design, group_labels, in_codes
 
 OPERATIONS: dict[str, Callable[..., Any]] = {}
 _CODING = ("items", "key", "order", "itemtype", "missing", "weights")
@@ -76,6 +77,7 @@ def sparse_mirt(
 def method(fit: Any, name: str, **arguments: Any) -> Any:
     """Any method of `Fit`."""
     result = getattr(unpack(fit), name)(**background.plain_columns(arguments))
+    result = tuple(result) if isinstance(result, list) else result
     return pack(result) if isinstance(result, Fit) else result
 
 
@@ -139,9 +141,31 @@ def simulate(return_truth: Any, **arguments: Any) -> Any:
 
 
 @_operation
-def simulate_fit(fit: Any, n: Any, seeds: list[int]) -> Any:
+def simulate_fit(fit: Any, seeds: list[int], **arguments: Any) -> Any:
     model = unpack(fit)
-    return [data_frame(simulated(model, n, seed)) for seed in seeds]
+    return [data_frame(model.simulate(seed=seed, **arguments)) for seed in seeds]
+
+
+@_operation
+def from_parameters(**arguments: Any) -> Any:
+    return pack(sparsemirt.from_parameters(**arguments))
+
+
+@_operation
+def frame(fit: Any, name: str, **arguments: Any) -> Any:
+    """A method whose table stays a data frame, with its `attrs` beside it."""
+    table = getattr(unpack(fit), name)(**background.plain_columns(arguments))
+    return {
+        "table": data_frame(table),
+        **{k: tuple(v) if isinstance(v, list) else v for k, v in table.attrs.items()},
+    }
+
+
+@_operation
+def probabilities(fit: Any, **arguments: Any) -> Any:
+    """With mirt's names for the columns, but for the user's own codes in them."""
+    table = unpack(fit).probabilities(**arguments)
+    return table.set_axis([f"{item}.P.{code}" for item, code in table.columns], axis=1)
 
 
 @_operation
@@ -179,8 +203,8 @@ def responses(fit: Any, data: Any = None) -> Any:
     return {
         "categories": pd.DataFrame(coded.dense(), index, dtype=float),
         "weights": coded.weights,
-        "groups": background.group_labels(state.background, coded),
-        "design": background.design(state.background, coded),
+        "groups": group_labels(state.background, coded),
+        "design": design(state.background, coded),
     }
 
 
@@ -192,12 +216,11 @@ def labels(fit: Any) -> Any:
 @_operation
 def answers(fit: Any) -> Any:
     """The fitted items' answers in the user's codes and units, with any groups and covariates."""
-    model = unpack(fit)
-    state = model._state
+    state = unpack(fit)._state
     centre, scale = tables.units(state.codebook)
     persons = state.fitted_responses("augment()")
     values = pd.DataFrame(centre + scale * persons.dense(), state.index, state.item_names)
-    return data_frame(background.beside(in_codes(model, values), state.background, persons))
+    return data_frame(beside(in_codes(state, values), state.background, persons))
 
 
 @_operation
@@ -208,6 +231,15 @@ def drawing(fit: Any) -> Any:
 @_operation
 def curve(fit: Any, name: str, **arguments: Any) -> Any:
     return data_frame(getattr(curves, name)(unpack(fit)._state, **arguments))
+
+
+@_operation
+def wright_map(fit: Any, items: Any) -> Any:
+    state = unpack(fit)._state
+    return {
+        part.__name__: data_frame(part(state, items))
+        for part in (wright.thresholds, wright.persons)
+    }
 
 
 def _item_names(responses: Any, options: dict[str, Any]) -> list[str]:

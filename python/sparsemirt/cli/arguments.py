@@ -12,6 +12,7 @@ _EXAMPLES = """examples:
   sparsemirt simulate questionnaire --out responses.csv
   sparsemirt fit responses.csv --out results
   sparsemirt score results new.csv --out scores.csv
+  sparsemirt score parameters.csv new.csv --D 1 --codes 1 --method WLE --se
 
 Each command has its own --help."""
 _LINKS = ("probit", "logit")
@@ -30,7 +31,7 @@ def parse(argv: Sequence[str]) -> Namespace:
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
     for name, add_flags, operands, purpose in (
         ("fit", _fit, "FILE", "find the factors in a file of responses, and print a summary"),
-        ("score", _score, "FIT FILE", "score new persons with a saved fit, as CSV"),
+        ("score", _score, "FIT FILE", "score persons with a saved fit or item parameters, as CSV"),
         ("compare", _compare, "FIT FIT...", "test nested fits of the same data against each other"),
         ("simulate", _simulate, "DESIGN", "draw responses from a design or given items, as CSV"),
     ):
@@ -120,11 +121,24 @@ def _fit(parser: ArgumentParser) -> None:
 
 def _score(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("fit", metavar="FIT", help="a saved fit, or the folder that `fit --out` wrote")
+    source = "a saved fit, the folder that `fit --out` wrote, or a table of item parameters"
+    add("fit", metavar="FIT", help=source)
     add("file", metavar="FILE", help="the responses, whose columns are matched by name")
     add("--out", metavar="CSV", help="write here (default: standard output)")
-    add("--se", **_SWITCH, help="add the posterior standard deviations")
+    add("--se", **_SWITCH, help="add the standard errors")
+    add("--method", choices=("EAP", "MAP", "ML", "WLE"), type=str.upper, help="(default: EAP)")
+    unseen = "what becomes of an answer in a category that the item lacks (default: error)"
+    add("--unseen", choices=("error", "nearest", "missing"), help=unseen)
     add("--group", help="the column of groups, or one group for all (default: the fit's column)")
+
+    add = parser.add_argument_group("if FIT is a table of item parameters").add_argument
+    add("--D", "--d", dest="D", type=float, metavar="X", help="1, or 1.7 for the normal metric")
+    codes = "the answers from low to high, or just the lowest"
+    add("--codes", type=_cells, action="extend", metavar="CODE,...", help=codes)
+    _itemtype(add)
+    add("--link", choices=_LINKS, help="probit for the normal ogive itself (default: logit)")
+    add("--mean", type=_numbers, metavar="X,...", help="of the factors (default: 0)")
+    add("--covariance", metavar="X|CSV", help="the one factor's variance, or a matrix")
     _reading(parser, fitting=False)
     _running(parser)
 

@@ -1,6 +1,7 @@
 """`sparsemirt simulate`."""
 
 import os
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -26,7 +27,9 @@ def run(args: Namespace) -> None:
 
     design, sizes = _design(args.design), given(args, "nitems", "nfactors")
     # One person is enough to learn the items' names and the number of factors.
-    _, items = simulate(design, n=1, **sizes, return_truth=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        _, items = simulate(design, n=1, **sizes, return_truth=True)
     nfactors = read_item_table(items, "slopes").slopes.shape[1]
     responses, truth = simulate(
         design,

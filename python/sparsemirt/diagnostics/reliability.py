@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.messages import arg
 from sparsemirt.results import scoring, structure
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
@@ -13,7 +12,7 @@ from sparsemirt.results.state import FitState
 def reliability(state: FitState) -> pd.DataFrame:
     """A row for each factor, with a warning for whatever is NaN.
 
-    nitems: the items that load on it.
+    nitems: the items that load on it, however weakly. `scales` takes a trait's own items alone.
     empirical: the share of its variance that the scores of the persons fitted carry.
     omega: the share of common variance in the sum of its items' latent responses.
     Where there is a general factor, whose sum takes every item, there are also:
@@ -47,10 +46,7 @@ def reliability_with_notes(state: FitState) -> tuple[pd.DataFrame, tuple[str, ..
         shares = parameters.explained / parameters.explained.sum()
         table = table.assign(omega_h=np.diagonal(sums) ** 2 / total, ecv=shares)
     if state.responses is None and len(table):
-        return table, (
-            "Empirical reliability needs the responses that were fitted, but this fit was saved "
-            f"without them. Save it with {arg('responses')} to keep them.",
-        )
+        return table, (state.lack("Empirical reliability"),)
     return table, ()
 
 

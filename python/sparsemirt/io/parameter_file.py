@@ -42,6 +42,24 @@ def as_parameter_table(table: Any, notes: list[str]) -> Any:
     return frame
 
 
+def is_parameter_file(path: str) -> bool:
+    """Whether it has a table's headings. A saved fit, even a damaged one, has not."""
+    file = as_path(path)
+    if not file.is_file() or file.suffix == ".sparsemirt":
+        return False
+    try:
+        _read(file, [])
+    except _BadTable:
+        return True
+    except (OSError, DataError):
+        return False
+    return True
+
+
+class _BadTable(DataError):
+    """The headings were found, and the rows under them are wrong."""
+
+
 def _read(file: Path, notes: list[str]) -> pd.DataFrame:
     check_memory(50 * file.stat().st_size, "Reading it")
     data, suffix = file.read_bytes(), file.suffix
@@ -105,7 +123,7 @@ def _table(header: list[str], rows: list[_Row], notes: list[str]) -> pd.DataFram
         more = f", and {len(skipped) - 3} more" * (len(skipped) > 3)
         notes.append(f"lines without a number were skipped: {', '.join(skipped[:3])}{more}.")
     if not body:
-        raise DataError("A table of parameters must have a row for each item, but it has no rows.")
+        raise _BadTable("A table of parameters must have a row for each item, but it has no rows.")
     # R writes no heading over its rows' names.
     first = role(header[0])
     if all(len(cells) == len(header) + 1 for _, cells in body) and (
@@ -115,7 +133,7 @@ def _table(header: list[str], rows: list[_Row], notes: list[str]) -> pd.DataFram
         header = ["", *header]
     for line, cells in body:
         if any(cells[len(header) :]):
-            raise DataError(
+            raise _BadTable(
                 f"Every row must fit under the {len(header)} headings, but line {line} has "
                 f"{len(cells)} cells. A decimal comma needs another separator, or quotes."
             )

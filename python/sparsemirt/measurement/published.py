@@ -78,7 +78,7 @@ def published_state(
     items, means = replace(items, factor_cor=matrix), prior_mean(mean, nfactors)
 
     # Kernels work in single precision, so continuous items are standardised.
-    measured = HAS_SIGMA[items.families]
+    measured = np.array([KINDS[name] == Kind.CONTINUOUS for name in types])
     centre = np.where(measured, items.intercepts[:, 0] + items.slopes @ means, 0.0)
     scale = np.where(measured, items.scale, 1.0)
     items = replace(

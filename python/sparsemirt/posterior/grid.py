@@ -10,13 +10,12 @@ from sparsemirt.posterior.ep.sweeper import Moments
 from sparsemirt.posterior.sample import Sample
 
 _THETA = np.linspace(-10, 10, 321)
-# A longer test's posterior could be narrower than the grid's step.
-_MOST_ITEMS = 300
+# With more answers the posterior could be narrower than the grid's step.
+MOST_ANSWERS = 300
 
 
 def serves(parameters: Parameters) -> bool:
-    ordinal = ORDINAL[parameters.families]
-    return parameters.nfactors == 1 and len(ordinal) <= _MOST_ITEMS and bool(ordinal.all())
+    return parameters.nfactors == 1 and bool(ORDINAL[parameters.families].all())
 
 
 def log_chances(parameters: Parameters) -> Array:

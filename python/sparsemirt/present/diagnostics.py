@@ -7,13 +7,27 @@ from sparsemirt.diagnostics.identification import identify
 from sparsemirt.diagnostics.model_fit.fit_indices import fit_indices_with_notes
 from sparsemirt.diagnostics.model_fit.residuals import residuals_with_notes
 from sparsemirt.diagnostics.reliability import reliability_with_notes
-from sparsemirt.present.blocks import Bullets, Paragraph, Row, Section, Table, counted, number
-from sparsemirt.present.factors import ordered_factors
+from sparsemirt.measurement.calibration import calibration_note
+from sparsemirt.measurement.scales import scales as scale_table
+from sparsemirt.messages import Door, item_names, phrase
+from sparsemirt.model.population import spreads
+from sparsemirt.present.blocks import (
+    Bullets,
+    Paragraph,
+    Row,
+    Section,
+    Table,
+    counted,
+    number,
+    printable,
+    series,
+)
+from sparsemirt.present.factors import loading_table, ordered_factors
 from sparsemirt.results.state import FitState
 
 # Unless all is asked for, reliability is estimated on about this many answers.
 _QUICK_ANSWERS, _FEWEST_PERSONS = 2_000_000, 5_000
-_PAIRS_LISTED = 5
+_PAIRS_LISTED, _QUICK_ITEMS = 5, 500
 # A correlation's standard error is then about 0.05.
 _SMALL_SAMPLE = 400
 _RELIABILITIES = {"empirical": "Scores", "omega": "Omega", "omega_h": "Omega h", "ecv": "ECV"}
@@ -60,6 +74,11 @@ def model_fit(state: FitState, full: bool) -> Section:
             caption = "By convention an SRMSR under 0.05 is good."
         if state.size.npersons < _SMALL_SAMPLE:
             caption += " With so few persons, chance alone can put SRMSR above that."
+        if "CFI" in cells:
+            caption += (
+                " TLI and CFI rest on M2, as in mirt. lavaan's rest on another chi-square and "
+                "baseline, and can differ by a few hundredths for the same model."
+            )
         table = Table(
             tuple(cells), [("", [Row(tuple(cells.values()))])], frozenset(), None, caption
         )
@@ -82,18 +101,75 @@ def reliability(state: FitState, full: bool) -> Section:
     table = table.drop(columns="nitems").dropna(axis=1, how="all")
     rows = [Row((name, *map(number, values))) for name, *values in table.itertuples()]
 
-    sample = ""
+    sample, shortfall = "", []
+    if "empirical" in table:
+        # The scores' error is about the root of what is not reliable.
+        unit = spreads(state.items.factor_cor)
+        errors = np.sqrt(1 - table.empirical.reindex(state.factor_names).to_numpy())
+        shortfall = calibration_note(state, (unit * errors)[None])
     if scored is not state and scored.responses is not None:
         sample = f", in a random {scored.responses.npersons:,} persons"
     meanings = {
         "empirical": f"Scores: the empirical reliability of the factor's scores{sample}.",
-        "omega": "Omega: the common share of variance in the sum of its items' latent responses.",
+        "omega": "Omega: the common share of variance in the summed latent responses of every item "
+        "that loads on it, however weakly. The scales below take a trait's own items alone.",
         "omega_h": "Omega h: the share due to this factor alone.",
         "ecv": "ECV: its share of all common variance.",
     }
     header = ("Factor", *(_RELIABILITIES[column] for column in table))
     caption = " ".join(meanings[column] for column in table)
     section.blocks.append(Table(header, [("", rows)], caption=caption))
+    section.blocks.extend(map(Paragraph, shortfall))
+    return section
+
+
+def scales(state: FitState, full: bool) -> Section:
+    section, nitems = Section("Scales"), len(state.item_names)
+    if nitems > _QUICK_ITEMS and not full:
+        section.blocks.append(
+            Paragraph(f"They take a while at this size: {phrase('full')} gives them.")
+        )
+        return section
+    scored = state
+    if state.responses is not None and not full:
+        scored = state.subsample(max(_QUICK_ANSWERS // nitems, _FEWEST_PERSONS))
+    table = scale_table(scored)
+    if table.empty:
+        return section
+    table = table.loc[[name for name in ordered_factors(state).index if name in table.index]]
+    several, rows = len(table) > 1, []
+    for name, own in table.iterrows():
+        cells = [name, f"{own['items']:,}", *map(number, own[["alpha", "omega", "AVE"]])]
+        if several:
+            cells += [number(own.HTMT), "" if pd.isna(own.adds) else "yes" if own.adds else "no"]
+        turned = series([printable(item, 20) for item in own["reversed"]], 3)
+        rows.append(Row((*cells, *[turned] * bool(table["reversed"].any()))))
+    header = ("Trait", "Items", "Alpha", "Omega", "AVE", *("HTMT", "Adds") * several)
+    caption = "Alpha and omega are the reliability of the sum of the trait's own items"
+    if state.responses is None:
+        caption += ", as the model implies it"
+    elif scored is not state and scored.responses is not None:
+        caption += f", in a random {scored.responses.npersons:,} persons"
+    caption += ". AVE: the average variance extracted."
+    caption += several * (
+        " HTMT: its largest heterotrait-monotrait ratio, which over 0.85 suggests that two traits "
+        "are one. Adds: whether its sum says more of the trait than the total of all items does."
+    )
+    left = frozenset({0, len(header)})
+    header += ("Reversed",) * bool(table["reversed"].any())
+    section.blocks.append(Table(header, [("", rows)], left, caption=caption))
+    return section
+
+
+def loadings(state: FitState, door: Door, full: bool) -> Section:
+    """The table of loadings, and why any lies beyond 1."""
+    section = loading_table(state, door, full)
+    if (over := (np.abs(state.parameters.loadings) > 1).any(axis=1)).any():
+        section.blocks.append(Paragraph(
+            f"A loading beyond 1, as of {item_names(state.item_names[over], 3)}, is no error. "
+            "Where factors correlate, loadings are regression weights, not correlations, and one "
+            "can exceed 1 when another offsets it. The item's h2 stays under 1."
+        ))  # fmt: skip
     return section
 
 

@@ -19,6 +19,7 @@ from sparsemirt.present import (
     groups,
     markup,
     overview,
+    published,
     traits,
     uncertainty,
     written,
@@ -27,6 +28,7 @@ from sparsemirt.present.blocks import Picture, Section
 from sparsemirt.present.drawing import MOST_DRAWN_WHOLE
 from sparsemirt.present.figures import plot
 from sparsemirt.present.figures.canvas import STYLE, off_screen
+from sparsemirt.present.figures.wright import can_be_mapped
 from sparsemirt.present.parameters import item_table
 from sparsemirt.present.summary import finished
 from sparsemirt.present.uncertainty import Uncertainty
@@ -42,6 +44,7 @@ _CAPTIONS = {
     "path": "The models that were visited. A larger spike sets more loadings to zero.",
     "curves": "How each item's response changes along the factor that it is grouped with.",
     "information": "Where each factor is measured precisely, by a person who answers every item.",
+    "wright": "The persons beside the items' thresholds. A test is precise where those are dense.",
     "groups": "The groups' traits, and the items that work differently at equal traits.",
     "scores": "The persons' scores: posterior means, which lie closer to zero than the factors do.",
 }
@@ -75,6 +78,22 @@ def _sections(
     def drawn(kind: str, wanted: bool = True) -> list[Any]:
         return [_picture(state, kind)] if wanted else []
 
+    measuring = [
+        Section("Information", drawn("information", has_factors)),
+        Section("Item curves", drawn("curves", has_factors)),
+        Section("Persons and items", drawn("wright", can_be_mapped(state))),
+    ]
+    if state.published:
+        return [
+            *published.opening(state),
+            factors.factor_table(state),
+            factors.correlation_table(state, door, True),
+            Section("Loading map", drawn("loadings", state.nfactors > 1)),
+            diagnostics.scales(state, full),
+            *measuring,
+            diagnostics.loadings(state, door, True),
+            item_table(state, None),
+        ]
     sizes, levels = overview.sizes(state, door), traits.levels(state, door)
     levels.blocks[:0] = drawn("levels", bool(levels.blocks))
     differences = groups.differences(state, found.errors)
@@ -98,12 +117,12 @@ def _sections(
         diagnostics.model_fit(state, full),
         written.modification(state, door, full, indices),
         diagnostics.reliability(state, full),
+        diagnostics.scales(state, full),
         diagnostics.identification(state),
         diagnostics.sampler(state),
-        Section("Information", drawn("information", has_factors)),
-        Section("Item curves", drawn("curves", has_factors)),
+        *measuring,
         Section("Scores", drawn("scores", has_factors and state.responses is not None)),
-        factors.loading_table(state, door, True),
+        diagnostics.loadings(state, door, True),
         uncertainty.section(state, found, door, True),
         item_table(state, found.errors),
     ]

@@ -12,6 +12,7 @@ from sparsemirt.present import (
     factors,
     groups,
     overview,
+    published,
     text,
     traits,
     uncertainty,
@@ -54,13 +55,31 @@ def summary(
     """
     full = flag(full, "full")
     found = Uncertainty.of(state, se, stability)
+    if state.published:
+        sections = _of_parameters(state, door, full, brief)
+    else:
+        sections = _of_data(state, door, full, brief, found, indices)
+    sections = finished(sections, door)
+    result = Summary(text.render(sections))
+    result._sections = sections
+    return result
+
+
+def _of_data(
+    state: FitState,
+    door: Door,
+    full: bool,
+    brief: bool,
+    found: Uncertainty,
+    indices: pd.DataFrame | None,
+) -> list[Section]:
     sections = [
         overview.overview(state, door, full),
         overview.notes(state, door, full),
         traits.set_aside(state, door, full),
         traits.levels(state, door),
         factors.factor_table(state),
-        factors.loading_table(state, door, full),
+        diagnostics.loadings(state, door, full),
         written.higher_order(state),
         factors.correlation_table(state, door, full),
         written.residual_pairs(state, door, full),
@@ -75,14 +94,22 @@ def summary(
             diagnostics.model_fit(state, full),
             written.modification(state, door, full, indices),
             diagnostics.reliability(state, full),
+            diagnostics.scales(state, full),
         ]
     sections += [diagnostics.identification(state), diagnostics.sampler(state)]
     asked = uncertainty.section(state, found, door, full)
     sections.append(asked if asked.blocks else uncertainty.offer(state, door))
-    sections = finished(sections, door)
-    result = Summary(text.render(sections))
-    result._sections = sections
-    return result
+    return sections
+
+
+def _of_parameters(state: FitState, door: Door, full: bool, brief: bool) -> list[Section]:
+    return [
+        *published.opening(state),
+        factors.factor_table(state),
+        diagnostics.loadings(state, door, full),
+        factors.correlation_table(state, door, full),
+        *([] if brief else [diagnostics.scales(state, full)]),
+    ]
 
 
 def finished(sections: list[Section], door: Door) -> list[Section]:

@@ -8,10 +8,12 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.background_coding import code_new_persons
+from sparsemirt.data.codebook import Codebook
+from sparsemirt.data.coding import Coded, code_new
+from sparsemirt.data.table import column_name
 from sparsemirt.errors import DataError
 from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, row_name
-from sparsemirt.model.cells import Layout, Tables
 from sparsemirt.model.families import FAMILIES
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import spreads
@@ -24,6 +26,7 @@ from sparsemirt.posterior.sample import Sample, content_keys
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 from sparsemirt.results.tables import units
+from sparsemirt.results.unseen import code_leniently
 from sparsemirt.runtime.runner import Runner
 
 _LIKELIHOOD_DRAWS = 512
@@ -32,16 +35,19 @@ _LEAST_SHARE = 0.1
 
 
 class Persons(NamedTuple):
-    """The arguments that say whom to score. Without `data`, it is those who were fitted."""
+    """The arguments that say whom to score. Without `data`, it is those who were fitted.
+
+    unseen: one of `TREATMENTS`, or None where the user has no such argument.
+    """
 
     data: Any = None
     group: Any = None
     covariates: Any = None
+    unseen: str | None = None
 
     def coded(self, state: FitState, purpose: str) -> tuple[Responses, pd.Index]:
         if self.data is not None:
-            given = state.codebook, state.background, self.group, self.covariates
-            coded = code_new_persons(self.data, *given)
+            coded = self._new(state)
             warn(coded.notes)
             return coded.responses, coded.index
         for name in ("group", "covariates"):
@@ -49,18 +55,46 @@ class Persons(NamedTuple):
                 raise DataError(f"{arg(name)} describes new persons, and so needs {arg('data')}.")
         return state.fitted_responses(f"{purpose} without {arg('data')}"), state.index
 
+    def _new(self, state: FitState) -> Coded:
+        def code(codebook: Codebook) -> Coded:
+            if state.published and self.group is None and self.covariates is None:
+                return code_new(self.data, codebook, "Answers must be among the items' codes")
+            given = codebook, state.background, self.group, self.covariates
+            return code_new_persons(self.data, *given)
+
+        if self.unseen not in (None, "error"):
+            return code_leniently(code, state.codebook, self.unseen)
+        try:
+            return code(state.codebook)
+        except DataError as error:
+            if self.unseen is None or "Its codes are" not in error.message:
+                raise
+            advice = f"To score it all the same, set {arg('unseen')} to 'nearest' or 'missing'."
+            if state.published:
+                advice = f"If the answers count from elsewhere, set {arg('codes')}. {advice}"
+            raise DataError(f"{error.message.marked} {advice}") from None
+
 
 def scores(state: FitState, persons: Persons | None, se: bool) -> pd.DataFrame:
     responses, index = (persons or Persons()).coded(state, "Scoring")
-    names = state.factor_names + [f"SE_{name}" for name in state.factor_names]
+    return labelled_scores(state, posterior_scores(state, responses), index, se)
+
+
+def posterior_scores(state: FitState, responses: Responses) -> Array:
+    """(N, 2K) the factors' posterior means, and then their standard deviations."""
     origin = state.origin
 
     def summarise(moments: Moments, _: Parameters) -> Array:
         own = slice(state.nfactors)
         return np.hstack([moments.means[:, own] + origin, spreads(moments.covariances)[:, own]])
 
-    table = from_moments(state, responses, summarise, len(names))
+    table = from_moments(state, responses, summarise, 2 * state.nfactors)
     table[responses.lengths == 0] = np.nan
+    return table
+
+
+def labelled_scores(state: FitState, table: Array, index: pd.Index, se: bool) -> pd.DataFrame:
+    names = state.factor_names + [f"SE_{name}" for name in state.factor_names]
     return pd.DataFrame(table, index, names).iloc[:, : None if se else len(names) // 2]
 
 
@@ -81,7 +115,15 @@ def predict(state: FitState, persons: Persons) -> pd.DataFrame:
 
     centre, scale = units(state.codebook)
     expected = from_moments(state, responses, expect, len(items))
-    return pd.DataFrame(centre + scale * expected, index, state.codebook.names)
+    return pd.DataFrame(centre + scale * expected, index, _columns(state, persons.data))
+
+
+def _columns(state: FitState, data: Any) -> list[Any]:
+    """The items under the labels that these data have, so that the two tables line up."""
+    if not isinstance(data, pd.DataFrame):
+        return state.column_labels
+    own = {column_name(label): label for label in data.columns if not isinstance(label, tuple)}
+    return [own.get(*both) for both in zip(state.codebook.names, state.column_labels, strict=True)]
 
 
 def sample_scores(state: FitState, persons: Persons, draws: int, seed: int) -> Array:
@@ -147,6 +189,32 @@ def log_jacobians(responses: Responses, scale: Array) -> Array:
     return totals
 
 
+class Posteriors:
+    """Persons' posterior moments under one group's items.
+
+    They are EP's, unless a grid can serve and is asked for `exactly`, or guessing makes EP rough.
+    """
+
+    def __init__(self, items: Parameters, exactly: bool = False) -> None:
+        self.items, (self._layout, self._tables) = items, tables_for(items)
+        on_grid = (exactly or items.guess is not None) and grid.serves(items)
+        self._logs = grid.log_chances(items) if on_grid else None
+
+    def of(self, sample: Sample, means: Array | None) -> Moments:
+        """means: the prior's, as `Tables.prior_means` takes them."""
+        tables = self._tables
+        if means is not None:
+            tables = tables._replace(prior_means=np.ascontiguousarray(means))
+        if self._logs is None:
+            return moments(sample, self._layout, tables)
+        found = grid.moments(sample, self._layout, tables, self._logs)
+        if (long := sample.responses.lengths[sample.rows] > grid.MOST_ANSWERS).any():
+            found.means[long], found.covariances[long] = moments(
+                sample.among(long), self._layout, tables
+            )
+        return found
+
+
 def from_moments(
     state: FitState,
     responses: Responses,
@@ -154,32 +222,24 @@ def from_moments(
     width: int,
     exactly: bool = False,
 ) -> Array:
-    """(N, width) `function` of the posterior and the group's items, the pairs' factors included.
-
-    It is EP's, unless a grid can serve and is asked for `exactly`, or guessing makes EP rough.
-    """
-    exactly = exactly or state.parameters.guess is not None
+    """(N, width) `function` of the `Posteriors` and the group's items, with the pairs' factors."""
     table, tasks = np.empty((responses.npersons, width)), []
-    for sample, items, means in _groups(Sample.everyone(responses), state.table):
-        on_grid = exactly and grid.serves(items)
-        given = *tables_for(items, means), grid.log_chances(items) if on_grid else None
-        tasks += [(sample.part(*span), items, *given) for span in blocks(sample)]
+    for sample, items, means in by_group(Sample.everyone(responses), state.table):
+        posteriors = Posteriors(items, exactly)
+        tasks += [(sample.part(*span), posteriors, means) for span in blocks(sample)]
 
-    def fill(task: tuple[Sample, Parameters, Layout, Tables, Array | None]) -> None:
-        part, items, layout, tables, logs = task
-        found = (
-            moments(part, layout, tables)
-            if logs is None
-            else grid.moments(part, layout, tables, logs)
-        )
-        table[part.rows] = function(found, items)
+    def fill(task: tuple[Sample, Posteriors, Array | None]) -> None:
+        part, posteriors, means = task
+        table[part.rows] = function(posteriors.of(part, means), posteriors.items)
 
     with state.runner() as runner:
         runner.map(fill, tasks, "Scoring")
     return table
 
 
-def _groups(sample: Sample, table: ParameterTable) -> list[tuple[Sample, Parameters, Array | None]]:
+def by_group(
+    sample: Sample, table: ParameterTable
+) -> list[tuple[Sample, Parameters, Array | None]]:
     """The persons, items and prior means of each group that has anyone in it."""
     models = table.by_group(sample.responses)
     parts = zip(sample.by_group(len(models)), models, strict=True)
@@ -187,7 +247,7 @@ def _groups(sample: Sample, table: ParameterTable) -> list[tuple[Sample, Paramet
 
 
 def _posteriors(responses: Responses, table: ParameterTable, runner: Runner) -> list[Posterior]:
-    groups = _groups(Sample.in_order(responses), table)
+    groups = by_group(Sample.in_order(responses), table)
     return [Posterior.of(part, items, runner, means) for part, items, means in groups]
 
 

@@ -39,6 +39,7 @@ class FitState:
     """Models are on the internal scale. A fit saved without its responses has no `index` either.
 
     data_notes: the warnings that reading and coding the data gave.
+    numbered: the items whose columns were labelled by whole numbers, which their names spell.
     """
 
     codebook: Codebook
@@ -52,6 +53,7 @@ class FitState:
     verbose: bool | None = None
     gaps: Gaps = NO_GAPS
     background: Background | None = None
+    numbered: tuple[str, ...] = ()
 
     def with_outcome(self, outcome: Outcome) -> "FitState":
         """The same data under another model, which has gaps of its own."""
@@ -112,6 +114,12 @@ class FitState:
         return pd.Index(self.codebook.names, name="item")
 
     @property
+    def column_labels(self) -> list[str | int]:
+        """The items as the data labelled them, for tables of persons by items."""
+        numbered = set(self.numbered)
+        return [int(name) if name in numbered else name for name in self.codebook.names]
+
+    @property
     def factor_names(self) -> list[str]:
         numbered = (f"F{k + 1}" for k in range(self.parameters.nfactors))
         return list(self.settings.factor_names or numbered)
@@ -138,16 +146,26 @@ class FitState:
         rows = np.sort(np.random.default_rng(self.settings.seed).choice(counted, most, False))
         return replace(self, responses=responses.take(rows), index=self.index[rows])
 
-    def fitted_responses(self, purpose: str) -> Responses:
-        """The responses, which `purpose` needs."""
+    def lack(self, purpose: str) -> str:
+        """Why `purpose` cannot be served without the responses."""
         if self.published:
-            raise DataError(
+            return (
                 f"{purpose} needs responses, but this fit was made from a table of parameters, and "
                 "has none."
             )
+        return (
+            f"{purpose} needs the responses that were fitted, but this fit was saved without "
+            f"them. Save it with {arg('responses')} to keep them."
+        )
+
+    def fitted_responses(self, purpose: str) -> Responses:
+        """The responses, which `purpose` needs."""
         if self.responses is None:
-            raise DataError(
-                f"{purpose} needs the responses that were fitted, but this fit was saved without "
-                f"them. Save it with {arg('responses')} to keep them."
-            )
+            raise DataError(self.lack(purpose))
         return self.responses
+
+
+def numbered_columns(data: object) -> tuple[str, ...]:
+    """`FitState.numbered` for the user's table."""
+    labels = data.columns if isinstance(data, pd.DataFrame) else ()
+    return tuple(str(x) for x in labels if isinstance(x, int | np.integer) and type(x) is not bool)

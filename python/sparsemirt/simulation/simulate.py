@@ -17,6 +17,7 @@ from sparsemirt.arguments.given_items import (
     given_items,
 )
 from sparsemirt.arguments.item_table import ItemTable, read_item_table
+from sparsemirt.arguments.parameter_table import misreadings
 from sparsemirt.arguments.values import flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.errors import DataError, listing
@@ -26,6 +27,7 @@ from sparsemirt.model.families import FAMILIES, LINK, LOGIT_PER_PROBIT, ORDINAL,
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind
 from sparsemirt.model.traits import LEAST_ITEMS
+from sparsemirt.results.notes import warn
 from sparsemirt.results.tables import asymptotes
 from sparsemirt.simulation.designs import DESIGNS
 from sparsemirt.simulation.faults import Faults
@@ -108,6 +110,7 @@ def simulate(
             f"{arg('nitems')} and {arg('nfactors')} size a named design, but slopes were given."
         )
     else:
+        warn(misreadings(slopes, link))
         table = read_item_table(slopes, "slopes")
     n = usual_n if n is None else whole(n, "n", 1)
     missing = usual_missing if missing is None else missing

@@ -54,6 +54,7 @@ def _dump(state: FitState, responses: bool) -> dict[str, Any]:
         "version": _version(state),
         "written_by": __version__,
         "codebook": setup.dump_codebook(state.codebook),
+        "numbered": state.numbered or None,
         "settings": setup.dump_settings(state.settings),
         "size": None if state.published else _dump_size(state.size),
         **dump_notes("data_notes", state.data_notes),
@@ -94,6 +95,7 @@ def _load(stream: BinaryIO, name: str) -> FitState:
             responses=responses,
             index=index,
             background=described,
+            numbered=setup.load_numbered(document),
         )
         bare = state.needs_table and responses is None and described is None
         document.require(bare or not state.published, "size", "count the data that were fitted")

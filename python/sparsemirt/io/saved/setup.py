@@ -1,5 +1,6 @@
 """The codebook and the settings in a saved fit."""
 
+import re
 import sys
 from typing import Any
 
@@ -67,6 +68,13 @@ def load_codebook(record: Record) -> Codebook:
         columns=record.values("columns", str),
     )
     return Codebook.from_dict(unchecked.to_dict())
+
+
+def load_numbered(document: Record) -> tuple[str, ...]:
+    names = document.values("numbered", str) if document.offers("numbered") else ()
+    whole = all(re.fullmatch(r"-?[0-9]{1,20}", name) for name in names)
+    document.require(whole, "numbered", "spell whole numbers")
+    return names
 
 
 def dump_settings(settings: Settings) -> dict[str, Any]:
