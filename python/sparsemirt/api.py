@@ -24,7 +24,7 @@ from sparsemirt.precompile import precompiling
 from sparsemirt.results.notes import model_notes, warn
 from sparsemirt.results.parameters import naming_rows
 from sparsemirt.results.scoring import log_jacobians
-from sparsemirt.results.state import FitState, Size
+from sparsemirt.results.state import FitState, Size, numbered_columns
 from sparsemirt.results.tables import units
 from sparsemirt.runtime.runner import Runner
 
@@ -174,6 +174,7 @@ def sparse_mirt(
     else:
         coded = code(items=items)
     coded, background = with_background(coded, table, grouping, predictors)
+    numbered = numbered_columns(table)
     del table, code
     settings = check_settings(
         coded.codebook,
@@ -223,6 +224,7 @@ def sparse_mirt(
         threads,
         verbose,
         background=background,
+        numbered=numbered,
     ).with_outcome(outcome)
     warn(model_notes(state))
     return Fit(state)

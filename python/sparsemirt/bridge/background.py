@@ -1,15 +1,13 @@
-"""The persons' groups and covariates, as R gives them and as it wants them back."""
+"""The persons' groups and covariates, as R gives them."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsemirt.data.background import Background
 from sparsemirt.data.background_arguments import column_names, covariate_sources, group_source
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, shown
-from sparsemirt.model.responses import Responses
 
 
 def plain_columns(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -49,40 +47,3 @@ def other_items(anchors: list[str], items: list[str]) -> list[str]:
             f"items are {listing(items)}."
         )
     return [name for name in items if name not in anchors]
-
-
-def group_labels(background: Background | None, persons: Responses) -> pd.Series | None:
-    if background is None or persons.groups is None:
-        return None
-    labels = [str(label) for label in background.groups]
-    return pd.Series(pd.Categorical.from_codes(persons.groups, labels))
-
-
-def design(background: Background | None, persons: Responses) -> pd.DataFrame | None:
-    """The regression's terms, no longer centred."""
-    if background is None or persons.covariates is None:
-        return None
-    return pd.DataFrame(persons.covariates + background.centres, columns=background.terms)
-
-
-def beside(answers: pd.DataFrame, background: Background | None, persons: Responses) -> Any:
-    """The answers, and then the group and the covariates under the names that scoring looks for.
-
-    The fit keeps neither for a person who answered nothing.
-    """
-    if background is None:
-        return answers
-    columns: dict[str, Any] = {}
-    if (labels := group_labels(background, persons)) is not None:
-        columns[background.column or "group"] = labels
-    if (terms := design(background, persons)) is not None:
-        for covariate in background.covariates:
-            own = terms[covariate.terms].to_numpy()
-            if covariate.levels:
-                codes = (own > 0.5) @ np.arange(1, len(covariate.levels))
-                levels = [str(level) for level in covariate.levels]
-                columns[covariate.name] = pd.Categorical.from_codes(codes, levels)
-            else:
-                columns[covariate.name] = own[:, 0]
-    known = pd.DataFrame(columns)[persons.lengths > 0].reindex(range(len(answers)))
-    return pd.concat([answers, known.set_axis(answers.index)], axis=1)

@@ -30,6 +30,7 @@ def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
                 yield stream
             return
         target = Path(os.path.realpath(given))
+        _check_writable(given, target)
         draft = _spare_name(target)
         try:
             with draft.open("xb") as stream:
@@ -56,6 +57,7 @@ def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> None:
                 write(path)
                 continue
             target = Path(os.path.realpath(path))
+            _check_writable(path, target)
             draft = drafts.setdefault(target, _spare_name(target))
             try:
                 with suppress(FileNotFoundError):  # A private file stays private.
@@ -94,6 +96,14 @@ def _swap_in(drafts: dict[Path, Path]) -> None:
         with suppress(OSError):
             shutil.copymode(kept, target)
             kept.unlink()
+
+
+def _check_writable(path: Path, target: Path) -> None:
+    """Renaming would replace a file that its owner has protected. For root, only its mode tells."""
+    if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise DataError(
+            f"Cannot write {str(path)!r}: it is read-only. Make it writable, or choose another."
+        )
 
 
 def _spare_name(target: Path) -> Path:
