@@ -8,13 +8,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sparsemirt.arguments.factor_names import new_names
-from sparsemirt.arguments.values import flag, whole
+from sparsemirt.arguments.values import choice, flag, whole
 from sparsemirt.arrays import Array
 from sparsemirt.io import saved
 from sparsemirt.io.read import as_table
+from sparsemirt.measurement import adaptive, forms, points, replicates, sums
+from sparsemirt.measurement.published import USUAL_D, published_state
+from sparsemirt.measurement.scales import scales
+from sparsemirt.measurement.scores import scores
+from sparsemirt.messages import messages
 from sparsemirt.results import dif, groups, parameters, scoring, selection, tables, traits
 from sparsemirt.results.notes import all_notes, model_notes, warn
 from sparsemirt.results.state import FitState
+from sparsemirt.results.unseen import TREATMENTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,9 +68,10 @@ class Fit:
 
     def __repr__(self) -> str:
         nitems, nfactors = self._state.parameters.slopes.shape
+        source = "from parameters" if self._state.published else f"{self.nobs:,.0f} persons"
         return (
             f"<sparsemirt.Fit: {nfactors} factor{'s' * (nfactors != 1)}, {nitems} items, "
-            f"{self.nobs:,.0f} persons{'' if self.converged else ', not converged'}>"
+            f"{source}{'' if self.converged else ', not converged'}>"
         )
 
     @property
@@ -132,7 +139,8 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """Everything that was warned of."""
-        return all_notes(self._state)
+        state = self._state
+        return messages(state.data_notes) if state.published else all_notes(state)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -287,15 +295,99 @@ class Fit:
         return tables.coefficients(self._state, metric, number)
 
     def scores(
-        self, data: Any = None, se: bool = False, *, group: Any = None, covariates: Any = None
+        self,
+        data: Any = None,
+        se: bool = False,
+        *,
+        method: str = "EAP",
+        unseen: str = "error",
+        group: Any = None,
+        covariates: Any = None,
     ) -> pd.DataFrame:
-        """Posterior means of the factors and, if `se`, their posterior standard deviations.
+        """The persons' scores on the factors and, if `se`, their standard errors.
 
-        New `data`, a table or a path, are matched to the items by name. A row with no answers
-        scores as missing. A fit with groups or covariates finds them in the new data's columns of
-        the same names, unless they are given. `group` may also be one label for everyone.
+        `method` is "EAP", the posterior mean; "MAP", its mode; "ML", which is infinite for answers
+        at one end of a scale; or "WLE", Warm's. A row with no answers scores as missing.
+
+        New `data`, a table or a path, are matched to the items by name. An answer in an `unseen`
+        category is an "error", or counts as the "nearest" category, or as "missing". A fit with
+        groups or covariates finds them in the new data's columns of the same names, unless they
+        are given. `group` may also be one label for everyone.
         """
-        return scoring.scores(self._state, _persons(data, group, covariates), flag(se, "se"))
+        persons = _persons(data, group, covariates, unseen)
+        return scores(self._state, persons, flag(se, "se"), method)
+
+    def score_table(
+        self,
+        trait: str | None = None,
+        items: Any = None,
+        mean: float = 0,
+        sd: float = 1,
+        *,
+        group: Any = None,
+    ) -> pd.DataFrame:
+        """For each `sum` of the codes: the posterior mean `score`, its `se`, and the `percentile`.
+
+        The sum takes the trait's own items, or `items`, and reverses those that run the other way.
+        Scores are `mean` + `sd` θ, so 50 and 10 give T-scores.
+        """
+        return sums.score_table(self._state, trait, items, mean, sd, group)
+
+    def probabilities(self, theta: Any, items: Any = None, *, group: Any = None) -> pd.DataFrame:
+        """A row for each point of `theta`, and a column for each item and category.
+
+        `theta` is points × factors. A vector is many points of one factor, or one of many.
+        """
+        return points.probabilities(self._state, theta, items, group)
+
+    def information(self, theta: Any, items: Any = None, *, group: Any = None) -> Array:
+        """The Fisher information of all the items, or of `items`: points × factors × factors."""
+        return points.information(self._state, theta, items, group)
+
+    def simulate(
+        self, n: int | None = None, theta: Any = None, seed: int = 0, *, group: Any = None
+    ) -> pd.DataFrame:
+        """Answers in the user's codes, of `n` persons from the population or of those at `theta`.
+
+        By default there are as many as were fitted, with their groups and covariates, or 1,000.
+        """
+        return replicates.simulate(self._state, n, theta, seed, group)
+
+    def short_form(self, length: int, content: Any = None) -> list[str]:
+        """The `length` items with the least error over the population, at least one of each trait.
+
+        `content` maps a trait, an item or a pattern such as "sleep*" to a count, or a label to
+        `(items, count)`. A count may be `(least, most)`.
+        """
+        return forms.short_form(self._state, length, content)
+
+    def next_item(
+        self, answers: Any = None, *, factors: Any = None, group: Any = None, covariates: Any = None
+    ) -> str | None:
+        """The item to ask next, given one person's `answers` by name, or None if none is left.
+
+        It is the one that should most lower the error variance of all the factors, or of `factors`.
+        An item whose answer is None was declined, and is not asked again.
+        """
+        return adaptive.next_item(self._state, answers, factors, group, covariates)
+
+    def simulate_cat(
+        self,
+        responses: Any = None,
+        se: Any = 0.3,
+        max_items: int | None = None,
+        *,
+        unseen: str = "error",
+        group: Any = None,
+        covariates: Any = None,
+    ) -> pd.DataFrame:
+        """Replay an adaptive test on `responses`: how many `items` it asks, and the scores by them.
+
+        It stops once every factor's error is at most `se`, or after `max_items`. A mapping in `se`
+        names the factors that matter. An item that a person did not answer is never asked.
+        """
+        persons = _persons(responses, group, covariates, unseen)
+        return adaptive.simulate_cat(self._state, persons, se, max_items)
 
     def sample_scores(
         self,
@@ -404,6 +496,16 @@ class Fit:
 
         return reliability(self._state)
 
+    def scales(self) -> pd.DataFrame:
+        """A row for each trait, as the sum of its own `items`, of which some may be `reversed`.
+
+        `alpha` and `omega` are that sum's reliability, and `omega_ordinal` that of the latent
+        responses. `AVE` is the average variance extracted, and `HTMT` the largest heterotrait-
+        monotrait ratio, with the `nearest` trait. The sum `adds` to the total of all items if its
+        alpha exceeds `PRMSE`, the share of its true score that the total predicts.
+        """
+        return scales(self._state)
+
     def summary(
         self,
         *,
@@ -422,10 +524,10 @@ class Fit:
         return summary(self._state, full=full, se=se, stability=stability)
 
     def plot(self, kind: str = "loadings", *, items: Any = None) -> "Figure":
-        """A Matplotlib figure: "loadings", "levels", "path", "curves", "information", "scores" or
-        "groups".
+        """A Matplotlib figure: "loadings", "levels", "path", "curves", "information", "scores",
+        "groups", or "wright" for the persons against the items.
 
-        `items` names the items whose "curves" or "information" to draw.
+        `items` names the items to draw in "curves", "information" or "wright".
         """
         from sparsemirt.present.figures import plot
 
@@ -462,8 +564,59 @@ def load(path: str | PathLike[str]) -> Fit:
     return Fit(saved.read(path))
 
 
-def _persons(data: Any, group: Any, covariates: Any) -> scoring.Persons:
-    return scoring.Persons(as_table(data), group, covariates)
+def from_parameters(
+    table: Any,
+    D: float = USUAL_D,
+    codes: Any = None,
+    *,
+    itemtype: Any = None,
+    link: str | None = None,
+    mean: Any = None,
+    covariance: Any = None,
+    missing: Any = None,
+) -> Fit:
+    """A fit without data, from published item parameters. It scores, simulates, plots and saves.
+
+    Whatever neither the table nor an argument says of the metric, the codes or the factors'
+    correlations is assumed with a warning.
+
+    Parameters
+    ----------
+    table
+        A DataFrame or a path, with the items in its index or in a column `item`. It has either
+        mirt's `a1`, `a2`, ... with `d` or `d1`, `d2`, ..., or the IRT form `a` with `b` or `b1`,
+        `b2`, .... Lower asymptotes are in `c` or `g`.
+    D
+        The logistic's scaling constant: 1, or 1.7 for parameters in the normal metric.
+    codes
+        The answers that stand for the categories, from low to high, or just the lowest of a run of
+        whole numbers. One for all items, or a mapping by item.
+    itemtype
+        As in `sparse_mirt`. By default an item with several thresholds is graded.
+    link
+        "probit" for the normal ogive itself, in place of the logistic.
+    mean, covariance
+        Of the factors in the population: by default zero and the identity.
+    missing
+        Codes that mean no answer in the data to be scored.
+
+    Examples
+    --------
+    >>> bank = pd.DataFrame({"a": [1.2, 0.8], "b": [-0.5, 1.0]}, index=["x", "y"])
+    >>> from_parameters(bank, D=1.7).scores({"x": [1], "y": [0]}).shape
+    (1, 1)
+    """
+    state = published_state(
+        table, D, codes, itemtype=itemtype, link=link, mean=mean, covariance=covariance,
+        missing=missing,
+    )  # fmt: skip
+    warn(state.data_notes)
+    return Fit(state)
+
+
+def _persons(data: Any, group: Any, covariates: Any, *unseen: Any) -> scoring.Persons:
+    checked = (choice(value, "unseen", TREATMENTS) for value in unseen)
+    return scoring.Persons(as_table(data), group, covariates, *checked)
 
 
 def _unpickle(

@@ -31,11 +31,15 @@ class Size:
     log_jacobian: float
 
 
+NO_DATA = Size(0.0, 0.0, 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class FitState:
     """Models are on the internal scale. A fit saved without its responses has no `index` either.
 
     data_notes: the warnings that reading and coding the data gave.
+    numbered: the items whose columns were labelled by whole numbers, which their names spell.
     """
 
     codebook: Codebook
@@ -49,6 +53,7 @@ class FitState:
     verbose: bool | None = None
     gaps: Gaps = NO_GAPS
     background: Background | None = None
+    numbered: tuple[str, ...] = ()
 
     def with_outcome(self, outcome: Outcome) -> "FitState":
         """The same data under another model, which has gaps of its own."""
@@ -61,6 +66,11 @@ class FitState:
         learnt = self.settings.pattern is None
         settings = replace(self.settings, factor_names=None) if learnt else self.settings
         return replace(self, settings=settings, outcome=outcome, gaps=gaps)
+
+    @property
+    def published(self) -> bool:
+        """Whether it was made from a table of parameters, and so never had data."""
+        return self.size == NO_DATA
 
     @property
     def model(self) -> PathPoint:
@@ -104,6 +114,12 @@ class FitState:
         return pd.Index(self.codebook.names, name="item")
 
     @property
+    def column_labels(self) -> list[str | int]:
+        """The items as the data labelled them, for tables of persons by items."""
+        numbered = set(self.numbered)
+        return [int(name) if name in numbered else name for name in self.codebook.names]
+
+    @property
     def factor_names(self) -> list[str]:
         numbered = (f"F{k + 1}" for k in range(self.parameters.nfactors))
         return list(self.settings.factor_names or numbered)
@@ -113,6 +129,8 @@ class FitState:
         return model.tabled(self.settings).nfree
 
     def bic(self, model: PathPoint) -> float:
+        if self.published:
+            return np.nan
         loglik = model.loglik + self.size.log_jacobian
         return float(-2 * loglik + np.log(self.size.npersons) * self.nparameters(model))
 
@@ -138,11 +156,26 @@ class FitState:
                 "the rows of one wave."
             )
 
+    def lack(self, purpose: str) -> str:
+        """Why `purpose` cannot be served without the responses."""
+        if self.published:
+            return (
+                f"{purpose} needs responses, but this fit was made from a table of parameters, and "
+                "has none."
+            )
+        return (
+            f"{purpose} needs the responses that were fitted, but this fit was saved without "
+            f"them. Save it with {arg('responses')} to keep them."
+        )
+
     def fitted_responses(self, purpose: str) -> Responses:
         """The responses, which `purpose` needs."""
         if self.responses is None:
-            raise DataError(
-                f"{purpose} needs the responses that were fitted, but this fit was saved without "
-                f"them. Save it with {arg('responses')} to keep them."
-            )
+            raise DataError(self.lack(purpose))
         return self.responses
+
+
+def numbered_columns(data: object) -> tuple[str, ...]:
+    """`FitState.numbered` for the user's table."""
+    labels = data.columns if isinstance(data, pd.DataFrame) else ()
+    return tuple(str(x) for x in labels if isinstance(x, int | np.integer) and type(x) is not bool)

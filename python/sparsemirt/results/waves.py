@@ -1,5 +1,6 @@
 """A row's posterior where persons have several waves: the person's, cut down to that wave."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Responses
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.model.waves import joined
+from sparsemirt.posterior.ep.sweeper import Moments
 
 
 class Unfolded(NamedTuple):
@@ -39,7 +41,16 @@ class Unfolded(NamedTuple):
         lasting = np.arange(ends[-1], joint.shape.nfactors + joint.nfurther)
         return cls(joint, persons, rows, np.hstack([*parts, np.tile(lasting, (nwaves, 1))]))
 
-    def items(self, joint: Parameters, wave: int) -> Parameters:
+    def by_wave(
+        self, persons: Array, moments: Moments, items: Parameters
+    ) -> Iterator[tuple[Array, Moments, Parameters]]:
+        """These persons' rows, posteriors and items at each wave."""
+        for wave, (rows, own) in enumerate(zip(self.rows[persons].T, self.factors, strict=True)):
+            if (seen := np.flatnonzero(rows >= 0)).size:
+                cut = moments.means[np.ix_(seen, own)], moments.covariances[np.ix_(seen, own, own)]
+                yield rows[seen], Moments(*cut), self._items(items, wave)
+
+    def _items(self, joint: Parameters, wave: int) -> Parameters:
         """One wave's, on its `factors`."""
         count = len(joint.families) // len(self.factors)
         own, kept = slice(wave * count, (wave + 1) * count), joint.keep(self.factors[wave])
