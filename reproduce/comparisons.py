@@ -97,8 +97,8 @@ def kinds(study: Study, count: int) -> list[str]:
     cases = [(kind, seed) for kind in KINDS for seed in range(count)]
     found = pd.DataFrame(study.map(kind_trial, cases), columns=["kind", "found", "false"])
     rows = [
-        [KINDS[kind], len(own), None if kind in ("none", "weights") else own.found.mean()]
-        + [
+        [
+            *(KINDS[kind], len(own), None if kind in ("none", "weights") else own.found.mean()),
             own.false.mean() / (2 * EACH - (kind not in ("none", "weights"))),
             np.mean(own.false == 0),
         ]

@@ -20,6 +20,8 @@ from sparsemirt.estimate.search.adaptive import for_design
 from sparsemirt.fit import Fit
 from sparsemirt.io.model_file import read_model_file
 from sparsemirt.io.read import as_table
+from sparsemirt.measurement.linking import Anchors
+from sparsemirt.measurement.published import published_state
 from sparsemirt.messages import arg, messages
 from sparsemirt.precompile import precompiling
 from sparsemirt.results.notes import model_notes, warn
@@ -48,6 +50,7 @@ def sparse_mirt(
     person: str | None = None,
     wave: str | None = None,
     pattern: Any = None,
+    fixed: Any = None,
     correlated: bool = False,
     residual_cor: bool = False,
     link: str | None = None,
@@ -112,6 +115,10 @@ def sparse_mirt(
     pattern
         Items by factors, of 0 (held at zero), 1 (free) and NaN (learnt), for a confirmatory or
         partly confirmatory model. A DataFrame's columns name the factors.
+    fixed
+        A fit, or a table as `from_parameters` takes it. Its items keep their parameters and set the
+        scale, on which the other items and the persons' means and covariance are estimated. Those
+        that have drifted are named in `dif` and freed, unless `dif` says otherwise.
     correlated
         Whether to estimate the factors' correlations.
     residual_cor
@@ -176,7 +183,15 @@ def sparse_mirt(
         weights=weights,
         beside=beside,
     )
-    if written:
+    anchors = None
+    shape = {"nfactors": nfactors, "max_factors": max_factors, "pattern": pattern}
+    options = {**shape, "link": link, "correlated": correlated, "guess": guess}
+    if fixed is not None:
+        given = fixed._state if isinstance(fixed, Fit) else published_state(fixed, argument="fixed")
+        anchors = Anchors(given, partial(code, items=items))
+        options |= anchors.options(model=model, lambda0=lambda0, **options)
+        coded = anchors.coded
+    elif written:
         written, coded = choice.with_items(written, table, items, beside, code)
     else:
         coded = code(items=items)
@@ -186,14 +201,11 @@ def sparse_mirt(
         coded, background = with_background(coded, table, grouping, predictors)
     numbered = numbered_columns(table)
     del table, code
+    guess = options.pop("guess")
     settings = check_settings(
         coded.codebook,
-        nfactors=nfactors,
-        max_factors=max_factors,
-        pattern=pattern,
-        correlated=correlated,
+        **options | {"link": link_for(coded.codebook, guess, options["link"])},
         residual_cor=residual_cor,
-        link=link_for(coded.codebook, guess, link),
         method=method,
         lambda0=lambda0,
         lambda1=lambda1,
@@ -208,10 +220,11 @@ def sparse_mirt(
             f"{arg('method', 'gibbs')} does not take {arg('weights')}. The default method does."
         )
     data = coded.responses
+    settings, item_notes = with_item_models(settings, coded.codebook, data, guess)
+    settings = anchors.held(settings, data) if anchors else settings
     settings = with_dif(
         settings, coded.codebook, background, dif, bool(written and written.by_group)
     )
-    settings, item_notes = with_item_models(settings, coded.codebook, data, guess)
     item_notes += choice.unnamed_notes(written, coded.codebook) if written else ()
     warn(coded.notes + item_notes)
 

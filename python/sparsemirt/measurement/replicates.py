@@ -20,6 +20,7 @@ from sparsemirt.posterior.replicates import answers_like
 from sparsemirt.results.persons import beside, in_codes
 from sparsemirt.results.state import FitState
 from sparsemirt.results.tables import units
+from sparsemirt.results.waves import Unfolded
 
 _USUAL_SIZE = 1000
 
@@ -38,6 +39,8 @@ def simulate(state: FitState, n: Any, theta: Any, seed: Any, group: Any = None) 
             )
         size = n or len(points)
         index = index if len(index) == size else None
+    if theta is None and group is None and state.table.shape.nwaves > 1:
+        return _in_waves(state, size, n is None, rng)
     check_memory(24 * size * len(state.item_names), f"Simulating {size:,} persons")
     if theta is None:
         persons = _persons(state, size, n is None, group, rng)
@@ -45,13 +48,38 @@ def simulate(state: FitState, n: Any, theta: Any, seed: Any, group: Any = None) 
     else:
         points = np.broadcast_to(points, (size, state.nfactors))
         values = _at(state, points, group_of(state, group), rng)
+    answers = _as_answers(state, values, index, rng)
+    return answers if theta is not None else beside(answers, state.background, persons)
+
+
+def _in_waves(
+    state: FitState, size: int, as_fitted: bool, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A row for each wave that the fitted persons came to, who are drawn as in `_persons`."""
+    fitted = state.fitted_responses("Simulating waves")
+    waves = Unfolded.of(state.table, fitted)
+    assert waves is not None
+    check_memory(24 * size * waves.table.shape.nitems, f"Simulating {size:,} persons")
+    who = np.flatnonzero(waves.responses.lengths > 0)
+    weights = waves.responses.weights[who]
+    if not as_fitted or (weights != 1).any():
+        who = np.sort(rng.choice(who, size, p=weights / weights.sum()))
+    values, rows = answers_like(waves.table, waves.responses.take(who), rng), waves.rows[who]
+    answers = _as_answers(state, values.reshape(*rows.shape, -1)[rows >= 0], None, rng)
+    persons = replace(fitted.take(rows[rows >= 0]), persons=np.nonzero(rows >= 0)[0])
+    return beside(answers, state.background, persons)
+
+
+def _as_answers(
+    state: FitState, values: Array, index: pd.Index | None, rng: np.random.Generator
+) -> pd.DataFrame:
     centre, scale = units(state.codebook)
     answers = in_codes(state, pd.DataFrame(centre + scale * values, index, state.codebook.names))
     for item in state.codebook.fitted:
         if item.key:
             answers[item.name] = _as_options(item, answers[item.name].to_numpy(), rng)
     answers.columns = state.column_labels
-    return answers if theta is not None else beside(answers, state.background, persons)
+    return answers
 
 
 def _persons(
@@ -73,7 +101,7 @@ def _persons(
     weights = fitted.weights[rows]
     if not as_fitted or group is not None or (weights != 1).any():
         rows = np.sort(rng.choice(rows, size, p=weights / weights.sum()))
-    return fitted.take(rows)
+    return replace(fitted.take(rows), persons=None, nwaves=1)
 
 
 def _at(state: FitState, points: Array, group: int, rng: np.random.Generator) -> Array:

@@ -1,5 +1,6 @@
 """`Fit.scores`, by each of its methods, and what to warn of in them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,9 @@ def scores(state: FitState, persons: scoring.Persons, se: bool, method: Any) -> 
         what = what if len(pairs) else "covariates that act on items directly"
         raise DataError(f"{arg('method', method)} does not take {what}. The default, 'EAP', does.")
     responses, index = persons.coded(state, "Scoring")
+    if method != "EAP":
+        # Only the posterior mean draws on a person's other waves.
+        responses = replace(responses, persons=None, nwaves=1)
     table = scoring.posterior_scores(state, responses)
     if method != "EAP" and state.nfactors:
         table = _by_modes(state, responses, table[:, : state.nfactors], method)

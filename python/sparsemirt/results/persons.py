@@ -44,7 +44,15 @@ def beside(answers: pd.DataFrame, background: Background | None, persons: Respon
     if background is None:
         return answers
     columns: dict[str, Any] = {}
-    if (labels := group_labels(background, persons)) is not None:
+    if (panel := background.panel) and persons.groups is not None:
+        group, wave = np.divmod(persons.groups, len(panel.waves))
+        columns[panel.person] = 1 + (
+            np.arange(len(wave)) if persons.persons is None else persons.persons
+        )
+        columns[panel.wave] = pd.Categorical.from_codes(wave, panel.waves)
+        if panel.groups:
+            columns[background.column or "group"] = pd.Categorical.from_codes(group, panel.groups)
+    elif (labels := group_labels(background, persons)) is not None:
         columns[background.column or "group"] = labels
     if (terms := design(background, persons)) is not None:
         for covariate in background.covariates:

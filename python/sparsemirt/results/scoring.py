@@ -8,6 +8,7 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.background.coding import code_new_persons
+from sparsemirt.data.background.waves import code_new_rows
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.data.coding import Coded, code_new
 from sparsemirt.data.table import column_name
@@ -60,6 +61,10 @@ class Persons(NamedTuple):
         def code(codebook: Codebook) -> Coded:
             if state.published and self.group is None and self.covariates is None:
                 return code_new(self.data, codebook, "Answers must be among the items' codes")
+            if state.background and state.background.panel:
+                return code_new_rows(
+                    self.data, codebook, state.background, self.group, self.covariates
+                )
             given = codebook, state.background, self.group, self.covariates
             return code_new_persons(self.data, *given)
 

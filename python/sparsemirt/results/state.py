@@ -101,8 +101,9 @@ class FitState:
 
     @property
     def centres(self) -> Array:
-        """(Q,) the means of the regression's terms."""
-        return self.background.centres if self.background else np.zeros(0)
+        """(Q,) the means of the regression's terms, or zeros where given items fix θ's origin."""
+        centres = self.background.centres if self.background else np.zeros(0)
+        return centres if self.settings.fixed is None else 0 * centres
 
     @property
     def origin(self) -> Array:
