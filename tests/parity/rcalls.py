@@ -1,4 +1,4 @@
-"""The functions of peers.R, models.R and written.R, through rpy2."""
+"""The functions of the peers in this folder's R files, through rpy2."""
 
 import os
 from functools import cache
@@ -42,7 +42,7 @@ def _functions():
         from rpy2 import robjects
 
     functions = robjects.r["new.env"]()
-    for name in ("peers.R", "models.R", "written.R"):
+    for name in ("peers.R", "models.R", "written.R", "measurement.R"):
         robjects.r["source"](str(HERE / name), local=functions)
     return functions
 
