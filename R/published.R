@@ -78,3 +78,13 @@ print.sparse_mirt_given <- function(x, ...) {
   ))
   invisible(x)
 }
+
+#' @export
+logLik.sparse_mirt_given <- function(object, ...) {
+  abort_data("A likelihood needs responses, but this fit was made from a table of parameters.")
+}
+
+#' @export
+anova.sparse_mirt_given <- function(object, ...) {
+  logLik.sparse_mirt_given(object)
+}

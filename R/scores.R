@@ -198,10 +198,10 @@ new_persons <- function(data, argument, group = NULL, covariates = NULL,
 }
 
 # A method of the Python `Fit` that gives something for each of the persons.
-for_persons <- function(fit, method, persons, ..., call = rlang::caller_env()) {
+for_persons <- function(fit, name, persons, ..., call = rlang::caller_env()) {
   data <- persons$data
   result <- call_method(
-    fit, method,
+    fit, name,
     data = scoring_responses(data, call), group = persons$group, covariates = persons$covariates,
     ..., rename = c(data = persons$argument), call = call
   )

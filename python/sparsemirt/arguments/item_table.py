@@ -126,7 +126,7 @@ def _asymptotes(table: pd.DataFrame, argument: str) -> tuple[str, ...]:
 
 def scored_types(scoring: Array, intercepts: Array, argument: str) -> list[str]:
     """The items' types, where mirt's columns `ak0`, `ak1`, … mark the partial credit ones."""
-    if not (np.isnan(scoring) | (scoring == np.arange(scoring.shape[1]))).all():
+    if not (np.isnan(scoring) | np.isclose(scoring, np.arange(scoring.shape[1]))).all():
         raise DataError(f"{arg(argument)} has nominal items, which are not available.")
     usual = np.where(np.isfinite(intercepts).sum(axis=1) > 1, "graded", "2PL")
     return list(np.where(np.isfinite(scoring).any(axis=1), "gpcm", usual))

@@ -84,6 +84,9 @@ def to_r(value: Any) -> Node:
         return _texts(values)
     if all(type(one) is int and abs(one) < 2**31 for one in values):
         return _vector(np.array(values))
+    # pandas would not know a lone NaN for a number.
+    if all(isinstance(one, float) for one in values):
+        return _vector(np.array(values))
     return _series(pd.Series(values, dtype=object))
 
 

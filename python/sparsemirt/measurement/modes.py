@@ -1,6 +1,8 @@
 """Scores that maximise something: the posterior (MAP), the likelihood (ML) or Warm's (WLE).
 
-Newton's method climbs from each person's posterior mean, for many persons at once.
+Newton's method climbs from each person's posterior mean, for many persons at once. As in mirt, WLE
+weighs the likelihood by the root of the information's determinant, and each error comes from the
+curvature of what was maximised.
 """
 
 from dataclasses import dataclass
@@ -57,8 +59,6 @@ def modes(
     free = FreeParameters(items, items.slopes != 0, ())
     target = _Target(responses, free, slopes, means / unit, precision, flat, method == "WLE")
     theta, curvature, converged = _climb(target, start / unit)
-    if method == "WLE":
-        curvature = target.information(responses, theta) + precision
     errors = spreads(_inverse(curvature))
     lost = np.diagonal(flat, 0, 1, 2) > 1e-8
     endless = (errors > _UNBOUNDED) & ~lost
@@ -105,19 +105,14 @@ class _Target:
         usable = np.isfinite(value + gradient.sum(axis=1) + curvature.sum(axis=(1, 2)))
         return np.where(usable, value, -np.inf), gradient, curvature
 
-    def information(self, own: Responses, theta: Array) -> Array:
-        used = np.unique(own.items)
-        slopes = self.slopes[used]
-        return _summed(self._item_information(own, used, slopes @ theta.T, np.zeros(1))[0], slopes)
-
-    def _item_information(self, own: Responses, used: Array, eta: Array, shifts: Array) -> Array:
-        """(shifts, items, N) about η, and 0 where there is no answer."""
+    def _item_information(self, own: Responses, used: Array, eta: Array) -> Array:
+        """(3, items, N) just below η, at it and just above. It is 0 where there is no answer."""
         items, answered = self.free.parameters, np.zeros(eta.shape, bool)
         persons = np.repeat(np.arange(own.npersons), own.lengths)
         answered[np.searchsorted(used, own.items), persons] = True
-        values = np.zeros((len(shifts), *eta.shape))
+        values = np.zeros((3, *eta.shape))
         for n, j in enumerate(used):
-            points = eta[n, answered[n]] + shifts[:, None]
+            points = eta[n, answered[n]] + _DELTA * np.arange(-1, 2)[:, None]
             found = FAMILIES[items.families[j]].information(points.ravel(), *items.item(j))
             values[:, n, answered[n]] = found.reshape(points.shape)
         return values
@@ -125,7 +120,7 @@ class _Target:
     def _weight(self, own: Responses, used: Array, eta: Array, flat: Array) -> tuple[Array, ...]:
         """Half the log-determinant of the information, as `at` gives the rest."""
         slopes = self.slopes[used]
-        below, level, above = self._item_information(own, used, eta, _DELTA * np.arange(-1, 2))
+        below, level, above = self._item_information(own, used, eta)
         rates, bends = (above - below) / (2 * _DELTA), (above + below - 2 * level) / _DELTA**2
         total = np.nan_to_num(_summed(level, slopes)) + flat + _FAINT * np.eye(slopes.shape[1])
         inverse = _inverse(total)
