@@ -51,7 +51,8 @@ plain_terms <- function(formula) {
   if (length(formula) == 2 && length(others) == 0 && length(names) && !"." %in% names) names
 }
 
-has_groups <- function(fit) NROW(fit[["groups"]]) > 0
+# With `fixed`, a sample without groups has a row too.
+has_groups <- function(fit) NROW(fit[["groups"]]) > 1
 
 has_covariates <- function(fit) NROW(fit[["regression"]]) > 0
 
@@ -65,11 +66,14 @@ describe_background <- function(fit) {
   shifted <- length(unique(fit[["dif"]]$item))
   c(
     if (has_groups(fit)) {
+      nwaves <- fit$internal$waves %||% 1
+      counts <- c(groups = nrow(fit$groups) / nwaves, waves = nwaves)
       strwrap(sprintf(
-        "%d groups on the scale of %s. %s their parameters.", nrow(fit$groups),
+        "%s on the scale of %s. %s",
+        paste(paste(counts, names(counts))[counts > 1], collapse = " at "),
         listing(rownames(fit$groups)[1]),
-        if (shifted == 0) "All items share" else sprintf(
-          "%d %s between them, and the rest share", shifted,
+        if (shifted == 0) "No item was found to differ." else sprintf(
+          "%d %s, and the rest share their parameters.", shifted,
           if (shifted == 1) "item differs" else "items differ"
         )
       ))

@@ -50,7 +50,7 @@ anova.sparse_mirt <- function(object, ..., verbose = NULL) {
     BIC = criterion(log(n)), logLik = sizes$loglik, row.names = labels
   )
   if (nrow(table) > 1) {
-    table$X2 <- c(NA, 2 * diff(sizes$loglik))
+    table$X2 <- c(NA, 2 * diff(sizes$loglik)) / (object$internal$design_effect %||% 1)
     table$df <- c(NA, diff(sizes$npar))
     table$p <- stats::pchisq(table$X2 * sign(table$df), abs(table$df), lower.tail = FALSE)
     table$p[table$df %in% 0] <- NA

@@ -18,7 +18,7 @@ lavaan_advice <- c(
   parameterization = "A model is always read as with `parameterization = \"theta\"`.",
   orthogonal = "Write `F1 ~~ 0*F2` in `model` for each pair of uncorrelated factors.",
   estimator = "The fit is always by full information, and uses every answer.",
-  group.equal = "Groups share the items' parameters. `dif`, or `c()` in `model`, lets them differ."
+  group.equal = "Use `invariance`, or `invariance(fit)` for the usual ladder of models."
 )
 
 # The values at which such an argument asks for nothing.
@@ -81,11 +81,9 @@ with_mirt_arguments <- function(..., .own, .call = rlang::caller_env()) {
   )
   regressors <- regression_terms(given[["covdata"]], given[["formula"]], .call)
   own$covariates <- either(own$covariates, regressors, c("covariates", "covdata"))
-  invariance <- setdiff(given[["invariance"]], "")
-  if (length(invariance)) {
+  if (!is.null(invariance <- given[["invariance"]])) {
     either(own$dif, invariance, c("dif", "invariance"))
-    asked <- read_invariance(invariance, own$group, own$written, .call)
-    own <- c(own[names(own) != "dif"], asked)
+    own$invariance <- read_invariance(invariance, own$grouped, .call)
   }
   own$errors <- check_flag(given[["SE"]] %||% FALSE, "SE", .call)
 
@@ -152,36 +150,14 @@ regression_terms <- function(covdata, formula, call) {
   `rownames<-`(as.data.frame(design[, attr(design, "assign") > 0, drop = FALSE]), NULL)
 }
 
-# Unless a `written` model says otherwise, our groups have their own means and variances, on a scale
-# that the items share.
-read_invariance <- function(invariance, group, written, call) {
-  if (is.null(group)) {
-    abort_data("`invariance` needs `group`.", call, argument = "invariance")
+read_invariance <- function(invariance, grouped, call) {
+  if (!is.character(invariance) || anyNA(invariance)) {
+    abort_argument("invariance", "a character vector", invariance, call)
   }
-  means <- invariance %in% c("free_mean", "free_means")
-  variances <- invariance %in% c("free_var", "free_vars", "free_variance", "free_variances")
-  shared <- invariance[!means & !variances]
-  kinds <- sum(c("slopes", "intercepts") %in% shared)
-  asked <- list(mean = any(means), covariance = any(variances), shares = length(shared) > 0)
-  if (written && !asked$shares) {
-    return(list(invariance = asked))
+  if (!grouped && any(nzchar(invariance))) {
+    abort_data("`invariance` needs `group` or `wave`.", call, argument = "invariance")
   }
-  if (!all(any(means), any(variances), length(shared) > 0, kinds != 1)) {
-    abort_data(c(
-      paste("`invariance` must have \"free_means\" and \"free_var\", with either \"slopes\" and",
-            "\"intercepts\" or the names of anchor items."),
-      i = "Leave it out, and `dif` learns which items differ in slope or in intercept.",
-      i = "For other constraints, write `CONSTRAINB` in `model`."
-    ), call, argument = "invariance")
-  }
-  if (kinds == 2) {
-    return(list(dif = FALSE, invariance = asked))
-  }
-  inform_user(paste(
-    "An item that is not an anchor may differ by one shift of its intercepts and one of its",
-    "slopes. Unless `lambda1` is negligible, only the shifts that the data support are kept."
-  ))
-  list(anchors = as.list(shared), invariance = asked)
+  if (grouped) as.list(c("", invariance))
 }
 
 check_technical <- function(technical, call) {

@@ -20,17 +20,18 @@
 #' group its own parameters unless it makes them equal. Any other model is shared by the groups.
 #' Whatever else the two syntaxes can say is refused by name.
 #'
-#' @section Groups and covariates:
+#' @section Groups, waves and covariates:
 #' With `group`, each group has its own factor means and covariance, and the first is the reference,
-#' at mean 0 and variance 1. Items share their parameters but for shifts in intercept and in slope,
-#' which are exactly zero unless the data insist, so no anchor items need be chosen. That takes most
-#' items to be alike, and a warning says when too many differ. With `covariates`, the factors are
-#' regressed on them. Scores use each person's group and covariates.
+#' at mean 0 and variance 1. With `covariates`, the factors are regressed on them. With `person` and
+#' `wave`, each wave has its own means and covariance, and traits and residuals carry over between
+#' them. `fit$contrasts` has the differences in the traits. Items share their parameters but for
+#' those that the data show to differ, so no anchor items need be chosen. That takes most items to
+#' be alike, and a warning says when too many differ. [invariance()] tests the usual ladder of models.
 #'
 #' @section Arguments of mirt:
-#' `covdata` with `formula` is `covariates`. `invariance` is `dif`: it must have `"free_means"` and
-#' `"free_var"`, with either `"slopes"` and `"intercepts"` or the names of anchor items,
-#' unless `model` has `CONSTRAINB`.
+#' `covdata` with `formula` is `covariates`. `invariance` has mirt's meaning, and replaces the search
+#' for items that differ: each group has its own parameters but for `"slopes"`, `"intercepts"` and
+#' the items that are named, and `"free_means"` and `"free_var"` free the later groups' factors.
 #' `survey.weights` is `weights`. `TOL`, and `NCYCLES` and `set.seed` in `technical`, are `tol` and
 #' `max_iter` in `control`, and `seed`. With `SE = TRUE`, [coef()][coef.sparse_mirt()] shows
 #' intervals and [as_mirt()] has an information matrix. mirt's `method`s, and the arguments that
@@ -61,8 +62,13 @@
 #' @param guess Fixed lower asymptotes of binary items: one, one for each item, or some by name.
 #' @param group A column's name, or a label for each person. The reference group is a factor's first
 #'   level, and otherwise the first in sorted order.
-#' @param dif Which items may differ between the groups: `TRUE` learns them, `FALSE` allows none,
-#'   and names or numbers allow only those.
+#' @param dif Which items may differ between groups or waves, along a covariate or from `fixed`:
+#'   `TRUE` learns them, `FALSE` allows none, and names or numbers allow only those.
+#' @param person,wave The names of the columns that say whose each row is, and when, for persons who
+#'   answer more than once. The first wave is the reference. Persons may miss waves.
+#' @param fixed A fit, of ours or mirt's, or a table as [from_parameters()] takes it. Its items keep
+#'   their parameters and set the scale, as in `mirt::fixedCalib()`. The other items, and the
+#'   persons' means and covariance, are estimated.
 #' @param covariates Columns' names, a formula such as `~ age + school`, or a table with a row for
 #'   each person. Factors and text are categorical, with the first level as the baseline.
 #' @param ... Arguments from a script for mirt: see below.
@@ -102,7 +108,9 @@
 #'   \item{`slopes`, `intercepts`, `link`}{Item parameters on the link's own scale.}
 #'   \item{`loadings`, `communalities`, `factor_cor`}{The standardised solution.
 #'     [loadings()] gives the first, which prints with `cutoff` and `sort`, and which psych takes.}
-#'   \item{`groups`}{A row for each group: `n`, and each factor's `mean_` and `sd_`. The item
+#'   \item{`contrasts`}{For each `trait` and each group, wave or covariate `term`: the `estimate` of
+#'     the difference, in the reference's standard deviations of the trait, and its `se`.}
+#'   \item{`groups`}{A row for each group or wave: `n`, and each factor's `mean_` and `sd_`. The item
 #'     parameters and correlations above are the reference group's.}
 #'   \item{`dif`}{A row for each difference found: `item`, `group`, `parameter`, the `shift` on the
 #'     link's scale with its `se`, and its mean `effect` on the group's expected item scores.}
@@ -134,11 +142,11 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
                         control = NULL, seed = NULL, threads = NULL, verbose = NULL,
                         retain = "traits", items = NULL, key = NULL, order = NULL,
                         guess = NULL, group = NULL, dif = TRUE, covariates = NULL,
-                        residual_cor = FALSE) {
+                        residual_cor = FALSE, person = NULL, wave = NULL, fixed = NULL) {
   own <- list(
     method = method, control = as.list(control), weights = weights, seed = seed, group = group,
     dif = if (!base::missing(dif)) dif, covariates = covariates,
-    written = is.character(model) || inherits(model, "mirt.model")
+    grouped = !is.null(group) || !is.null(wave)
   )
   own <- with_mirt_arguments(..., .own = own)
   check_itemtype(itemtype, NROW(data))
@@ -155,13 +163,15 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
     max_factors = max_factors, link = link, method = own$method, lambda0 = lambda0,
     lambda1 = lambda1, alpha = alpha, missing = missing, weights = own$weights,
     seed = draw_seed(own$seed), threads = threads, verbose = verbose, retain = retain,
-    order = order, dif = if (is.factor(own$dif)) as.character(own$dif) else own$dif %||% TRUE,
+    person = person, wave = wave, order = order,
+    dif = if (is.factor(own$dif)) as.character(own$dif) else own$dif %||% TRUE,
     correlated = if (!base::missing(correlated)) correlated, residual_cor = residual_cor
   )
   arguments <- c(
     list(responses = responses, itemtype = itemtype, control = control, start = start),
     list(items = items, key = answer_key(key), grouping = grouping_columns(data)),
-    list(guess = guess, group = group_argument(group), anchors = own[["anchors"]]),
+    list(guess = guess, group = group_argument(group)),
+    fixed_argument(fixed),
     list(covariates = covariates_argument(own$covariates), invariance = own[["invariance"]]),
     shape,
     lapply(unnamed, unname)
@@ -172,6 +182,13 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
   fit <- new_fit(call_python("sparse_mirt", arguments, rename), match.call())
   fit$internal$errors <- own$errors
   fit
+}
+
+fixed_argument <- function(fixed) {
+  if (is_mirt(fixed) || (is.list(fixed) && !is_fit(fixed) && is.matrix(fixed[["items"]]))) {
+    fixed <- from_parameters(fixed)
+  }
+  list(fixed = if (!is_fit(fixed)) fixed, fixed_fit = if (is_fit(fixed)) saved_form(fixed))
 }
 
 # `model` as Python's `nfactors`, `pattern` or syntax.

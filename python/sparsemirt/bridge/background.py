@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.data.background.arguments import column_names, covariate_sources, group_source
-from sparsemirt.errors import DataError, listing
+from sparsemirt.errors import DataError
 from sparsemirt.messages import arg, shown
 
 
@@ -21,9 +21,10 @@ def plain_columns(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def taken_columns(table: Any, options: dict[str, Any]) -> list[str]:
-    """The columns of the data that hold the group and the covariates."""
+    """The columns of the data that hold the group, the covariates, the person and the wave."""
     group = group_source(options["group"], table)
-    return column_names(group, *covariate_sources(options["covariates"], table))
+    named = column_names(group, *covariate_sources(options["covariates"], table))
+    return named + [options[role] for role in ("person", "wave") if isinstance(options[role], str)]
 
 
 def is_numbered(dif: Any) -> bool:
@@ -38,12 +39,3 @@ def numbered_items(dif: Any, items: list[str]) -> list[str]:
             f"{shown(dif)}."
         )
     return [items[number - 1] for number in numbers]
-
-
-def other_items(anchors: list[str], items: list[str]) -> list[str]:
-    if unknown := [name for name in anchors if name not in items]:
-        raise DataError(
-            f"{arg('invariance')} must name items as anchors, but has {listing(unknown)}. The "
-            f"items are {listing(items)}."
-        )
-    return [name for name in items if name not in anchors]

@@ -9,10 +9,13 @@ import pandas as pd
 
 from sparsemirt.bridge.values import data_frame
 from sparsemirt.bridge.wording import R
+from sparsemirt.diagnostics.likelihood_ratio import design_effect
+from sparsemirt.diagnostics.standard_errors.contrasts import contrasts
 from sparsemirt.fit import Fit
 from sparsemirt.io import saved
 from sparsemirt.model.families.guessing import PRIOR_MEAN, PRIOR_SD
 from sparsemirt.present import drawing
+from sparsemirt.present.comparisons import contrast_intervals, dif_intervals
 from sparsemirt.present.summary import summary
 from sparsemirt.results import estimates, structure, tables
 from sparsemirt.results.groups import EVERYONE
@@ -39,7 +42,8 @@ def pack(fit: Fit) -> dict[str, Any]:
         "parameters": data_frame(fit.parameters.astype({"group": str})),
         "path": data_frame(fit.path.reset_index()),
         "factors": data_frame(structure.factors(state)),
-        # Before the saved form, which then keeps the pairs' errors.
+        # Before the saved form, which then keeps their errors.
+        "contrasts": data_frame(contrasts(state).astype({"term": str})),
         "residual_cor": data_frame(fit.residual_cor),
         "npar": fit.nparameters,
         "seed": state.settings.seed,
@@ -53,6 +57,8 @@ def pack(fit: Fit) -> dict[str, Any]:
             "drawing": plans(fit),
             "summary": str(summary(state, R, brief=True)),
             "published": state.published,
+            "design_effect": design_effect(state),
+            "waves": state.table.shape.nwaves,
             "threads": state.threads,
             "verbose": state.verbose,
             "saved": saved.to_bytes(state, state.responses is not None),
@@ -87,6 +93,8 @@ def plans(fit: Fit) -> dict[str, Any]:
         **loadings._asdict(),
         "rows": data_frame(loadings.rows),
         "factors": tuple(loadings.factors),
+        "contrasts": data_frame(contrast_intervals(fit._state)),
+        "dif": data_frame(dif_intervals(fit._state)),
         "curves": tuple(drawing.strongest_items(fit._state)),
         "tree": data_frame(drawing.level_tree(fit._state)),
     }

@@ -3,24 +3,21 @@
 from dataclasses import replace
 from typing import Any
 
+from sparsemirt.arguments.dif import MirtInvariance
 from sparsemirt.arguments.written import Written, read_model
 from sparsemirt.arguments.written.mirt import MirtModel
 from sparsemirt.errors import DataError
 from sparsemirt.messages import arg
 
 
-def model_from_r(syntax: str, correlated: Any, invariance: Any) -> Written:
+def model_from_r(syntax: str, correlated: Any, invariance: MirtInvariance | None) -> Written:
     """A script for mirt keeps its meaning: all the items are fitted, and `invariance` counts."""
     model = read_model(syntax)
-    if invariance and model.by_group and (invariance["shares"] or not isinstance(model, MirtModel)):
+    asked = MirtInvariance(filter(None, invariance or ()) if model.by_group else ())
+    if asked and (asked.shared or not isinstance(model, MirtModel)):
         raise DataError(
             f"{arg('model')} says how the groups differ, and so does {arg('invariance')}. Beside "
             'CONSTRAINB it can only be "free_means" and "free_var".'
-        )
-    if invariance and not (model.by_group or invariance["shares"]):
-        raise DataError(
-            f'{arg("invariance")} leaves the groups no item in common. Add "slopes" and '
-            f'"intercepts" or the names of anchor items, or write CONSTRAINB in {arg("model")}.'
         )
     if correlated is False and not isinstance(model, MirtModel):
         raise DataError(
@@ -31,5 +28,5 @@ def model_from_r(syntax: str, correlated: Any, invariance: Any) -> Written:
         return model
     if correlated is False and model.correlates:
         raise DataError(f"{arg('model')} has a COV line, but {arg('correlated')} is FALSE.")
-    moments = tuple(name for name in ("mean", "covariance") if invariance and invariance[name])
+    moments = ("mean",) * asked.means + ("covariance",) * asked.variances
     return replace(model, keeps_all=True, moments=moments)

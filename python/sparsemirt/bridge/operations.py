@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 import sparsemirt
+from sparsemirt.arguments.dif import MirtInvariance
 from sparsemirt.arguments.values import flag
 from sparsemirt.bridge import background
 from sparsemirt.bridge.fits import pack, plans, unpack
@@ -43,29 +44,28 @@ def sparse_mirt(
     responses: Any,
     grouping: list[str] | None,
     syntax: str | None,
-    anchors: list[str] | None,
+    fixed_fit: Any,
     start: Any,
     correlated: Any,
     invariance: Any = None,
     **options: Any,
 ) -> Any:
-    """`correlated` is None where the user left it to the syntax. `start` is an earlier fit.
+    """`correlated` is None where the user left it to the syntax.
 
-    anchors: the items that may not differ, in place of `dif`.
-    invariance: mirt's argument, if it was given, as whether it frees each "mean" and
-        "covariance", and "shares" any parameters of items.
+    start, fixed_fit: earlier fits. invariance: mirt's argument, if it was given.
     """
     options = background.plain_columns(options)
     responses, notes = ungrouped(responses, grouping, options) if grouping else (responses, [])
     warn(notes)
-    numbered = background.is_numbered(options["dif"])
-    items = _item_names(responses, options) if anchors or numbered else []
-    if anchors:
-        options["dif"] = background.other_items(anchors, items)
-    elif numbered:
-        options["dif"] = background.numbered_items(options["dif"], items)
+    if background.is_numbered(options["dif"]):
+        options["dif"] = background.numbered_items(options["dif"], _item_names(responses, options))
+    invariance = None if invariance is None else MirtInvariance(invariance)
     if syntax is not None:
         options["model"] = model_from_r(syntax, correlated, invariance)
+    if invariance is not None and not (syntax is not None and options["model"].by_group):
+        options["dif"] = invariance
+    if fixed_fit is not None:
+        options["fixed"] = unpack(fixed_fit)
     if start is not None:
         options["control"] = {**(options["control"] or {}), "start": unpack(start)}
     correlated = False if correlated is None else correlated

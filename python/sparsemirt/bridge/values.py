@@ -238,5 +238,7 @@ def _labels(index: pd.Index) -> Node | None:
     """None for the labels that pandas gives by default."""
     if isinstance(index, pd.RangeIndex) and index.start in (0, 1):
         return None
+    if index.nlevels > 1:
+        return _texts(pd.Index([", ".join(map(str, labels)) for labels in index]))
     whole = index.dtype.kind == "f" and (index % 1 == 0).all()
     return _texts(index.astype(np.int64) if whole else index.map(str))

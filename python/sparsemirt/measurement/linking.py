@@ -14,6 +14,7 @@ from sparsemirt.data.coding import Coded
 from sparsemirt.data.words import Code
 from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.outcome import Settings
+from sparsemirt.estimate.search.adaptive import WEAK_SLAB
 from sparsemirt.measurement.published import CODES_ASSUMED
 from sparsemirt.messages import arg, item_name, item_names, messages
 from sparsemirt.model.constraints import Constraints, Row
@@ -148,7 +149,9 @@ class Anchors:
         freed = [Row("mean", k) for k in factors] + [Row("covariance", k, k) for k in factors]
         units = tuple((item.center, item.scale) for item in codebook.fitted)
         constraints = replace(before, fixed=fixed, freed=(*before.freed, *freed), units=units)
-        return replace(settings, constraints=constraints, fixed=self.mask)
+        # The given items were not shrunk, so the usual prior would set the new ones apart from them.
+        slab = WEAK_SLAB if settings.lambda1 == Settings.lambda1 else settings.lambda1
+        return replace(settings, constraints=constraints, fixed=self.mask, lambda1=slab)
 
     def _values(self) -> Iterator[tuple[Row, float]]:
         given, positions = self._given, np.flatnonzero(self.mask).tolist()

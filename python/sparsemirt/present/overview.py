@@ -130,11 +130,15 @@ def _fitted(state: FitState) -> str:
     parts += ["fixed guessing"] * (settings.guess is not None and bool(settings.guess.any()))
     parts += [f"{settings.link} link"] * bool(ORDINAL[state.parameters.families].any())
     parts += [f"{'' if settings.correlated else 'un'}correlated factors"] * (state.nfactors > 1)
-    parts += ["a given pattern"] * (
-        settings.pattern is not None and not (types["Rasch"] and state.nfactors == 1)
-    )
+    if settings.fixed is not None:
+        parts.append(f"on the scale of {counted(settings.fixed.sum(), 'given item')}")
+    elif settings.pattern is not None and not (types["Rasch"] and state.nfactors == 1):
+        parts.append("a given pattern")
     if background := state.background:
-        sizes = {"group": len(background.groups), "covariate": len(background.covariates)}
+        groups, waves = (
+            (panel.groups, panel.waves) if (panel := background.panel) else (background.groups, ())
+        )
+        sizes = {"group": len(groups), "wave": len(waves), "covariate": len(background.covariates)}
         parts += [counted(count, noun) for noun, count in sizes.items() if count]
     if state.model.loglik_se >= 0.05:
         error = f" (Monte Carlo SE {number(state.model.loglik_se, 1)})"

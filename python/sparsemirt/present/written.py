@@ -57,7 +57,7 @@ def residual_pairs(state: FitState, door: Door, full: bool) -> Section:
 def constraints(state: FitState, door: Door, full: bool) -> Section:
     """What a model fixes or ties, beyond its zeros, its item types and the usual scale."""
     section, asked = Section("Fixed and equal parameters"), state.settings.constraints
-    if asked is None:
+    if asked is None or state.settings.fixed is not None:
         return section
     table = _listed(state)
     table["label"] = parameters.labels(table.assign(number=0))
@@ -85,7 +85,11 @@ def modification(state: FitState, door: Door, full: bool, found: pd.DataFrame | 
     """Those that were `found`, or else a confirmatory fit's if slow work is waited for."""
     title = "Modification indices"
     if found is None:
-        if state.settings.pattern is None or state.responses is None:
+        if (
+            state.settings.pattern is None
+            or state.responses is None
+            or state.table.shape.nwaves > 1
+        ):
             return Section(title)
         if not full:
             return Section(title, [Paragraph(f"They take a while: `{door.full}` gives them.")])

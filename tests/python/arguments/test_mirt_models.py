@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sparsemirt import DataError
+from sparsemirt.arguments.dif import MirtInvariance
 from sparsemirt.bridge.models import model_from_r
 from sparsemirt.model.constraints import Row
 from written import ITEMS, ORDERED, TABLE, TYPES, asked
@@ -82,7 +83,7 @@ def test_constrainb_leaves_the_rest_to_each_group():
     found = asked(text, group="sex")
     assert set(found.constraints.freed) == {Row("intercept", 2, 1, g) for g in (0, 1)}
     assert found.constraints.fixed == ((Row("covariance", 0, 0, 1), 1),) and not found.dif.any()
-    invariance = {"mean": True, "covariance": True, "shares": False}
+    invariance = MirtInvariance(["free_means", "free_var"])
     freed = asked(model_from_r(text, None, invariance), group="sex", items=ORDERED[:3])
     assert not freed.constraints.fixed
 
