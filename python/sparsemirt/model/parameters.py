@@ -19,7 +19,8 @@ class Parameters:
     families: (J,) int8, positions in `FAMILIES`.
     slopes: (J, K).
     intercepts: (J, most thresholds of any item), padded with NaN. Thresholds fall along a row.
-    sigma: (J,) the residual standard deviation of a continuous item, and NaN for the others.
+    sigma: (J,) the residual standard deviation of a continuous item or of an overdispersed
+        count's log rate, and NaN for the others.
     factor_cor: (K, K).
     guess: (J,) the lower asymptotes, with NaN for items that have none; or None if none has.
     """

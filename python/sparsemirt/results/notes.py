@@ -12,7 +12,7 @@ from sparsemirt.estimate.em.expansion import SMALLEST_EIGENVALUE
 from sparsemirt.estimate.em.scoring import LEAST_DISTURBANCE
 from sparsemirt.estimate.estimators import NOT_CONVERGED
 from sparsemirt.messages import Message, arg, control_keys, item_name, item_names, messages
-from sparsemirt.model.families import HAS_RESIDUAL
+from sparsemirt.model.families import HAS_RESIDUAL, HAS_SIGMA
 from sparsemirt.model.pairs import MOST_SHARED
 from sparsemirt.model.population import correlations
 from sparsemirt.results.groups import group_notes
@@ -65,7 +65,7 @@ def model_notes(state: FitState) -> tuple[str, ...]:
         notes.append(f"No item loads on {listing(empty)}.")
     for k in np.flatnonzero((support.sum(axis=0) == 1) & (settings.constraints is None)):
         item = int(np.argmax(support[:, k]))
-        counted = not HAS_RESIDUAL[parameters.families[item]]
+        counted = not (HAS_RESIDUAL | HAS_SIGMA)[parameters.families[item]]
         meaning = "stands for that count's overdispersion" if counted else "is not identified"
         notes.append(
             f"Factor {factors[k]} has the one item {item_name(items[item])}, and {meaning}."

@@ -14,6 +14,8 @@ from sparsemirt.model.table import ParameterTable
 # A duplicated item would send its slopes to infinity, or its σ to zero.
 HIGHEST_COMMUNALITY = 0.99
 _LONGEST_STEP = 1.0
+# The items whose own variance can take the place of a factor's.
+_ABSORBS = HAS_RESIDUAL | HAS_SIGMA
 
 
 class Bounds:
@@ -105,12 +107,12 @@ def balanced(table: ParameterTable) -> Array:
 def loose_pairs(support: Array, families: Array) -> list[tuple[int, Array]]:
     """The factors with two items, and those items. Only the product of their slopes is identified.
 
-    A count has no residual variance to trade with its slope, and so ties the pair down, as a Rasch
-    item's slope does.
+    A Poisson count has no residual variance to trade with its slope, and so ties the pair down, as
+    a Rasch item's slope does.
     """
     columns = [(k, np.flatnonzero(support[:, k])) for k in np.flatnonzero(support.sum(axis=0) == 2)]
     return [
-        (int(k), items) for k, items in columns if (HAS_RESIDUAL & ~TIED)[families[items]].all()
+        (int(k), items) for k, items in columns if (_ABSORBS & ~TIED)[families[items]].all()
     ]
 
 
@@ -129,7 +131,7 @@ def identified(model: PathPoint) -> PathPoint:
     parameters = model.parameters
     support = parameters.slopes != 0
     alone = support.sum(axis=0) == 1
-    alone &= ~support[~HAS_RESIDUAL[parameters.families]].any(axis=0)
+    alone &= ~support[~_ABSORBS[parameters.families]].any(axis=0)
     kept, folded = np.flatnonzero(support.any(axis=0) & ~alone), np.flatnonzero(alone)
     if len(kept) == parameters.nfactors:
         return model

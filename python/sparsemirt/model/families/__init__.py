@@ -6,12 +6,12 @@ at one cell, whose probability depends on x = b'θ + centre. `exact` evaluates t
 precision τ of the Gaussian factor in x that has the same effect.
 
 In most families the cell depends on one more number, its width. Their functions also return the
-slope and curvature in that (in log σ for a continuous item):
+slope and curvature in that (in log σ for an item that has one):
 
     ordinal     centre and half-width of the category's thresholds; `value` is -1 for the lowest
                 category, 1 for the highest and 0 between
     continuous  the intercept and σ; `value` is the measurement
-    count       the intercept; `value` is the count
+    count       the intercept, and σ if it is overdispersed; `value` is the count
 
 In a *general* family the cell depends on all of its item's offsets. Its functions take the
 category, and read the offsets from an `Offsets`, where they leave the derivatives in them.
@@ -24,7 +24,15 @@ from typing import Any
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.families import guessing, logit, normal, partial_credit, poisson, probit
+from sparsemirt.model.families import (
+    guessing,
+    logit,
+    lognormal,
+    normal,
+    partial_credit,
+    poisson,
+    probit,
+)
 from sparsemirt.model.families.family import LOGIT_PER_PROBIT, Family, Offsets
 from sparsemirt.model.responses import Kind
 from sparsemirt.runtime.jit import inlined, inner
@@ -40,6 +48,7 @@ FAMILIES: tuple[Family, ...] = (
     poisson.Poisson(),
     *(guessing.Guessing(link, estimated) for link in _LINKS for estimated in (False, True)),
     *(partial_credit.PartialCredit(f.link, tied) for f in _LINKS for tied in (False, True)),
+    lognormal.PoissonLognormal(),
 )
 
 # What each family says of itself, to be indexed by those positions, in kernels too.

@@ -223,8 +223,9 @@ def _add_gradient(
             _add_offsets(own, weight, answer[nfactors + 2 :], lean, people.offsets)
         elif HAS_SIGMA[layout.family[item]]:
             row[nfactors] += weight * (slope + drift)
-            # The slope in log σ, a² / τ - 1, is quadratic in δ.
-            row[nfactors + 1] += weight * (widening + 2 * level * drift / precision + spreading)
+            # The slope in log σ, σ² (a² - τ), is quadratic in δ.
+            bias = tables.width[kind] ** 2 * (2 * level * drift + precision * spreading)
+            row[nfactors + 1] += weight * (widening + bias)
         else:
             row[nfactors + layout.upper[kind]] += weight * (slope + drift + widening) / 2
             row[nfactors + layout.lower[kind]] += weight * (slope + drift - widening) / 2
