@@ -15,7 +15,7 @@ from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.outcome import Settings
 from sparsemirt.messages import arg, item_name, item_names
 from sparsemirt.model.constraints import Constraints, Row
-from sparsemirt.model.families import ESTIMATES_GUESS, GENERAL, HAS_GUESS, TIED, families_of
+from sparsemirt.model.families import ESTIMATES_GUESS, HAS_GUESS, TIED, USUAL, families_of
 from sparsemirt.model.responses import Responses
 from sparsemirt.posterior.sample import Sample
 
@@ -53,12 +53,14 @@ def with_item_models(
     fixed = _fixed_asymptotes(codebook, guess)
     rasch = np.isin(types, ("Rasch", "rsm"))
     families = families_of(types.tolist(), settings.link, fixed)
-    if not GENERAL[families].any():
+    special = ~USUAL[families]
+    if not special.any():
         return settings, ()
     if settings.method != "auto":
         raise DataError(
             f"{arg('method', settings.method)} does not take guessing, partial credit or Rasch "
-            f"items, such as {item_names(names[GENERAL[families]], 3)}. The default method does."
+            f"items, or overdispersed counts, such as {item_names(names[special], 3)}. The default "
+            "method does."
         )
     if rasch.any():
         settings = _with_rasch_pattern(settings, len(types))
@@ -72,7 +74,9 @@ def with_item_models(
         )
     fixed = np.where(HAS_GUESS[families] & ~estimated, fixed, 0.0)
     tallies = Sample(responses, np.arange(responses.npersons), responses.weights).tallies
-    if (below := tallies[:, 1] < fixed * tallies.sum(axis=1)).any():
+    lucky = fixed * tallies.sum(axis=1)
+    # An item at chance falls short half of the time, but seldom by three standard errors.
+    if (below := tallies[:, 1:].sum(axis=1) < lucky - 3 * np.sqrt(lucky * (1 - fixed))).any():
         notes.append(
             f"Fewer persons got {item_names(names[below])} right than {arg('guess')} says would by "
             "chance, so those estimates are poor. Check the key, or lower the asymptote."

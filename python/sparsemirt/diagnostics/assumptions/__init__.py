@@ -6,7 +6,7 @@ of the data, so a fit keeps them with the notes of reading, whichever model is s
 
 from dataclasses import replace
 
-from sparsemirt.diagnostics.assumptions import chance, counts, ends, rasch, size
+from sparsemirt.diagnostics.assumptions import chance, counts, piles, rasch, size, speed
 from sparsemirt.diagnostics.assumptions.counts import huge_counts
 from sparsemirt.diagnostics.assumptions.evidence import Evidence
 from sparsemirt.messages import messages
@@ -18,8 +18,8 @@ __all__ = ["checked", "findings", "huge_counts"]
 CHECKS = {
     "too few persons": size.too_few_persons,
     "overdispersed counts": counts.overdispersion,
-    "a pile at the floor or ceiling": ends.piles,
-    "unreached items": ends.unreached_items,
+    "a pile at the floor or ceiling": piles.piles,
+    "unreached items": speed.unreached_items,
     "items at chance": chance.items_at_chance,
     "reversed Rasch items": rasch.reversed_items,
     "an unused score": rasch.unused_scores,

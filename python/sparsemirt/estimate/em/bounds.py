@@ -7,7 +7,8 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.model.cells import Layout
-from sparsemirt.model.families import HAS_RESIDUAL, HAS_SIGMA, HAS_STEPS, ORDINAL, TIED
+from sparsemirt.model.families import GAUSSIAN, HAS_RESIDUAL, HAS_SIGMA, HAS_STEPS, ORDINAL, TIED
+from sparsemirt.model.families.lognormal import LEAST_SIGMA
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.table import ParameterTable
 
@@ -39,6 +40,11 @@ class Bounds:
         self._scaled = np.hstack([np.ones(start.slopes.shape), self.intercepts])
         self._graded = bool(self._ordered.any())
         self._normal = np.flatnonzero(HAS_SIGMA[layout.family])
+        self._least_log_sigma = np.where(
+            GAUSSIAN[layout.family[self._normal]],
+            np.log(1 - HIGHEST_COMMUNALITY) / 2,
+            np.log(LEAST_SIGMA),
+        )
         odds = HIGHEST_COMMUNALITY / (1 - HIGHEST_COMMUNALITY)
         self._residual = start.residual_variance
         self._ceiling = np.where(ORDINAL[layout.family], odds * self._residual, np.inf)
@@ -68,7 +74,7 @@ class Bounds:
             point /= np.sqrt(np.maximum(excess, 1))[..., None] ** self._scaled
         if len(self._normal):
             log_sigma = ..., self._normal, self._nfactors + 1
-            point[log_sigma] = np.maximum(point[log_sigma], np.log(1 - HIGHEST_COMMUNALITY) / 2)
+            point[log_sigma] = np.maximum(point[log_sigma], self._least_log_sigma)
         if self._balancing.any():
             groups = point.reshape(-1, *point.shape[-2:])
             support = (groups[0, :, : self._nfactors] != 0) & self._balancing
@@ -111,9 +117,7 @@ def loose_pairs(support: Array, families: Array) -> list[tuple[int, Array]]:
     a Rasch item's slope does.
     """
     columns = [(k, np.flatnonzero(support[:, k])) for k in np.flatnonzero(support.sum(axis=0) == 2)]
-    return [
-        (int(k), items) for k, items in columns if (_ABSORBS & ~TIED)[families[items]].all()
-    ]
+    return [(int(k), items) for k, items in columns if (_ABSORBS & ~TIED)[families[items]].all()]
 
 
 def at_bound(parameters: Parameters) -> Array:

@@ -66,6 +66,8 @@ GENERAL = HAS_GUESS | HAS_STEPS
 _LOGISTIC = np.array([family.link == "logit" for family in FAMILIES])
 
 _PLAIN_TYPES = {Kind.ORDINAL: "graded", Kind.CONTINUOUS: "continuous", Kind.COUNT: "count"}
+# Whether an item's kind and the link are enough to imply the family.
+USUAL = ~GENERAL & np.array([_PLAIN_TYPES[family.kind] in family.itemtypes for family in FAMILIES])
 
 
 def families_of(itemtypes: Sequence[str], link: str, guess: Array | None = None) -> Array:

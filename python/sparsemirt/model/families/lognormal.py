@@ -13,7 +13,8 @@ from sparsemirt.model.responses import Kind
 from sparsemirt.runtime.jit import inlined, inner
 from sparsemirt.runtime.lanes import Lanes, maximum, splat
 
-LEAST_SIGMA = 0.1
+# This adds a tenth to the variance of a count of 100. A start keeps clear of it, where EM crawls.
+LEAST_SIGMA, _LEAST_START = 0.03, 0.2
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 # Every count up to here has its own term in a sum over counts. Beyond, the terms are smooth.
 _SMALL_COUNTS = 60
@@ -33,7 +34,7 @@ class PoissonLognormal(Family):
         self, tally: Array, mean: float, spread: float, guess: float
     ) -> tuple[Array, float]:
         mean = max(mean, 1e-3)
-        variance = max(np.log1p(max(spread**2 - mean, 0) / mean**2), 4 * LEAST_SIGMA**2)
+        variance = max(np.log1p(max(spread**2 - mean, 0) / mean**2), _LEAST_START**2)
         return np.log([mean]) - variance / 2, variance**0.5
 
     def sample(
@@ -96,7 +97,7 @@ class PoissonLognormal(Family):
         self, intercepts: Array, sigma: float, spare: float, residual: float
     ) -> tuple[float, Array, float]:
         # What σ cannot give up still leaves the mean count as it is.
-        variance = max(sigma**2 + spare, min(sigma, 2 * LEAST_SIGMA) ** 2)
+        variance = max(sigma**2 + spare, min(sigma, _LEAST_START) ** 2)
         return 1.0, intercepts + (spare - variance + sigma**2) / 2, variance**0.5
 
 
