@@ -40,7 +40,7 @@ mirt_other_types <- paste0(
 )
 
 check_itemtype <- function(itemtype, npersons, call = rlang::caller_env()) {
-  known <- c(ordinal_types, "continuous", "count")
+  known <- c(ordinal_types, "continuous", "count", "overdispersed")
   if (npersons > 1 && length(itemtype) == npersons && !any(itemtype %in% known)) {
     abort_data(c(
       "The third argument is `itemtype`, but it has a value for each person.",

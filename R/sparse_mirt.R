@@ -58,6 +58,7 @@
 #'   three alone. `"3PL"` estimates each lower asymptote under a weak prior. `"Rasch"` has equal
 #'   slopes, and is the partial credit model for more than two categories. `"rsm"`, the rating scale
 #'   model, also has the same steps for every item. Those two take one factor or a given structure.
+#'   `"overdispersed"` is a count with a dispersion of its own: the Poisson-lognormal model.
 #' @param guess Fixed lower asymptotes of binary items: one, one for each item, or some by name.
 #' @param group A column's name, or a label for each person. The reference group is a factor's first
 #'   level, and otherwise the first in sorted order.

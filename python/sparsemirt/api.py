@@ -13,6 +13,7 @@ from sparsemirt.arguments.written import choice, read_model
 from sparsemirt.data.background_arguments import column_names, covariate_sources, group_source
 from sparsemirt.data.background_coding import with_background
 from sparsemirt.data.coding import code_responses
+from sparsemirt.diagnostics.assumptions import checked, huge_counts
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.estimators import estimate
 from sparsemirt.estimate.search.adaptive import for_design
@@ -93,6 +94,7 @@ def sparse_mirt(
         "2PL", "graded", "continuous", "count", "3PL", "gpcm", "Rasch" or "rsm": one, one for each
         item, or a mapping by name. None infers the types, and only ever the first three. "Rasch"
         and the rating scale model "rsm" take `nfactors=1`, a `pattern` or a `model`.
+        "overdispersed" is a count with a dispersion of its own: the Poisson-lognormal model.
     guess
         Fixed lower asymptotes of binary items: one, one for each item, or a mapping by name.
     group
@@ -202,6 +204,7 @@ def sparse_mirt(
     )
     settings, item_notes = with_item_models(settings, coded.codebook, data, guess)
     item_notes += choice.unnamed_notes(written, coded.codebook) if written else ()
+    item_notes += huge_counts(data, coded.codebook)
     warn(coded.notes + item_notes)
 
     with Runner(threads, verbose) as runner, precompiling(data, settings, runner):
@@ -224,5 +227,6 @@ def sparse_mirt(
         verbose,
         background=background,
     ).with_outcome(outcome)
+    state = checked(state)
     warn(model_notes(state))
     return Fit(state)

@@ -93,6 +93,8 @@ class Door:
         "unnamed_rows": "an array",
         "stability": "`stability()`",
         "straight_rows": "use `answers[answers.nunique(axis=1) == 1]` on those items' columns",
+        "above_floor": "`answers[answers.gt(answers.min()).any(axis=1)]`",
+        "below_ceiling": "`answers[answers.lt(answers.max()).any(axis=1)]`",
         "tens": "`(x / 10).round()`",
     }
 

@@ -23,7 +23,7 @@ from sparsemirt.errors import DataError, listing
 from sparsemirt.io.read import as_table
 from sparsemirt.limits import MAX_CATEGORIES, MAX_FACTORS, check_items
 from sparsemirt.messages import arg
-from sparsemirt.model.families import HAS_SIGMA
+from sparsemirt.model.families import GAUSSIAN
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind
 from sparsemirt.model.table import ParameterTable
@@ -171,7 +171,7 @@ def _intercepts(items: GivenItems) -> Array:
 
 
 def _check_range(parameters: Parameters, names: pd.Index) -> None:
-    steepest = np.where(HAS_SIGMA[parameters.families], _STEEPEST_CONTINUOUS, _LARGEST)
+    steepest = np.where(GAUSSIAN[parameters.families], _STEEPEST_CONTINUOUS, _LARGEST)
     for rule, broken in (
         (
             f"The limit for slopes is {_LARGEST} for each standard deviation of a factor, or for a "
@@ -193,7 +193,7 @@ def _codebook(items: GivenItems, intercepts: Array, missing: Any) -> Codebook:
         item = Item(column_name(name), str(items.types[j]))
         if KINDS[items.types[j]] == Kind.ORDINAL:
             item = replace(item, codes=tuple(range(np.isfinite(intercepts[j]).sum() + 1)))
-        elif HAS_SIGMA[items.families[j]]:
+        elif GAUSSIAN[items.families[j]]:
             item = replace(item, center=intercepts[j, 0], scale=items.sigma[j])
         entries.append(item)
     return Codebook(tuple(entries), missing_codes(missing))

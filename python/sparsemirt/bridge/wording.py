@@ -26,6 +26,10 @@ class RDoor(Door):
         "install_files": "install_sparsemirt()",
         "straight_rows": "use `which(apply(answers, 1, \\(x) length(table(x))) == 1)` on those "
         "items' columns",
+        "above_floor": "`answers[colSums(t(answers) > apply(answers, 2, min, na.rm = TRUE), "
+        "na.rm = TRUE) > 0, ]`",
+        "below_ceiling": "`answers[colSums(t(answers) < apply(answers, 2, max, na.rm = TRUE), "
+        "na.rm = TRUE) > 0, ]`",
         "tens": "`round(x / 10)`",
         "unnamed_rows": "a matrix without row names",
     }

@@ -185,7 +185,10 @@ def _running(parser: ArgumentParser) -> Any:
 
 
 def _itemtype(add: Any) -> None:
-    types = "2PL, 3PL, graded, gpcm, Rasch, rsm, continuous or count, for all items or those named"
+    types = (
+        "2PL, 3PL, graded, gpcm, Rasch, rsm, continuous, count or overdispersed, for all items or "
+        "those named"
+    )
     add("--itemtype", type=_cells, action="extend", metavar="[ITEM=]TYPE,...", help=types)
 
 

@@ -37,6 +37,8 @@ class ShellDoor(Door):
         "decimal_comma": "add --decimal ,",
         "stability": "--stability",
         "straight_rows": "see straight_rows.csv in the folder of --out",
+        "above_floor": "delete the rows with the lowest answer throughout from the file",
+        "below_ceiling": "delete the rows with the highest answer throughout from the file",
         "tens": "ROUND(A2/10, 0) in a spreadsheet",
     }
 

@@ -23,8 +23,10 @@ KINDS = {
     "rsm": Kind.ORDINAL,
     "continuous": Kind.CONTINUOUS,
     "count": Kind.COUNT,
+    "overdispersed": Kind.COUNT,
 }
 BINARY = ("2PL", "3PL")
+COUNTS = ("count", "overdispersed")
 
 
 @dataclass(frozen=True)

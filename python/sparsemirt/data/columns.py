@@ -9,7 +9,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.data.answers import Answers, read_answers
 from sparsemirt.data.cells import Cells, observed
-from sparsemirt.data.codebook import Item
+from sparsemirt.data.codebook import COUNTS, Item
 from sparsemirt.data.items import Reading, describe, encode, share_scales
 from sparsemirt.data.keys import key_notes, options, scored
 from sparsemirt.data.numbered import as_numbers
@@ -93,7 +93,7 @@ def code_columns(table: ResponseTable, request: Request) -> CodedColumns:
         weights, answers = table.weights, None
         if weights is not None and column.persons is not None:
             weights = weights[column.persons]
-        if request.keys[column.name] and request.types[column.name] in ("continuous", "count"):
+        if request.keys[column.name] and request.types[column.name] in ("continuous", *COUNTS):
             raise DataError(
                 f"An item with a key is right or wrong, but {arg('itemtype')} makes "
                 f"{item_name(column.name)} {request.types[column.name]}."
@@ -137,7 +137,7 @@ def _add(coded: CodedColumns, given: Answers, request: Request, weights: Array |
     refusals = coded.refusals[name] = labelled_refusals(item, answers, request.labels.get(name))
     if answers.numeric and not answers.declared:
         used = answers.levels if weights is None else answers.levels[answers.totals(weights) > 0]
-        strays = notes.stray_codes(used, counts=item.type == "count")
+        strays = notes.stray_codes(used, counts=item.type in COUNTS)
         coded.strays[name] = [code for code in strays if code not in refusals]
     if weights is not None and np.count_nonzero(observed(values)) < answers.totals().sum():
         coded.unweighed.append(name)

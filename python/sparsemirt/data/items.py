@@ -11,7 +11,7 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.answers import Answers
-from sparsemirt.data.codebook import BINARY, KINDS, Item
+from sparsemirt.data.codebook import BINARY, COUNTS, KINDS, Item
 from sparsemirt.data.table import column_name
 from sparsemirt.data.words import Code, as_number, is_number, key, standard_scale
 from sparsemirt.errors import DataError, listing
@@ -82,7 +82,7 @@ def describe(answers: Answers, itemtype: str | None, weights: Array | None) -> R
             guess = "weight"
         elif guess == "many":
             guess = _spread(answers.levels[used], totals[used])
-    if itemtype == "count":
+    if itemtype in COUNTS:
         return Reading(Item(name, itemtype, count=count))
     if itemtype == "continuous":
         center, scale = _moments(_numbers(answers, itemtype)[used], totals[used])
@@ -118,7 +118,7 @@ def encode(answers: Answers, item: Item, *, rule: str | None) -> Array:
             )
         return answers.spread(categories, -1)
     values = _numbers(answers, str(item.type))
-    if item.type == "count":
+    if item.type in COUNTS:
         answers.forbid(
             (values % 1 != 0) | (values < 0) | (values > MAX_COUNT),
             f"Counts must be whole numbers from 0 to the limit of {MAX_COUNT:,}",
@@ -155,7 +155,7 @@ def _known_type(value: Any) -> str | None:
     if isinstance(value, str) and value.casefold() in _TYPES:
         return _TYPES[value.casefold()]
     raise DataError(
-        f"{arg('itemtype')} must be one of {listing(KINDS)}, but it has {value!r}. Models with "
+        f"{arg('itemtype')} must be one of {listing(KINDS, 12)}, but it has {value!r}. Models with "
         "upper asymptotes or nominal categories are not available."
     )
 

@@ -11,7 +11,7 @@ from sparsemirt.estimate.em.passes import Passes
 from sparsemirt.estimate.exact import exact_mode, with_exact_loglik
 from sparsemirt.estimate.outcome import PathPoint
 from sparsemirt.estimate.problem import Problem
-from sparsemirt.estimate.search import dif, pairs
+from sparsemirt.estimate.search import chance, dif, pairs
 from sparsemirt.estimate.search.ladder import Search
 from sparsemirt.model.constrain import constrained, require_answers
 from sparsemirt.model.population import spreads
@@ -31,6 +31,7 @@ def finish(search: Search, model: PathPoint) -> PathPoint:
         and settings.pattern is None
     ):
         model = pairs.without_doublets(model)
+    model = chance.without_lucky_slopes(problem, model)
     nfactors = model.parameters.nfactors
     problem.runner.report(f"Converging with {nfactors} factor{'s' * (nfactors != 1)}")
     ascent = Ascent(problem, Passes(search.estep.steps), model)

@@ -65,6 +65,8 @@ def item_table(state: FitState, errors: StandardErrors | None) -> Section:
         in types,
         "A continuous item has the mean b'θ + d, in its own units.": "continuous" in types,
         "A count has the log mean b'θ + d.": "count" in types,
+        "An overdispersed count has the log rate b'θ + d, plus a normal residual of standard "
+        "deviation σ.": "overdispersed" in types,
     }
     caption = " ".join(text for text, applies in meanings.items() if applies)
     left = frozenset({0, 1, 3, 4} if listed else {0, 1, 3})

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.em.bounds import at_bound, balanced, loose_pairs
-from sparsemirt.model.families import ESTIMATES_GUESS, HAS_RESIDUAL, ORDINAL
+from sparsemirt.model.families import ESTIMATES_GUESS, HAS_SIGMA, ORDINAL
 from sparsemirt.model.jacobians import jacobians
 from sparsemirt.model.population import spreads
 from sparsemirt.model.table import ParameterTable
@@ -82,7 +82,7 @@ def _moments(table: ParameterTable) -> dict[str, Array]:
         items = table.items(g)
         whole = table.independent(items, g)
         unit = np.where(ORDINAL[families], items.scale, 1.0)[:, None]
-        variance = items.common_variance + items.residual_variance * HAS_RESIDUAL[families]
+        variance = items.common_variance + np.where(HAS_SIGMA[families], items.sigma**2, 0.0)
         own = (
             items.measured_from(-population.means[g]).intercepts / unit,
             items.slopes @ (population.regression[g] * np.where(terms > 0, terms, 1.0)).T / unit,

@@ -174,7 +174,8 @@ def _scale(ours: ItemTable, theirs: ItemTable, rows: Array, link: str | None) ->
         scale *= LOGIT_PER_PROBIT if goal == "logit" else 1 / LOGIT_PER_PROBIT
         for table, order in ((ours, rows), (theirs, np.arange(len(rows)))):
             if table.itemtypes is not None:
-                scale[[table.itemtypes[j] in ("continuous", "count") for j in order]] = 1.0
+                unlinked = "continuous", "count", "overdispersed"
+                scale[[table.itemtypes[j] in unlinked for j in order]] = 1.0
     return scale
 
 

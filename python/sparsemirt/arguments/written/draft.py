@@ -14,6 +14,7 @@ from sparsemirt.limits import MAX_FACTORS, check_model_size
 from sparsemirt.messages import arg, item_name
 from sparsemirt.model.constraints import Kind, Row
 
+SIGMA_TYPES = ("continuous", "overdispersed")
 ITEM_KINDS = ("slope", "intercept", "sigma", "guess")
 STEP_TYPES = ("gpcm", "Rasch", "rsm")
 # These have one slope on each factor, which stands for that factor's standard deviation.
@@ -88,7 +89,7 @@ class Draft:
     def offsets(self, j: int) -> Iterator[tuple[Kind, int, int]]:
         """An item's parameters but for its slopes."""
         yield from (("intercept", j, c) for c in range(self.nintercepts(j)))
-        if self.items[j].type == "continuous":
+        if self.items[j].type in SIGMA_TYPES:
             yield "sigma", j, 0
         if self.items[j].type == "3PL":
             yield "guess", j, 0

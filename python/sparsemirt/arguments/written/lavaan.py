@@ -180,7 +180,7 @@ class _Reader:
             return None
         if first != second:
             return self._apply(formula, draft.rows("residual", first, second))
-        if draft.items[first].type == "continuous":
+        if draft.items[first].type in ("continuous", "overdispersed"):
             return self._apply(formula, draft.rows("sigma", first))
         if {entry for own in right.modifiers for entry in self._each_group(own, right)} != {1.0}:
             raise mistake(
