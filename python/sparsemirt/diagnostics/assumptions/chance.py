@@ -1,7 +1,7 @@
 """Items that nobody answers better than by guessing."""
 
 from sparsemirt.diagnostics.assumptions.evidence import Evidence
-from sparsemirt.estimate.search.chance import at_chance, hardly_known
+from sparsemirt.estimate.chance import at_chance, hardly_known
 from sparsemirt.messages import item_names
 from sparsemirt.posterior.sample import Sample
 

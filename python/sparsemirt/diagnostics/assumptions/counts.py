@@ -6,6 +6,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.diagnostics.assumptions.evidence import CLEAR, Evidence
 from sparsemirt.diagnostics.assumptions.remedies import retyped
+from sparsemirt.errors import DataError
 from sparsemirt.messages import item_name, item_names, row_name, setting
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind, Responses
@@ -18,6 +19,8 @@ _LEAST_RATIO = 1.25
 _LARGEST_SQUARE = 25.0
 # A huge count is this many times the next, and this many standard deviations out in logarithms.
 _LEAST_JUMP, _LEAST_DISTANCE = 10.0, 6.0
+# One of this size, that also outweighs all of its item's usual counts, leaves no Poisson fit.
+_HOPELESS = 1000
 _MOST_SHARE, _FEWEST_ANSWERS = 0.02, 20
 
 
@@ -70,13 +73,15 @@ def huge_counts(responses: Responses, codebook: Codebook) -> tuple[str, ...]:
     counted = (responses.kinds[responses.items] == Kind.COUNT) & (responses.weights[persons] > 0)
     owners, values, persons = responses.items[counted], responses.values[counted], persons[counted]
     order = np.argsort(owners, kind="stable")
-    found, huge, ordinary = [], set(), 0.0
+    found, huge, ordinary, hopeless = [], set(), 0.0, False
     for cells in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):
         own = values[cells]
         highest = _highest_ordinary(np.sort(own))
         ordinary = max(ordinary, highest)
         if own.max() > highest:
             huge |= set(own[own > highest].astype(int).tolist())
+            poisson = codebook.fitted[owners[cells[0]]].type == "count"
+            hopeless |= poisson and own.max() >= max(_HOPELESS, own[own <= highest].sum())
             name, row = codebook.names[owners[cells[0]]], persons[cells[own.argmax()]]
             found.append(
                 f"{item_name(name)} has {own.max():,.0f} in {row_name(row)}, where its usual "
@@ -88,11 +93,14 @@ def huge_counts(responses: Responses, codebook: Codebook) -> tuple[str, ...]:
     # `missing=` holds for every item, so it must not take another's ordinary counts.
     if min(huge) > ordinary and len(huge) <= 20:
         remedy = f"fit with {setting('missing', [*codebook.missing, *sorted(huge)])}"
-    return (
+    note = (
         f"Some counts are out of all proportion: {'; '.join(found[:3])}"
         f"{f'; and so in {len(found) - 3} more items' * (len(found) > 3)}. One such count can "
-        f"decide its item's loadings, and the person's score. Correct it, or {remedy}.",
+        f"decide its item's loadings, and the person's score. Correct it, or {remedy}."
     )
+    if hopeless:
+        raise DataError(note)
+    return (note,)
 
 
 def _highest_ordinary(counts: Array) -> float:
