@@ -10,7 +10,7 @@ from sparsemirt.data.codebook import Codebook, Item
 from sparsemirt.estimate.outcome import Control, Settings
 from sparsemirt.io.saved.archive import Record
 from sparsemirt.limits import MAX_FACTORS
-from sparsemirt.model.families import GENERAL, families_of
+from sparsemirt.model.families import USUAL, families_of
 
 _CODE = (str, int, float, bool)
 _TEXT_OR_NULL = (str, type(None))
@@ -146,7 +146,7 @@ def load_settings(record: Record, codebook: Codebook) -> Settings:
         retain=record.choice("retain", ("traits", "all")) if record.offers("retain") else "all",
         bounded=record.offers("bounded") and record.get("bounded", bool),
         adaptive=record.offers("adaptive") and record.get("adaptive", bool),
-        families=families if GENERAL[families].any() else None,
+        families=None if USUAL[families].all() else families,
         guess=guess,
         dif=dif,
         anchored=record.offers("anchored") and record.get("anchored", bool),
