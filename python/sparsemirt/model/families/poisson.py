@@ -7,7 +7,7 @@ from sparsemirt.model.families.family import Derivatives, Family
 from sparsemirt.model.responses import Kind
 from sparsemirt.model.tails import LOG_ROOT_2PI
 from sparsemirt.runtime.jit import inlined
-from sparsemirt.runtime.lanes import Lanes, maximum, minimum, splat, sqrt, where
+from sparsemirt.runtime.lanes import Lanes, absolute, maximum, minimum, splat, sqrt, where
 from sparsemirt.runtime.vector_math import exp, log
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
@@ -91,10 +91,14 @@ def averaged(
     pivot = maximum(count, 1.0)
     variance = maximum(variance, 1e-5)
     offset = mean - log(pivot)
-    # `mode` is measured from `mean`, and starts where a normal with the count's precision puts it.
-    mode = -offset * pivot * variance / (1.0 + pivot * variance)
+    # `mode` is measured from `mean`. There w = rate × variance solves w + log w = `level`, and
+    # Winitzki's approximation to that starts Newton's method close, however far off the count is.
+    level = mean + variance * count + log(variance)
+    soft = maximum(level, 0.0) + log(1.0 + exp(-absolute(level)))
+    w = soft * (1.0 - log(1.0 + soft) / (2.0 + soft))
+    mode = where(w > 1.0, log(maximum(w, 1.0) / variance) - mean, variance * count - w)
     rate = pivot
-    for _ in range(8):
+    for _ in range(4):
         rate = _fall(count, pivot, offset + mode)[1]
         mode += minimum((variance * (count - rate) - mode) / (1.0 + variance * rate), 1.0)
     spread = sqrt(variance / (1.0 + variance * rate))

@@ -8,7 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsemirt.arrays import Array
+from sparsemirt.errors import DataError
+from sparsemirt.messages import arg
 from sparsemirt.model.cells import Layout, Tables
+from sparsemirt.model.families import FAMILIES
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.posterior.ep.sums import Pending, Sums
 from sparsemirt.posterior.ep.sweep import DAMPING, Work, sweep
@@ -44,6 +47,7 @@ class Sweeper:
         self.sample, self.layout, self.runner = sample, layout, runner
         self.tiles = Tiles.of(sample, layout)
         self._parts = _divide(self.tiles.start, len(layout.family))
+        self._poisson = any("count" in FAMILIES[code].itemtypes for code in set(layout.family))
         self._spaces: dict[int, list[_Workspace]] = {}
 
     def fork(self) -> "Sweeper":
@@ -87,6 +91,11 @@ class Sweeper:
 
         loglik = sum(self.runner.map(run, range(len(spaces))))
         total = sum((space.double for space in spaces[1:]), spaces[0].double)
+        if self._poisson and not np.isfinite(total).all():
+            raise DataError(
+                "The counts vary too much to be fitted as Poisson ones. Look for a mistyped count, "
+                f"or give those items the type 'overdispersed' in {arg('itemtype')}."
+            )
         count = draws.shape[1] if draws.size else 1
         return spaces[0].as_sums(total / count), loglik / count
 
