@@ -68,7 +68,7 @@ to_mirt <- function(fit, ..., call) {
 
   # Whatever mirt warns of here, it repeats below.
   values <- at_estimates(suppressWarnings(run(pars = "values")), fit)
-  labels <- parameter_labels(values, labels, fit)
+  labels <- free_numbers(values, labels, fit)
   values <- with_free(values, labels > 0, fit)
   result <- run(
     survey.weights = responses$weights, pars = values, constrain = equal_parameters(values, labels),
@@ -169,7 +169,7 @@ at_estimates <- function(values, fit) {
 }
 
 # For each of mirt's rows, which free parameter it is, or 0.
-parameter_labels <- function(values, labels, fit) {
+free_numbers <- function(values, labels, fit) {
   names <- sub("^d$", "d1", values$name)
   regression <- values$class == "lrPars"
   if (any(regression)) {
