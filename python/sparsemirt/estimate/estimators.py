@@ -9,6 +9,7 @@ from sparsemirt.estimate.finish import finish, finish_roughly
 from sparsemirt.estimate.outcome import Hierarchy, Level, Outcome, PathPoint, SetAside, Settings
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.pxl import run_pxl
+from sparsemirt.estimate.search.chance import PlainItems
 from sparsemirt.estimate.search.ladder import Search, best_by_size
 from sparsemirt.estimate.traits.models import held_pattern
 from sparsemirt.estimate.traits.search import TraitSearch
@@ -47,7 +48,7 @@ def estimate(
         found = _Found(Search(problem), path, best, capped)
         final = with_exact_loglik(best, sample, settings, runner)
     else:
-        found, final = _answer(_search(sample, settings, runner, level))
+        found, final = _answer(_search_without_luck(sample, settings, runner, level))
     notes = _notes(found, final)
     if (shortfall := _shortfall(found.search, final)) > 0:
         final = replace(final, converged=False)
@@ -184,6 +185,18 @@ def _refit_on_full_sample(on_subsample: _Found, problem: Problem) -> _Found:
         hierarchy,
         on_subsample.faint,
     )
+
+
+def _search_without_luck(
+    sample: Sample, settings: Settings, runner: Runner, level: Level | None
+) -> _Found:
+    plain = PlainItems(sample, settings)
+    found = _search(sample, plain.settings, runner, level)
+    if plain.settings is settings:
+        return found
+    problem = Problem(sample, settings, runner).varied(found.search.problem.criterion.dispersion)
+    path = [plain.restored(model) for model in found.path]
+    return replace(found, search=Search(problem), path=path, best=path[found.path.index(found.best)])
 
 
 def _answer(found: _Found) -> tuple[_Found, PathPoint]:
