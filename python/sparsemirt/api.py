@@ -14,6 +14,7 @@ from sparsemirt.data.background.arguments import column_names, covariate_sources
 from sparsemirt.data.background.coding import with_background
 from sparsemirt.data.background.waves import by_person_and_wave, wave_roles, with_panel
 from sparsemirt.data.coding import code_responses
+from sparsemirt.diagnostics.assumptions import checked, huge_counts
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.estimators import estimate
 from sparsemirt.estimate.search.adaptive import for_design
@@ -99,6 +100,7 @@ def sparse_mirt(
         "2PL", "graded", "continuous", "count", "3PL", "gpcm", "Rasch" or "rsm": one, one for each
         item, or a mapping by name. None infers the types, and only ever the first three. "Rasch"
         and the rating scale model "rsm" take `nfactors=1`, a `pattern` or a `model`.
+        "overdispersed" is a count with a dispersion of its own: the Poisson-lognormal model.
     guess
         Fixed lower asymptotes of binary items: one, one for each item, or a mapping by name.
     group
@@ -226,6 +228,7 @@ def sparse_mirt(
         settings, coded.codebook, background, dif, bool(written and written.by_group)
     )
     item_notes += choice.unnamed_notes(written, coded.codebook) if written else ()
+    item_notes += huge_counts(data, coded.codebook)
     warn(coded.notes + item_notes)
 
     with Runner(threads, verbose) as runner, precompiling(data, settings, runner):
@@ -249,5 +252,6 @@ def sparse_mirt(
         background=background,
         numbered=numbered,
     ).with_outcome(outcome)
+    state = checked(state)
     warn(model_notes(state))
     return Fit(state)

@@ -10,6 +10,7 @@ from sparsemirt.estimate.finish import finish, finish_roughly
 from sparsemirt.estimate.outcome import Hierarchy, Level, Outcome, PathPoint, SetAside, Settings
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.pxl import run_pxl
+from sparsemirt.estimate.search.chance import PlainItems
 from sparsemirt.estimate.search.ladder import Search, best_by_size
 from sparsemirt.estimate.traits.models import held_pattern
 from sparsemirt.estimate.traits.search import TraitSearch
@@ -112,8 +113,9 @@ def _search_within_groups(
     sample: Sample, settings: Settings, runner: Runner, level: Level | None
 ) -> _Found:
     if not (contrary := contrary_items(sample.responses)).any():
-        return _search(sample, settings, runner, level)
-    found = _search(Sample.patterns(without(sample.responses, contrary)), settings, runner, level)
+        return _search_without_luck(sample, settings, runner, level)
+    rest = Sample.patterns(without(sample.responses, contrary))
+    found = _search_without_luck(rest, settings, runner, level)
     whole = Problem(sample, settings, runner).varied(found.search.problem.criterion.dispersion)
     return replace(found, search=Search(whole))
 
@@ -194,6 +196,20 @@ def _refit_on_full_sample(on_subsample: _Found, problem: Problem) -> _Found:
         capped,
         hierarchy,
         on_subsample.faint,
+    )
+
+
+def _search_without_luck(
+    sample: Sample, settings: Settings, runner: Runner, level: Level | None
+) -> _Found:
+    plain = PlainItems(sample, settings)
+    found = _search(sample, plain.settings, runner, level)
+    if plain.settings is settings:
+        return found
+    problem = Problem(sample, settings, runner).varied(found.search.problem.criterion.dispersion)
+    path = [plain.restored(model) for model in found.path]
+    return replace(
+        found, search=Search(problem), path=path, best=path[found.path.index(found.best)]
     )
 
 
