@@ -53,6 +53,16 @@ def grouped(n: int, rng: np.random.Generator, ngroups: int, nitems: int) -> pd.D
     return pd.DataFrame(answers).add_prefix("q").assign(group=group)
 
 
+def followed(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Four waves of 40 five-point items on three traits, with residuals that last."""
+    among = np.kron(0.4 * np.eye(4) + 0.6, 0.6 * np.eye(3) + 0.4)
+    theta = rng.multivariate_normal(np.repeat([0, 0.1, 0.2, 0.3], 3), among, n).reshape(n, 4, 3)
+    noise = 0.5 * rng.normal(size=(n, 1, 40)) + 0.87 * rng.normal(size=(n, 4, 40))
+    latent = theta[:, :, np.arange(40) % 3] * rng.uniform(0.7, 1.4, 40) + noise
+    answers = pd.DataFrame(np.digitize(latent.reshape(-1, 40), [-1.8, -0.6, 0.6, 1.8]))
+    return answers.add_prefix("q").assign(id=np.repeat(range(n), 4), wave=np.tile(range(4), n))
+
+
 def guessed(n: int, rng: np.random.Generator) -> pd.DataFrame:
     return simulate(simple_structure(2, 15), rng.uniform(-1.5, 1, 30), n, guess=0.2)
 
@@ -66,6 +76,7 @@ DESIGNS = {
     **{design.__name__: (design, {}) for design in (exam, five, facets, bank)},
     "two_groups": (partial(grouped, ngroups=2, nitems=20), {"group": "group"}),
     "thirty_groups": (partial(grouped, ngroups=30, nitems=40), {"group": "group"}),
+    "followed": (followed, {"person": "id", "wave": "wave"}),
     "guessed": (guessed, {"itemtype": "3PL"}),
     "credited": (credited, {"itemtype": "gpcm"}),
 }

@@ -29,6 +29,30 @@ dif <- function() {
   mirt::DIF(fit, "d", scheme = "drop", p.adjust = "fdr", verbose = FALSE)
 }
 
+# The items are those of K correlated factors in turn.
+ladder <- function() {
+  items <- y[names(y) != "group"]
+  each <- ncol(items) / k
+  factors <- sprintf("F%d = %d-%d", 1:k, (1:k - 1) * each + 1, 1:k * each)
+  model <- mirt::mirt.model(c(factors, paste("COV =", paste0("F", 1:k, collapse = "*"))))
+  equal <- c("slopes", "free_var", "intercepts", "free_means")
+  for (invariance in list("", equal[1:2], equal)) {
+    mirt::multipleGroup(items, model, factor(y$group), invariance = invariance, verbose = FALSE)
+  }
+}
+
+# The anchors lie beside the responses, with the columns a, b1, b2, ...
+linking <- function() {
+  bank <- utils::read.csv(sub("[.]csv$", "_anchors.csv", args[2]), row.names = 1)
+  table <- mirt::mirt(y, 1, pars = "values")
+  for (item in rownames(bank)) {
+    own <- stats::na.omit(unlist(bank[item, ]))
+    table[table$item == item, c("value", "est")] <- list(own[1] * c(1, -own[-1]), FALSE)
+  }
+  table$est[table$item == "GROUP"] <- TRUE
+  mirt::mirt(y, 1, pars = table, verbose = FALSE)
+}
+
 seconds <- function(work) {
   system.time(utils::capture.output(suppressMessages(suppressWarnings(work()))))[["elapsed"]]
 }

@@ -5,6 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
+import comparisons
 import confirmatory
 import extras
 import groups
@@ -19,6 +20,7 @@ SECTIONS = {
     "questionnaires": questionnaires,
     "since_release": since_release,
     "groups": groups,
+    "comparisons": comparisons,
     "scale": scale,
     "kernels": kernels,
     "extras": extras,

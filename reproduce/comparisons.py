@@ -145,9 +145,9 @@ def waves(study: Study, count: int) -> list[str]:
     rows = [[f"wave {t + 2}", *coverage([own[t] for own in right])] for t in range(2) if right]
     return [
         "700 persons answer 10 five-point items at three waves. The trait gains 0.3 and then 0.6, "
-        "and correlates 0.7 from wave to wave. An item's residuals correlate 0.3 between waves, and "
-        "one item's response rises by 0.3 at the last. Persons with low scores tend to drop out: "
-        "about a fifth do after each wave.",
+        "and correlates 0.7 from wave to wave. An item's residuals correlate 0.3 between waves, "
+        "and one item's response rises by 0.3 at the last. Persons with low scores tend to drop "
+        "out: about a fifth do after each wave.",
         page.table(
             {"gain at": "", "data sets": "d", "bias": "+.3f", "95% intervals that cover": ".3f"},
             rows,
@@ -180,8 +180,8 @@ def linking(study: Study, count: int) -> list[str]:
     found, false, errors = np.array(study.map(linking_trial, [(seed,) for seed in range(count)])).T
     return [
         "1,000 new persons, whose mean is 0.4, answer 30 given binary items and 10 new ones, with "
-        "logistic slopes of 1 to 2. Three of the given items have become harder by 0.5 on the scale "
-        f"of θ. In {count} data sets, `fixed=` finds {found.mean() / 3:.0%} of those and flags "
+        "logistic slopes of 1 to 2. Three of the given items have become harder by 0.5 on θ's "
+        f"scale. In {count} data sets, `fixed=` finds {found.mean() / 3:.0%} of those and flags "
         f"{false.mean() / 27:.1%} of the others. The mean has a bias of {errors.mean():+.3f} and a "
         f"mean absolute error of {np.abs(errors).mean():.3f}."
     ]

@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import comparisons
 import consistency
 import dese
 import dif
@@ -31,7 +32,7 @@ PAGES = {
     "traits": page.Page("Finding the traits", page.TRAITS, (instruments, messy), page.TRAITS_DATA),
     "trust": page.Page("Where the default can be trusted", page.TRUST, (thin,)),
     "recovery": page.Page(
-        "Groups and item models in simulation", page.RECOVERY, (dif, item_models)
+        "Groups and item models in simulation", page.RECOVERY, (dif, comparisons, item_models)
     ),
     "validation": page.Page(
         "Validation against the paper",

@@ -221,7 +221,7 @@ class Fit:
 
     @property
     def groups(self) -> pd.DataFrame:
-        """A row for each group or wave: `n`, and each factor's `mean_` and `sd_`. Empty without any.
+        """A row for each group or wave: `n`, and each factor's `mean_` and `sd_`.
 
         These are of the factors, which under a general factor are not the traits: `contrasts`
         compares those. Correlated factors add a `cor_` for each pair, and waves each factor's

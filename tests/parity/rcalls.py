@@ -42,7 +42,7 @@ def _functions():
         from rpy2 import robjects
 
     functions = robjects.r["new.env"]()
-    for name in ("peers.R", "models.R", "written.R", "measurement.R"):
+    for name in ("peers.R", "models.R", "written.R", "comparisons.R", "measurement.R"):
         robjects.r["source"](str(HERE / name), local=functions)
     return functions
 

@@ -59,11 +59,29 @@ test_that("dif and invariance restrict the items that may differ", {
   expect_identical(found(dif = 7:8), "q8")
   free <- c("free_means", "free_var")
   expect_length(found(invariance = c("slopes", "intercepts", free)), 0)
-  expect_message(expect_identical(found(invariance = c("q1", "q2", free)), "q8"), "not an anchor")
+  expect_identical(unique(found(invariance = c(paste0("q", 1:6), free))), c("q7", "q8"))
   expect_data_error(found(dif = 9), "number from 1 to 8")
-  expect_data_error(suppressMessages(found(invariance = c("q9", free))), "anchors, but has 'q9'")
-  expect_data_error(found(invariance = "slopes"), "mirt::multipleGroup")
+  expect_data_error(found(invariance = c("q9", free)), "anchors, but has 'q9'")
+  expect_data_error(found(invariance = c("slopes", free)), "nothing puts the groups on one scale")
   expect_data_error(found(invariance = c("q1", free), dif = FALSE), "Give either")
+})
+
+test_that("invariance has mirt's meanings, and the ladder holds those models", {
+  ladder <- invariance(grouped)
+  expect_identical(rownames(ladder), c("configural", "metric", "scalar", "partial"))
+  expect_equal(ladder$nparameters, c(32, 25, 18, 19))
+  asked <- list("", c("slopes", "free_var"), c("slopes", "intercepts", "free_means", "free_var"))
+  fits <- lapply(asked, function(own) fit_sites(sites[-10], group = "site", invariance = own))
+  expect_close(vapply(fits, logLik, 0), ladder$loglik[1:3], 0.5)
+  expect_identical(nrow(fits[[1]]$contrasts), 0L)
+  expect_output(summary(fits[[2]]), "share the slopes")
+  expect_identical(fit_sites(sites[-10], group = "site", invariance = "slopes")$npar, 24L)
+})
+
+test_that("contrasts compare the traits", {
+  expect_identical(both$contrasts$term, c("north", "age"))
+  expect_close(both$contrasts$estimate, c(0.5, 0.4) / sqrt(1 + 0.4^2), 0.12)
+  expect_close(grouped$contrasts$se / standard_errors(grouped)$groups["north", "mean_F1"], 1, 0.1)
 })
 
 test_that("what cannot be a group or a covariate is refused", {
@@ -140,10 +158,10 @@ test_that("the groups and the items that differ are drawn", {
   for (type in c("groups", "dif", "loadings", "trace", "scores")) {
     expect_silent(print(plot(grouped, type = type)))
   }
-  expect_identical(plot(grouped, type = "groups")$data$mean, grouped$groups$mean_F1)
-  expect_identical(plot(grouped, type = "dif")$data$effect, grouped$dif$effect)
+  expect_identical(plot(grouped, type = "groups")$data$estimate, grouped$contrasts$estimate)
+  expect_identical(plot(grouped, type = "dif")$data$estimate, grouped$dif$effect)
   expect_silent(print(plot(fit_sites(sites[-10], group = "site", dif = FALSE), type = "dif")))
-  expect_data_error(plot(regressed, type = "groups"), "made with `group`")
+  expect_data_error(plot(likert_fit, type = "groups"), "made with `group`")
 })
 
 test_that("a saved fit keeps it all", {

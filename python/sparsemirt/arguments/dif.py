@@ -75,8 +75,8 @@ def _with_invariance(settings: Settings, codebook: Codebook, given: MirtInvarian
     named = [word for word in given.shared if word not in ("slopes", "intercepts")]
     if unknown := set(named) - {item.name for item in codebook.items}:
         raise DataError(
-            f"{arg('invariance')} must name items as anchors, but has {listing(sorted(unknown))}. The "
-            f"items are {listing(codebook.names)}."
+            f"{arg('invariance')} must name items as anchors, but has {listing(sorted(unknown))}. "
+            f"The items are {listing(codebook.names)}."
         )
     if settings.fixed is not None:
         raise DataError(f"Give either {arg('invariance')} or {arg('fixed')}.")
@@ -90,8 +90,8 @@ def _with_invariance(settings: Settings, codebook: Codebook, given: MirtInvarian
     ):
         if freed and not (equal or anchors.any()):
             raise DataError(
-                f'With "{name}", {arg("invariance")} must also have "{kind}" or the names of anchor '
-                "items. Otherwise nothing puts the groups on one scale."
+                f'With "{name}", {arg("invariance")} must also have "{kind}" or the names of '
+                "anchor items. Otherwise nothing puts the groups on one scale."
             )
     if slopes and intercepts and given.means and variances:
         return replace(settings, dif=np.zeros(len(anchors), bool))
@@ -109,8 +109,9 @@ def _check_waves(settings: Settings, codebook: Codebook, nwaves: int) -> None:
             raise DataError(f"{arg('wave')} does not go with {arg(name)}.{remedy}")
     if len(codebook.fitted) + nwaves > MAX_JOINT_FACTORS:
         raise DataError(
-            f"With {arg('wave')} the limit is {MAX_JOINT_FACTORS} items and waves together, but there "
-            f"are {len(codebook.fitted):,} and {nwaves}. Fit a few scales at a time, with {arg('items')}."
+            f"With {arg('wave')} the limit is {MAX_JOINT_FACTORS} items and waves together, but "
+            f"there are {len(codebook.fitted):,} and {nwaves}. Fit a few scales at a time, with "
+            f"{arg('items')}."
         )
 
 

@@ -20,6 +20,8 @@ def mirt_labels(state: FitState) -> pd.DataFrame:
     table = state.table
     for what, used in (
         ("correlated residuals", table.pairs),
+        ("waves", np.arange(table.shape.nwaves)),
+        ("covariates that act on items directly", table.used.effects),
         ("higher-order factors", table.used.paths),
     ):
         if used.any():

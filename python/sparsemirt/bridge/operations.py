@@ -220,7 +220,8 @@ def answers(fit: Any) -> Any:
     centre, scale = tables.units(state.codebook)
     persons = state.fitted_responses("augment()")
     values = pd.DataFrame(centre + scale * persons.dense(), state.index, state.item_names)
-    return data_frame(beside(in_codes(state, values), state.background, persons))
+    table = beside(in_codes(state, values), state.background, persons)
+    return data_frame(table.drop(columns=table.index.names if persons.nwaves > 1 else []))
 
 
 @_operation

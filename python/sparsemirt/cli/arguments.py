@@ -72,6 +72,7 @@ def _fit(parser: ArgumentParser) -> None:
     _itemtype(add)
     _guess(add)
     add("--pattern", metavar="CSV", help="items by factors: 0 is zero, 1 free, empty learnt")
+    add("--fixed", metavar="FIT", help="a fit or a table, whose items keep their parameters")
     add("--correlated", **_SWITCH, help="estimate the factors' correlations")
     add("--residual-cor", **_SWITCH, help="learn which pairs of items have correlated residuals")
     add("--link", choices=_LINKS, help="(default: probit, and logit for gibbs)")

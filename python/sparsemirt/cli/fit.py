@@ -29,6 +29,7 @@ from sparsemirt.estimate.outcome import Control
 from sparsemirt.fit import Fit, load
 from sparsemirt.io.files import as_path
 from sparsemirt.io.model_file import read_model_file
+from sparsemirt.io.parameter_file import is_parameter_file
 from sparsemirt.present.summary import summary
 
 _AS_GIVEN = (
@@ -42,15 +43,16 @@ _STARTS = (None, "spectral", "random")
 def run(args: Namespace) -> None:
     folder = None if args.out is None else as_path(args.out)
     start = None if args.start in _STARTS else inputs.saved_fit(args.start or ".")
+    fixed = None if args.fixed is None else inputs.saved_fit(args.fixed)
     if folder:
         outputs = [folder / name for name in OUTPUTS]
-        check_outputs("--out", outputs, [args.file, args.pattern, args.model, start])
+        check_outputs("--out", outputs, [args.file, args.pattern, args.model, start, fixed])
     elif args.save_responses:
         raise DataError("--save-responses needs --out, the folder to save the fit in.")
     if args.stability is not None:
         whole(args.stability, "replicates", 2)
 
-    fit = _fit(args, start)
+    fit = _fit(args, start, fixed)
     if args.rename:
         fit = fit.rename(inputs.factor_names(args.rename))
     found = diagnose(fit, args)
@@ -65,11 +67,13 @@ def run(args: Namespace) -> None:
         raise DataError(" ".join(found.refusals))
 
 
-def _fit(args: Namespace, start: str | None) -> Fit:
+def _fit(args: Namespace, start: str | None, fixed: str | None) -> Fit:
     options = given(args, *_AS_GIVEN)
     control = given(args, *(field.name for field in fields(Control) if field.name in args))
     if start:
         control["start"] = _start(start)
+    if fixed:
+        options["fixed"] = fixed if is_parameter_file(fixed) else load(fixed)
     if args.model is not None:
         options["model"] = read_model(read_model_file(args.model or "."))
     if args.pattern is not None:

@@ -92,7 +92,7 @@ class Anchors:
         )
 
     def options(self, link: Any, correlated: Any, guess: Any, **structure: Any) -> dict[str, Any]:
-        """The arguments that the given items settle. structure: those that they leave no room for."""
+        """The arguments that the given items settle. structure: those that they rule out."""
         given, fitted = self._given, self.coded.codebook.fitted
         slopes = given.items.slopes[np.ix_(self._places, self._factors)]
         if structure.get("nfactors") == len(self._factors):
@@ -104,8 +104,8 @@ class Anchors:
             )
         if link not in (None, given.settings.link):
             raise DataError(
-                f"The items of {arg('fixed')} have the {given.settings.link} link, but {arg('link')} "
-                f"is {link!r}. Leave it out."
+                f"The items of {arg('fixed')} have the {given.settings.link} link, but "
+                f"{arg('link')} is {link!r}. Leave it out."
             )
         if not slopes.size:
             raise DataError(f"None of the items of {arg('fixed')} in the data loads on a factor.")
@@ -114,7 +114,7 @@ class Anchors:
         if np.isscalar(guess):
             new = (item for item, own in zip(fitted, self.mask, strict=True) if not own)
             guess = {item.name: guess for item in new if takes_guess(item.type, len(item.codes))}
-        # A general factor's covariances with its specific ones could not be told from their variances.
+        # Under a general factor, covariances could not be told from the variances.
         nested = (
             general_factor(given.parameters.loadings) is not None and not given.settings.correlated
         )
@@ -131,7 +131,8 @@ class Anchors:
         codebook, groups = self.coded.codebook, responses.groups
         if settings.method != "auto":
             raise DataError(
-                f"{arg('method', settings.method)} does not take {arg('fixed')}. The default method does."
+                f"{arg('method', settings.method)} does not take {arg('fixed')}. The default "
+                "method does."
             )
         if settings.guess is not None and (guessed := (settings.guess > 0) & self.mask).any():
             raise DataError(
@@ -149,7 +150,7 @@ class Anchors:
         freed = [Row("mean", k) for k in factors] + [Row("covariance", k, k) for k in factors]
         units = tuple((item.center, item.scale) for item in codebook.fitted)
         constraints = replace(before, fixed=fixed, freed=(*before.freed, *freed), units=units)
-        # The given items were not shrunk, so the usual prior would set the new ones apart from them.
+        # The given items were not shrunk, so the usual prior would set the new ones apart.
         slab = WEAK_SLAB if settings.lambda1 == Settings.lambda1 else settings.lambda1
         return replace(settings, constraints=constraints, fixed=self.mask, lambda1=slab)
 
@@ -195,7 +196,7 @@ def _types(given: FitState) -> list[str]:
 
 
 def _codes(found: Item, given: Item, unsaid: bool, lowest: Code | None) -> tuple[Code, ...]:
-    """unsaid: whether the given codes are only a default. lowest: the code that other items start at."""
+    """unsaid: whether the given codes are only a default. lowest: where other items' start."""
     count = len(given.codes)
     if unsaid and len(found.codes) == count:
         return found.codes
@@ -207,8 +208,8 @@ def _codes(found: Item, given: Item, unsaid: bool, lowest: Code | None) -> tuple
     theirs = f"{count} categories" if unsaid else f"the codes {listing(given.codes, 12)}"
     raise DataError(
         f"Item {item_name(found.name)} has {theirs} in {arg('fixed')}, but the answers "
-        f"{listing(found.codes, 12)} in the data. Give `from_parameters` the table and its "
-        f"{arg('codes')}, and {arg('missing')} any code that is no answer."
+        f"{listing(found.codes, 12)} in the data. List any code that is no answer in "
+        f"{arg('missing')}." + " Or give the table a column 'codes' with the lowest." * unsaid
     )
 
 

@@ -65,12 +65,12 @@ def published_state(
     check_items(nitems)
     if nfactors > MAX_FACTORS:
         raise DataError(f"The limit is {MAX_FACTORS} factors, but {arg(argument)} has {nfactors}.")
-    if nfactors > 1 and covariance is None:
+    if nfactors > 1 and covariance is None and argument != "fixed":
         notes.append(
             f"The table does not say how its {nfactors} factors correlate, so they are taken as "
             f"uncorrelated. Give their matrix as {arg('covariance')}."
         )
-    link, scaling = _metric(printed, D, link, notes)
+    link, scaling = _metric(printed, D, link, argument, notes)
     names, types, items = _items(printed, link, scaling)
     factors = [f"F{k + 1}" for k in range(nfactors)]
     factors = list(new_names(printed.items.factors or factors, factors, list(names)))
@@ -107,7 +107,9 @@ def published_state(
     return FitState(codebook, settings, _outcome(items, means), NO_DATA, messages(notes))
 
 
-def _metric(printed: Printed, D: Any, link: Any, notes: list[str]) -> tuple[str, Array]:
+def _metric(
+    printed: Printed, D: Any, link: Any, argument: str, notes: list[str]
+) -> tuple[str, Array]:
     """The link, and (J,) what takes the table's ordinal items to its scale."""
     given, own = D is not USUAL_D, printed.items.link
     scaling = np.full(len(printed.items.slopes), positive(D, "D"))
@@ -128,9 +130,12 @@ def _metric(printed: Printed, D: Any, link: Any, notes: list[str]) -> tuple[str,
         )
     ordinal = any(KINDS[name] == Kind.ORDINAL for name in printed.items.itemtypes or ())
     if ordinal and not (given or link or printed.as_mirt):
+        remedy = f"Confirm that with {setting('D', 1)}, or give {setting('D', 1.7)}"
+        if argument == "fixed":
+            remedy = "Confirm that with a column 'D' of 1 in the table, or of 1.7"
         notes.append(
-            "The table does not say its metric, so it is taken as logistic with D = 1. Confirm "
-            f"that with {setting('D', 1)}, or give {setting('D', 1.7)} for the normal metric."
+            f"The table does not say its metric, so it is taken as logistic with D = 1. {remedy} "
+            "for the normal metric."
         )
     return link or "logit", scaling
 

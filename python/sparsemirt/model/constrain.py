@@ -67,7 +67,7 @@ def constrained(table: ParameterTable, constraints: Constraints) -> ParameterTab
 
 
 def at_fixed_values(table: ParameterTable, constraints: Constraints) -> Point:
-    """With the reference's coefficients that the constraints fix, as they were before any was freed."""
+    """With the reference's coefficients as the constraints fixed them, before any was freed."""
     (factors, bases), point = _units(table, constraints.units), table.point.copy()
     for row, value in constraints.fixed:
         if row.group == 0 and row.kind in ("slope", "intercept", "sigma", "guess"):

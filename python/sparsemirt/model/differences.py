@@ -58,5 +58,5 @@ def trait_members(table: ParameterTable, correlated: bool) -> Array:
 
 
 def links(alike: Array, fixed: Array | None) -> Array:
-    """(G, J) of the items that are `alike`, those that tie a group to another or to given values."""
+    """(G, J) the items that are `alike` and tie a group to another, or to given values."""
     return alike & ((alike.sum(axis=0) > 1) | (False if fixed is None else fixed))

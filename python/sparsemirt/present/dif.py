@@ -33,8 +33,8 @@ def dif(state: FitState, door: Door, full: bool) -> Section:
         return Section(title, [Paragraph(lead)])
 
     verb = "works" if found == 1 else "work"
-    lead = f"{found:,} of the {tested} {verb} differently for persons with the same traits. {_compared(state)}"
-    lead = lead if settings.invariance is None else _as_given(state)
+    lead = f"{found:,} of the {tested} {verb} differently for persons with the same traits."
+    lead = f"{lead} {_compared(state)}" if settings.invariance is None else _as_given(state)
     ranked = table.loc[table.effect.abs().sort_values(ascending=False, kind="stable").index]
     rows = [
         Row((item, str(group), parameter, *map(number, values)))
@@ -45,12 +45,14 @@ def dif(state: FitState, door: Door, full: bool) -> Section:
         rows[_MOST_ROWS:] = [Row((f"... and {rest}: see `{door.full}`",))]
     labels = groups.labels(state)
     origin = f"the reference group, {labels[0]!s}" if len(labels) else "the item's usual value"
+    origin = origin if settings.fixed is None else "the given value"
     caption = (
-        f"Shift: the difference from {origin if settings.fixed is None else 'the given value'}, on the "
+        f"Shift: the difference from {origin}, on the "
         f"{settings.link} scale. Effect: by how much it changes the group's expected scores on the "
         "item, on average, which for a binary item is a difference in probability. A higher "
-        "intercept or a lower threshold raises the scores, and a steeper slope spreads them further."
-        + " For a covariate, the shift is for one unit of it and the effect for one standard deviation."
+        "intercept or a lower threshold raises the scores, and a steeper slope spreads them "
+        "further."
+        + " A covariate's shift is for one unit of it, and its effect for one standard deviation."
         * bool(len(state.table.direct))
     )
     header = ("Item", "Where", "Parameter", "Shift", "SE", "Effect")
@@ -109,4 +111,5 @@ def _as_given(state: FitState) -> str:
         else "In each group,"
     )
     held = "" if given.means else " Their means are held equal, so the traits cannot be compared."
-    return f"No differences were sought. {shared} every {'other ' * bool(equal)}parameter of an item is free.{held}"
+    rest = f"every {'other ' * bool(equal)}parameter of an item is free"
+    return f"No differences were sought. {shared} {rest}.{held}"

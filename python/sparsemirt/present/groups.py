@@ -1,4 +1,4 @@
-"""How the traits differ between groups and waves and along covariates, and the factors behind them."""
+"""How the traits and the factors differ between groups and waves, and along covariates."""
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,12 @@ def comparisons(state: FitState) -> Section:
     clear, count = (table.lower * table.upper > 0).to_numpy(), len(table) // table.trait.nunique()
     if len(table) <= _MOST_ROWS:
         rows = [
-            Row((own.trait, own.label, *_with_interval(own, form)), frozenset([2] * int(strong)))
+            Row((own.trait, *_with_interval(own, form)), frozenset([1] * int(strong)))
             for own, form, strong in zip(table.itertuples(), forms, clear, strict=True)
         ]
-        header = "Trait", "Comparison", "Difference", "SE", "95% interval"
-        section.blocks.append(Table(header, [("", rows)], frozenset({0, 1}), caption=_units(state)))
+        by_term = [(label, rows[n::count]) for n, label in enumerate(table.label[:count])]
+        header = "Trait", "Difference", "SE", "95% interval"
+        section.blocks.append(Table(header, by_term, caption=_units(state)))
     else:
         cells = list(map(_with_error, table.estimate, table.se, forms))
         rows = [
@@ -118,7 +119,8 @@ def differences(state: FitState, errors: StandardErrors | None) -> Section:
     )
     caption = (
         f"Each factor's mean{' (standard error)' * bool(errors)} ± standard deviation"
-        f"{' at equal covariates' * bool(state.table.shape.nterms)}. {scale}{_not_the_traits(state)}"
+        f"{' at equal covariates' * bool(state.table.shape.nterms)}. {scale}"
+        + _not_the_traits(state)
     )
     section.blocks.append(
         Table(("Group", "Persons", *state.factor_names), [("", rows)], caption=caption)
@@ -142,7 +144,8 @@ def regression(state: FitState, errors: StandardErrors | None) -> Section:
     ]
     caption = (
         "The change in each factor, in residual standard deviations, for one unit of a covariate "
-        f"or against its first level{', with standard errors' * bool(errors)}.{_not_the_traits(state)}"
+        f"or against its first level{', with standard errors' * bool(errors)}."
+        + _not_the_traits(state)
     )
     section.blocks.append(Table(("Covariate", *state.factor_names), [("", rows)], caption=caption))
     return section
@@ -150,8 +153,9 @@ def regression(state: FitState, errors: StandardErrors | None) -> Section:
 
 def _not_the_traits(state: FitState) -> str:
     return (
-        " These are the model's uncorrelated factors, which share out what correlated traits have in "
-        "common. So a factor's mean is not its trait's: to compare traits, read the differences above."
+        " These are the model's uncorrelated factors, which share out what correlated traits have "
+        "in common. So a factor's mean is not its trait's: to compare traits, read the differences "
+        "above."
     ) * (results.Traits.of(state).from_slopes is not None)
 
 

@@ -26,7 +26,8 @@ _SLIGHT = 0.1
 
 
 class Term(NamedTuple):
-    """weights: (G + Q,) on the groups' means and on the regression. group: the one that it is of."""
+    """weights: (G + Q,) on the groups' means and on the regression. group: the one that it is of,
+    if any."""
 
     label: Code
     kind: Literal["group", "wave", "both", "covariate"]

@@ -151,7 +151,7 @@ def dif_notes(state: FitState) -> list[str]:
     crowded = counts > _MOST_SHIFTED * np.maximum(totals, 1)
     for k in np.flatnonzero(crowded.any(axis=0)):
         worst = np.argmax(counts[:, k] / np.maximum(totals[:, k], 1))
-        others = crowded[:, k].sum() - 1
+        others = int(crowded[:, k].sum()) - 1
         notes.append(
             f"{counts[worst, k] / totals[worst, k]:.0%} of the items of "
             f"{listing([state.factor_names[k]])} differ {places[worst]}"
@@ -167,7 +167,7 @@ def dif_notes(state: FitState) -> list[str]:
 
 def _turned(state: FitState, shifted: Array) -> list[str]:
     """Notes on the items that run the other way in some group, or measure something else there."""
-    table, labels = state.table, list(groups.labels(state)) or [groups.EVERYONE]
+    table = state.table
     cor, width = table.population.covariances[0], table.point.coefficients.shape[2]
     reference = table.layout.unpack(_usual(state)[:, SINGLE : SINGLE + width], cor)
     before = assign(reference.loadings, state.settings.correlated)
@@ -181,16 +181,27 @@ def _turned(state: FitState, shifted: Array) -> list[str]:
         moved[g] = (
             clear & ~reversed_[g] & (assign(own.loadings, state.settings.correlated) != before)
         )
-    rules = (
-        "Some items run the other way in {}: {}. That happens when answers were reverse-scored in "
-        "one file and not in another, so check their coding.",
-        "Some items measure another trait in {}: {}. So the structure is not the same throughout.",
-    )
-    return [
-        rule.format(
-            listing(compress(labels, own.any(axis=1))),
-            item_names(state.item_names[own.any(axis=0)]),
+    notes = [reversal_note(state, reversed_)] if reversed_.any() else []
+    if moved.any():
+        notes.append(
+            f"Some items measure another trait in {_named(state, moved)}. So the structure is not "
+            "the same throughout."
         )
-        for rule, own in zip(rules, (reversed_, moved), strict=True)
-        if own.any()
-    ]
+    return notes
+
+
+def reversal_note(state: FitState, where: Array) -> str:
+    return (
+        f"Some items run the other way in {_named(state, where)}. That happens when answers were "
+        "reverse-scored in one file and not in another, so check their coding."
+    )
+
+
+def _named(state: FitState, where: Array) -> str:
+    """The groups and the items of a (G, J) mask."""
+    labels = (
+        listing(compress(groups.labels(state), where.any(axis=1)))
+        if len(where) > 1
+        else "these data"
+    )
+    return f"{labels}: {item_names(state.item_names[where.any(axis=0)])}"

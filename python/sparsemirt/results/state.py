@@ -153,8 +153,8 @@ class FitState:
     def refuse_waves(self, subject: str) -> None:
         if self.table.shape.nwaves > 1:
             raise DataError(
-                f"{subject} cannot be had for a fit with {arg('wave')}. For the structure alone, fit "
-                "the rows of one wave."
+                f"{subject} cannot be had for a fit with {arg('wave')}. For the structure alone, "
+                "fit the rows of one wave."
             )
 
     def lack(self, purpose: str) -> str:

@@ -231,7 +231,7 @@ def changed(data, column, row, value):
         (lambda d: d.assign(age=pd.Timestamp(0)), {}, "plain numbers or text"),
         (None, {"group": "place"}, "no column 'place'"),
         (None, {"group": [1, 2]}, "each of the 2,100 persons"),
-        (None, {"group": None, "dif": ["item1"]}, "needs `group=`"),
+        (None, {"group": None, "covariates": None, "dif": ["item1"]}, "needs `group=`"),
         (None, {"dif": ["other"]}, "but has 'other'"),
         (None, {"method": "sun"}, "does not take groups and covariates"),
     ],
@@ -259,7 +259,7 @@ def test_doubtful_comparisons_are_warned_of():
     with pytest.warns(SparseMirtWarning, match="under 100 persons in 'b'"):
         sparse_mirt(sample({"a": ALIKE, "b": ALIKE}, slopes=slopes).head(720), group="site")
     shifts = {0: 0.8, 1: -0.8, 2: 1.2, 3: -1.2}
-    with pytest.warns(SparseMirtWarning, match="50% of the items differ"):
+    with pytest.warns(SparseMirtWarning, match="50% of the items of .F1. differ"):
         sparse_mirt(sample({"a": ALIKE, "b": (0, 1, shifts, {})}, slopes=slopes), group="site")
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from sparsemirt.data.words import Code, as_number
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import MAX_GROUPS, MAX_WAVES
 from sparsemirt.messages import arg, messages, row_name, shown
+
+_READ_AS_LONG = "The data were read as long format, with a row for each person, wave and item."
 
 
 class Roles(NamedTuple):
@@ -88,15 +91,18 @@ def with_panel(
         )
     if np.bincount(persons[answered]).max() < 2:
         raise DataError(
-            f"Nobody in {arg('person')} answered at two waves. For other persons at each time, give "
-            f"the time as {arg('group')}."
+            f"Nobody in {arg('person')} answered at two waves. For other persons at each time, "
+            f"give the time as {arg('group')}."
         )
     _require_common_items(coded, waves, when, answered)
 
     column = pd.Series(pd.Categorical.from_codes(cells, panel.labels))
     coded, background = with_background(coded, data, Source("wave", None, column), covariates)
     assert background is not None
-    coded = replace(_attached(coded, panel, persons), notes=messages([*coded.notes, *notes]))
+    # The note on long data would count persons by the label that `by_person_and_wave` made.
+    made = f"persons in {coded.codebook.identifier!r}"
+    notes[:0] = (_READ_AS_LONG if made in note else note for note in coded.notes)
+    coded = replace(_attached(coded, panel, persons), notes=messages(notes))
     return coded, replace(background, column=group.name if group else None, panel=panel)
 
 
@@ -183,8 +189,9 @@ def _rows(
     if len(again := np.flatnonzero(first[which] != np.arange(len(rows)))):
         one, other = rows[first[which[again[0]]]], rows[again[0]]
         raise DataError(
-            f"A person may have one row at each wave, but {row_name(one)} and {row_name(other)} are "
-            f"both {_label(beside[panel.person].iloc[one])!r} at wave {panel.waves[when[one]]!r}. "
+            f"A person may have one row at each wave, but {row_name(one)} and {row_name(other)} "
+            f"are both {_label(beside[panel.person].iloc[one])!r} at wave "
+            f"{panel.waves[when[one]]!r}. "
             f"{len(again):,} row{'s repeat' if len(again) > 1 else ' repeats'} an earlier one."
         )
     _require_one_each(persons, groups, answered, "group")
@@ -198,9 +205,9 @@ def _require_one_each(persons: Array, values: Array, answered: Array, noun: str)
         one, other = rows[first[which[changed[0]]]], rows[changed[0]]
         count = len(np.unique(which[changed]))
         raise DataError(
-            f"A person must have one {noun} at every wave, but {row_name(one)} and {row_name(other)} "
-            f"are one person's and differ in it. That holds for {count:,} person{'s' * (count > 1)}. "
-            f"Give each the {noun} of their first wave."
+            f"A person must have one {noun} at every wave, but {row_name(one)} and "
+            f"{row_name(other)} are one person's and differ in it. That holds for {count:,} "
+            f"person{'s' * (count > 1)}. Give each the {noun} of their first wave."
         )
 
 
@@ -215,7 +222,7 @@ def _require_common_items(
     if not linked.all():
         rows = np.flatnonzero(~linked[when] & answered)
         raise DataError(
-            f"No chain of common items links wave {listing(waves[t] for t in np.flatnonzero(~linked))} "
-            f"to the first wave, {waves[0]!r}, so no change can be measured. That is {len(rows):,} "
-            f"rows, first {row_name(rows[0])}."
+            f"No chain of common items links wave {listing(compress(waves, ~linked))} to the first "
+            f"wave, {waves[0]!r}, so no change can be measured. That is {len(rows):,} rows, first "
+            f"{row_name(rows[0])}."
         )

@@ -6,7 +6,7 @@ of the data, so a fit keeps them with the notes of reading, whichever model is s
 
 from dataclasses import replace
 
-from sparsemirt.diagnostics.assumptions import chance, counts, piles, rasch, size, speed
+from sparsemirt.diagnostics.assumptions import chance, contrary, counts, piles, rasch, size, speed
 from sparsemirt.diagnostics.assumptions.counts import huge_counts
 from sparsemirt.diagnostics.assumptions.evidence import Evidence
 from sparsemirt.messages import messages
@@ -22,6 +22,7 @@ CHECKS = {
     "unreached items": speed.unreached_items,
     "items at chance": chance.items_at_chance,
     "reversed Rasch items": rasch.reversed_items,
+    "items reversed in a group": contrary.held_alike,
     "an unused score": rasch.unused_scores,
 }
 

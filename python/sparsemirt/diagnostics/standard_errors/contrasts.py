@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.diagnostics.standard_errors.score_information import score_information
+from sparsemirt.diagnostics.standard_errors.score_information import ScoreInformation
 from sparsemirt.estimate.score_test import inverse_root
 from sparsemirt.limits import MAX_PARAMETERS
 from sparsemirt.results import contrasts as results
@@ -22,19 +22,29 @@ def keep_contrast_errors(state: FitState) -> None:
     if results.terms(state) and len(results.Traits.of(state).factors):
         with state.runner() as runner:
             runner.report("Computing the errors of the contrasts")
-            found = score_information(table, responses, runner)
-            table.kept["contrasts"] = _errors(results.rates(state), *found)
+            found = ScoreInformation.of(table, responses, runner)
+            unseen = bool(np.ptp(responses.lengths)) or table.shape.nwaves > 1
+            counted = responses.design_effect == 1
+            table.kept["contrasts"] = _errors(results.rates(state), found, unseen and counted)
 
 
-def _errors(rates: Array, information: Array, spread: Array | None) -> Array:
-    root = inverse_root(information)
+def _errors(rates: Array, found: ScoreInformation, missing: bool) -> Array:
+    """The sandwich estimate, which holds under misfit and under survey weights.
+
+    missing: whether answers may be missing because of other answers. The expected information is
+        then too hopeful, and the real scores' own is not. So the larger error stands.
+    """
+    root = inverse_root(found.expected)
     influence = rates @ root @ root.T
-    variances = np.sum(influence @ (information if spread is None else spread) * influence, axis=1)
-    scale = np.where(information.diagonal() > 0, information.diagonal(), 1.0) ** -0.5
-    missed, whole = (
-        np.linalg.norm(x * scale, axis=1) for x in (rates - influence @ information, rates)
+    variances = np.sum(influence @ found.spread * influence, axis=1) * (1 - found.noise[0]) ** 3
+    if missing:
+        own = np.sum((rates @ root @ inverse_root(root.T @ found.spread @ root)) ** 2, axis=1)
+        variances = np.maximum(variances, own * (1 - found.noise[1]))
+    scale = np.where(found.expected.diagonal() > 0, found.expected.diagonal(), 1.0) ** -0.5
+    missed = np.linalg.norm((rates - influence @ found.expected) * scale, axis=1)
+    return np.where(
+        missed > _UNSEEN * np.linalg.norm(rates * scale, axis=1), np.inf, variances**0.5
     )
-    return np.where(missed > _UNSEEN * whole, np.inf, np.sqrt(variances))
 
 
 def contrasts(state: FitState) -> pd.DataFrame:
@@ -46,6 +56,7 @@ def contrasts(state: FitState) -> pd.DataFrame:
 
 
 def why_no_errors(state: FitState) -> str:
+    reason = "an earlier release saved this fit without its responses"
     if state.table.nfree > MAX_PARAMETERS:
-        return f"The contrasts have no errors, for which the limit is {MAX_PARAMETERS:,} free parameters."
-    return "The contrasts have no errors, since an earlier release saved this fit without its responses."
+        reason = f"the limit for those is {MAX_PARAMETERS:,} free parameters"
+    return f"The contrasts have no errors, since {reason}."

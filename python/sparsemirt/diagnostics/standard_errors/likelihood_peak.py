@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
-from sparsemirt.diagnostics.standard_errors.score_information import score_information
+from sparsemirt.diagnostics.standard_errors.score_information import ScoreInformation
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.em.bounds import Bounds
 from sparsemirt.estimate.em.esteps import EPStep
@@ -95,7 +95,8 @@ def _by_scores(table: ParameterTable, responses: Responses, runner: Runner) -> P
     """With a factor for each item, the observed information would take too many points."""
     limits = flat_directions(joined(table, responses)[0])
     limits = limits._replace(pairs=[], bounded=limits.bounded[: table.shape.nitems])
-    root, sound = covariance_root(score_information(table, responses, runner)[0], limits.held)
+    found = ScoreInformation.of(table, responses, runner)
+    root, sound = covariance_root(found.expected / (1 - found.noise[0]), limits.held)
     return Peak(table, root * np.sqrt(responses.design_effect), sound, limits)
 
 

@@ -1,10 +1,13 @@
-"""The information as the mean square of the persons' scores (Berndt, Hall, Hall and Hausman, 1974).
+"""The information as the mean square of the scores of simulated persons, and of the real ones.
 
-It is rougher than the observed information and far quicker. A person's waves count as one, and it
-holds when answers are missing at random. A group with few persons is stood in for by simulated ones.
+That is rougher than the observed information and far quicker. A person's waves count as one.
 """
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
 from sparsemirt.arrays import Array
 from sparsemirt.model.cells import Tables
@@ -17,40 +20,63 @@ from sparsemirt.posterior.sample import Sample
 from sparsemirt.posterior.scores import Scores, block_size
 from sparsemirt.runtime.runner import Runner
 
-# Persons in each group, and in all for each parameter: the fewest that serve, and enough.
+# How many persons are simulated, and at most how many real ones are looked at: in all, for each
+# parameter, and in each group.
+_IN_ALL, _PER_PARAMETER, _PER_GROUP = 6000, 15, 1000
+# With fewer real persons in a group, or for each parameter, their scores say too little.
 _FEWEST, _FEWEST_PER_PARAMETER = 200, 3
-_ENOUGH, _ENOUGH_PER_PARAMETER = 1000, 30
 
 
-def score_information(
-    table: ParameterTable, responses: Responses, runner: Runner
-) -> tuple[Array, Array | None]:
-    """The information, and the gradient's covariance if survey weights make that larger."""
-    table, responses = joined(table, responses)
-    sample, effects = Sample.patterns(responses), responses.design_effects
-    information, used = np.zeros((2, table.nfree, table.nfree)), 0.0
-    for g, (part, (free, rates)) in enumerate(
-        zip(sample.by_group(), conditional(table), strict=True)
-    ):
-        share, size = table.nfree * part.size / sample.size, part.size
-        enough = int(max(_ENOUGH, _ENOUGH_PER_PARAMETER * share))
-        persons = size / effects[g]
-        if persons < max(_FEWEST, _FEWEST_PER_PARAMETER * share):
-            persons = max(enough // 3, _ENOUGH)
-            part = Sample.in_order(persons_like(table, part, persons, np.random.default_rng(g)))
-        elif len(part.rows) > 2 * enough:
-            persons, part = min(persons, 2 * enough), part.thinned(2 * enough)
-        own = _squares(part, free, table.prior_means(part.responses)[g], runner) * (
-            size / part.size
+class ScoreInformation(NamedTuple):
+    """expected: from simulated persons. spread: the gradient's covariance, from the real ones.
+
+    noise: for each of the two, the share of the scores' noise that a regression on them all fits.
+    """
+
+    expected: Array
+    spread: Array
+    noise: tuple[float, float]
+
+    @classmethod
+    def of(cls, table: ParameterTable, responses: Responses, runner: Runner) -> "ScoreInformation":
+        table, responses = joined(table, responses)
+        sample, effects = Sample.patterns(responses), responses.design_effects
+        real = sample
+        if (effects > 1).any():
+            rows = np.flatnonzero(responses.weights * responses.lengths)
+            real = Sample(responses, rows, responses.weights[rows] ** 2)
+        shares = np.array([part.size for part in sample.by_group()]) / sample.size
+        counts = np.maximum(max(_IN_ALL, _PER_PARAMETER * table.nfree) * shares, _PER_GROUP)
+        (expected, spread), noise = (
+            np.zeros((2, table.nfree, table.nfree)),
+            table.nfree / counts.sum(),
         )
-        own, used = rates.T @ (rates.T @ own).T, used + persons
-        information += [own, effects[g] * own]
-    # A regression on so many scores fits this share of their noise.
-    information /= 1 - min(table.nfree / used, 0.5)
-    return information[0], information[1] if (effects > 1).any() else None
+        groups, seen = zip(sample.by_group(), real.by_group(), conditional(table), strict=True), 0.0
+        for g, (part, own, model) in enumerate(groups):
+            summed = partial(_squares, table, g, *model, runner)
+            count, worth = int(counts[g]), part.size / effects[g]
+            simulated = persons_like(table, part, count, np.random.default_rng(g))
+            expected += (found := summed(Sample.in_order(simulated), part.size))
+            if worth < max(_FEWEST, _FEWEST_PER_PARAMETER * table.nfree * shares[g]):
+                # The same simulation's noise is in both, and must not count against itself.
+                spread, seen = spread + effects[g] * found / (1 - noise) ** 2, seen + count
+            else:
+                spread += summed(own.thinned(2 * count), own.size)
+                seen += min(worth, 2 * count)
+        return cls(expected, spread, (noise, table.nfree / seen))
 
 
-def _squares(sample: Sample, free: FreeParameters, means: Array | None, runner: Runner) -> Array:
+def _squares(
+    table: ParameterTable,
+    group: int,
+    free: FreeParameters,
+    rates: sparse.csr_array,
+    runner: Runner,
+    sample: Sample,
+    weight: float,
+) -> Array:
+    """The sum of the squared scores in the table's parameters, scaled to this total weight."""
+    means = table.prior_means(sample.responses)[group]
     tables = Tables.of(free.layout, free.coefficients, free.parameters.factor_cor, means)
     size, total = block_size(free, 0), np.zeros((len(free), len(free)))
 
@@ -65,4 +91,4 @@ def _squares(sample: Sample, free: FreeParameters, means: Array | None, runner: 
         for own in runner.map(of_block, starts[done : done + runner.threads]):
             total += own
         runner.tick()
-    return total
+    return np.asarray(rates.T @ (rates.T @ total).T) * (weight / sample.size)

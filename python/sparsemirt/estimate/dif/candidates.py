@@ -145,6 +145,8 @@ class DifPrior:
         alike, along = candidates.answered.copy(), np.ones((nterms, len(candidates.fixed)), bool)
         row, group = np.nonzero(groups & ~effect[:, None])
         alike[group, item[row]] = False
+        # Where the reference differs, the others are not linked to it.
+        alike &= alike[0] | ~candidates.answered[0] | candidates.fixed
         along[way[effect] - candidates.kinds.shape[1], item[effect]] = False
         given = candidates.fixed & alike.any(axis=0)
         return np.vstack([links(alike, candidates.fixed), along, given]) @ (
@@ -154,7 +156,7 @@ class DifPrior:
 
 @cache
 def _price(nitems: int, nrows: int, all_items: int, places: int) -> float:
-    """-2 log prior of so many differences of one kind on so many items, which have `places` each."""
+    """-2 log prior of so many differences of one kind on so many items, of `places` each."""
     if not nitems:
         return 0.0
     further = count_price(nrows - nitems, nitems * (places - 1))

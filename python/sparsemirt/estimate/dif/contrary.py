@@ -17,7 +17,7 @@ _MOST_PERSONS, _MOST_ITEMS = 2000, 500
 
 
 def contrary_items(responses: Responses) -> Array:
-    """(G, J) those whose correlations with the others have the opposite signs to the reference's."""
+    """(G, J) those whose correlations with the others have the reference's signs reversed."""
     if responses.groups is None:
         return np.zeros((1, responses.nitems), bool)
     found = np.zeros((responses.groups.max() + 1, responses.nitems), bool)

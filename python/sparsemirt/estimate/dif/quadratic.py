@@ -165,10 +165,11 @@ def _ways(table: ParameterTable, base: ParameterTable) -> tuple[Array, Array]:
 
 
 def _observed(table: ParameterTable, expected: Expected, sizes: Array) -> tuple[Array, Array]:
-    """The gradients, and the curvatures less what the slopes and σ lose because θ is not seen.
+    """The gradients, and the curvatures less what they lose because θ is not seen.
 
-    A slope keeps the share of the factors' variance that the other items measure. What the
-    intercepts lose comes about by itself, when the groups' origins adjust.
+    A slope keeps the share of the factors' variance that the other items measure. σ, and thresholds
+    that move apart, keep the share of the item's error that is its own. What the intercepts lose
+    together comes about by itself, when the groups' origins adjust.
     """
     nfactors, covariances = table.shape.nfactors, table.population.covariances
     gradient, hessian, information = map(np.array, list(zip(*expected.groups, strict=True))[:3])
@@ -191,11 +192,15 @@ def _observed(table: ParameterTable, expected: Expected, sizes: Array) -> tuple[
     lean = np.linalg.solve(hessian[..., rest, rest], hessian[..., rest, factors])
     centred = hessian[..., factors, factors] - hessian[..., factors, rest] @ lean
     hessian[..., factors, factors] += kept @ centred @ kept.swapaxes(2, 3) - centred
+    share = 1 / (1 + np.sum(unknown * own, axis=(2, 3)))[..., None, None]
+    mask, eye = np.zeros(gradient.shape[1:]), np.eye(gradient.shape[2])
+    mask[:, nfactors : nfactors + table.shape.noffsets] = table.layout.intercept_mask
+    rates = (hessian @ mask[..., None])[..., 0] * mask
+    together = mask[..., None] * (rates / rates.sum(axis=2, keepdims=True))[..., None, :]
+    shrunk = eye + (np.sqrt(share) - 1) * (eye * mask[..., None] - together)
     if (normal := HAS_SIGMA[table.layout.family]).any():
-        share = 1 / (1 + np.sum(unknown * own, axis=(2, 3)))[:, normal, None]
-        hessian[:, normal, nfactors + 1] *= share
-        hessian.swapaxes(2, 3)[:, normal, nfactors + 1] *= share
-    return gradient.swapaxes(0, 1), hessian.swapaxes(0, 1)
+        shrunk[:, normal, nfactors + 1, nfactors + 1] = share[:, normal, 0, 0]
+    return gradient.swapaxes(0, 1), (shrunk.swapaxes(2, 3) @ hessian @ shrunk).swapaxes(0, 1)
 
 
 def _stable_part(table: ParameterTable, hessian: Array, sizes: Array) -> Array:

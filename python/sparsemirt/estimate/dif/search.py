@@ -26,7 +26,7 @@ _LONGEST_START = 4.0
 
 
 def select(ascent: Ascent, solution: Solution) -> Solution:
-    """Refit the most probable set of differences, and look again from there, until one comes back."""
+    """Refit the most probable set of differences, and look again, until a set comes back."""
     settings, effects = ascent.settings, ascent.design_effects
     candidates = Candidates(solution.table, settings, ascent.tallies / effects[:, None, None])
     if not candidates.allowed.any():

@@ -52,6 +52,13 @@ class Writer(ABC):
 
     def warnings(self) -> list[str]:
         notes = list(self.notes)
+        for j in np.flatnonzero(self.table.used.effects.any(axis=(0, 2))).tolist():
+            self.cannot_say("the direct effect of a covariate on", j)
+        if self.table.shape.nwaves > 1:
+            notes.append(
+                f"No syntax tells of waves, which it counts as groups. To fit the same model, give "
+                f"{arg('person')} and {arg('wave')} again."
+            )
         if self._unsaid:
             parts = (
                 f"{what} {item_names(dict.fromkeys(names), 3)}" if names else what
