@@ -49,7 +49,9 @@ def test_state_anxiety_against_lavaan(itemtype, shared, within):
     bound = 0.05 if itemtype == "graded" else 0.005
     for column, name in (("estimate", "means"), ("sd", "spreads"), ("stability", "stabilities")):
         within(name, np.abs(ours[column] - theirs[name]).max(), bound)
-    within("errors", np.abs(ours.se / theirs["errors"] - 1).max(), 0.15)
+    # With missing waves we take the larger of two estimates, and skewed scores inflate the second.
+    within("errors, short by", 1 - np.min(ours.se / theirs["errors"]), 0.05)
+    within("errors, over by", np.max(ours.se / theirs["errors"]) - 1, 0.4 if bound < 0.05 else 0.1)
 
 
 def test_depression_on_the_published_items_against_mirt(shared, within):

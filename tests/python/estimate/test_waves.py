@@ -134,7 +134,7 @@ def test_scores_come_for_each_row_and_draw_on_the_other_waves(fit, data):
     )
     with pytest.raises(DataError, match="needs each row's wave"):
         fit.scores(some.drop(columns="time"))
-    with pytest.raises(DataError, match="of the fit, .*, but has 4"):
+    with pytest.raises(DataError, match="those of the fit, '1', '2', '3', but has 4"):
         fit.scores(some.assign(time=some.time + 1))
 
 

@@ -13,7 +13,6 @@ from scipy import linalg, sparse
 
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
-from sparsemirt.diagnostics.standard_errors.score_information import ScoreInformation
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.em.bounds import Bounds
 from sparsemirt.estimate.em.esteps import EPStep
@@ -25,9 +24,8 @@ from sparsemirt.model.jacobians import jacobians
 from sparsemirt.model.point import LOCATION
 from sparsemirt.model.population import Population, spreads
 from sparsemirt.model.prior import ridge_of
-from sparsemirt.model.responses import Responses
 from sparsemirt.model.table import ParameterTable
-from sparsemirt.model.waves import joined
+from sparsemirt.model.waves import from_joint, joined
 from sparsemirt.posterior.ep.sweeper import AT_REST, Sweeper
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results.flat_directions import FlatDirections, flat_directions
@@ -62,8 +60,9 @@ class Peak(NamedTuple):
 
 def peak(state: FitState) -> Peak:
     """Follow the path from the estimate by one step of Heun's method."""
-    table = state.table
-    sample = Sample.patterns(state.fitted_responses("Computing standard errors"))
+    responses = state.fitted_responses("Computing standard errors")
+    table, persons = joined(state.table, responses)
+    sample = Sample.patterns(persons)
     if table.nfree > MAX_PARAMETERS:
         raise DataError(
             f"The limit for standard errors is {MAX_PARAMETERS:,} free parameters, but this model "
@@ -71,9 +70,7 @@ def peak(state: FitState) -> Peak:
             "size."
         )
     with state.runner() as runner:
-        if table.shape.nwaves > 1:
-            return _by_scores(table, sample.responses, runner)
-        gradient, limits = _penalty_gradient(state, sample, runner), flat_directions(table)
+        gradient, limits = _penalty_gradient(state, table, sample, runner), flat_directions(table)
 
         def newton(at: ParameterTable) -> tuple[Array, Array, Array]:
             information = observed_information(sample, at, runner)
@@ -87,17 +84,11 @@ def peak(state: FitState) -> Peak:
             # Without the prior, an item that the data barely determine may have no maximum.
             if there[2].sum() >= sound.sum():
                 step, root, sound = (step + there[0]) / 2, *there[1:]
-    root *= np.sqrt(sample.responses.design_effect)
-    return Peak(_moved(table, step), root, sound, limits)
-
-
-def _by_scores(table: ParameterTable, responses: Responses, runner: Runner) -> Peak:
-    """With a factor for each item, the observed information would take too many points."""
-    limits = flat_directions(joined(table, responses)[0])
-    limits = limits._replace(pairs=[], bounded=limits.bounded[: table.shape.nitems])
-    found = ScoreInformation.of(table, responses, runner)
-    root, sound = covariance_root(found.expected / (1 - found.noise[0]), limits.held)
-    return Peak(table, root * np.sqrt(responses.design_effect), sound, limits)
+    at = _moved(table, step)
+    if table is not state.table:
+        at = from_joint(state.table, at)
+        limits = limits._replace(pairs=[], bounded=limits.bounded[: at.shape.nitems])
+    return Peak(at, root * np.sqrt(responses.design_effect), sound, limits)
 
 
 def covariance_root(information: Array, held: Array) -> tuple[Array, Array]:
@@ -118,9 +109,11 @@ def covariance_root(information: Array, held: Array) -> tuple[Array, Array]:
     return scale[:, None] * axes / np.sqrt(np.where(sound, curvatures, _NOMINAL)), sound
 
 
-def _penalty_gradient(state: FitState, sample: Sample, runner: Runner) -> Array:
+def _penalty_gradient(
+    state: FitState, table: ParameterTable, sample: Sample, runner: Runner
+) -> Array:
     """Minus the gradient of the log-prior, which at a mode is that of the log-likelihood."""
-    settings, model, table = state.settings, state.model, state.table
+    settings, model = state.settings, state.model
     # The Gibbs sampler's estimate is no mode.
     if settings.method == "gibbs":
         return np.zeros(table.nfree)
@@ -131,7 +124,7 @@ def _penalty_gradient(state: FitState, sample: Sample, runner: Runner) -> Array:
     rates = np.hstack([rates, settings.lambda1 * table.layout.intercept_mask])
     passes = Passes([EPStep(Sweeper(part, table.layout, runner)) for part in sample.by_group()])
     sizes, ridge = passes.sizes, ridge_of(settings.lambda1)
-    own = rates * np.sign(table.coefficients) * (sizes / sizes.sum())[:, None, None]
+    own = rates * np.sign(table.coefficients) * (sizes / sizes.sum() / table.repeats)[:, None, None]
     weights = {"own": own, "shifts": ridge * table.point.shifts * (np.arange(3) < LOCATION)}
     if state.nfactors:
         expected = passes.expect(table, table.point, AT_REST)
