@@ -41,7 +41,8 @@ def invariance(state: FitState) -> pd.DataFrame:
             fits[name] = replace(state, outcome=replace(state.outcome, final=final))
     fits["partial"] = state
 
-    rows, notes = [], []
+    rows = []
+    notes: list[str] = []
     for own in fits.values():
         indices, said = fit_indices_with_notes(own)
         loglik, count = own.model.loglik + own.size.log_jacobian, own.table.nfree

@@ -136,5 +136,7 @@ class Responses:
         groups, covariates, persons = (
             None if x is None else x[rows] for x in (self.groups, self.covariates, self.persons)
         )
-        cells = indptr, items, values, self.kinds, self.ncategories
-        return Responses(*cells, kept, groups, covariates, persons, self.nwaves)
+        kinds = self.kinds, self.ncategories
+        return Responses(
+            indptr, items, values, *kinds, kept, groups, covariates, persons, self.nwaves
+        )

@@ -106,9 +106,9 @@ def side_by_side(responses: Responses) -> Responses:
         covariates[whose[rows], waves[rows]] = responses.covariates[rows]
         covariates = covariates.reshape(count, -1)
     ends = np.cumsum(np.bincount(whose, responses.lengths)).astype(np.int64)
-    kinds = (np.tile(x, nwaves) for x in (responses.kinds, responses.ncategories))
+    kinds = np.tile(responses.kinds, nwaves), np.tile(responses.ncategories, nwaves)
     cells = np.r_[0, ends], items.astype(np.uint16), ranked.values
-    return Responses(*cells, *kinds, weights, own, covariates)  # type: ignore[call-arg]
+    return Responses(*cells, *kinds, weights, own, covariates)
 
 
 def joint_table(table: ParameterTable, design: Array | None = None) -> ParameterTable:

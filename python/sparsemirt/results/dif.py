@@ -1,7 +1,5 @@
 """The differences in items as a table, and what to warn of in them."""
 
-from itertools import compress
-
 import numpy as np
 import pandas as pd
 
@@ -124,7 +122,7 @@ def dif_notes(state: FitState) -> list[str]:
         return []
     differs, nterms = rows_of(state), table.shape.nterms
     along = differs[0, :, differs.shape[2] - nterms :].T
-    shifted = differs[:, :, : differs.shape[2] - nterms].any(axis=2)
+    shifted = differs[:, :, : differs.shape[2] - nterms].sum(axis=2) > 0
     answered = state.background.counts > 0 if state.background else np.ones(shifted.shape, bool)
     common, names = links(answered, settings.fixed), list(groups.labels(state))
     members, notes = trait_members(table, settings.correlated), _turned(state, shifted)
@@ -199,9 +197,5 @@ def reversal_note(state: FitState, where: Array) -> str:
 
 def _named(state: FitState, where: Array) -> str:
     """The groups and the items of a (G, J) mask."""
-    labels = (
-        listing(compress(groups.labels(state), where.any(axis=1)))
-        if len(where) > 1
-        else "these data"
-    )
+    labels = listing(groups.labels(state)[where.any(axis=1)]) if len(where) > 1 else "these data"
     return f"{labels}: {item_names(state.item_names[where.any(axis=0)])}"

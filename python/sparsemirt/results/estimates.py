@@ -43,7 +43,7 @@ def frames(state: FitState) -> dict[str, pd.DataFrame]:
         own = np.hstack([own, (free.covariances | related)[:, a, b]])
     own[0] &= state.settings.fixed is not None
     if table.shape.nwaves > 1:
-        own = np.hstack([own, np.repeat(free.lagged.any(axis=(1, 2, 3))[:, None], nfactors, 1)])
+        own = np.hstack([own, free.lagged.sum(axis=(1, 3)) > 0])
     regression = groups.regression(state)
     return {
         "slope": tables.by_factor(state, free.slopes[0]),

@@ -74,7 +74,7 @@ def _blocks(state: FitState, table: ParameterTable) -> Iterator[_Block]:
     yield _Block("slope", column, "=~", items, at.slopes[0].T, item, table.support.T)
     yield _Block("path", column, "=~", factors, at.paths[0].T, -1, np.any(used.paths, axis=0).T)
     yield _Block("regression", column, "~", terms, at.regression[0].T, -1, True)
-    direct = used.effects.any(axis=0)
+    direct = used.effects[0]
     yield _Block("effect", items[:, None], "~", terms, at.effects[0], item[:, None], direct)
     first, second = table.pairs.T
     yield _Block("residual", items[first], "~~", items[second], at.residuals[0], -1, True)

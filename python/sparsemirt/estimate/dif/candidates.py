@@ -36,7 +36,7 @@ class Candidates:
 
     def __init__(self, table: ParameterTable, settings: Settings, tallies: Array) -> None:
         ngroups, nitems, nfactors, _, _, nterms, nwaves = table.shape
-        self.table, self.answered, nobody = table, tallies.any(axis=2), np.zeros(nitems, bool)
+        self.table, self.answered, nobody = table, tallies.sum(axis=2) > 0, np.zeros(nitems, bool)
         self.fixed = nobody if settings.fixed is None else settings.fixed
         self.sets, numbers = _sets(ngroups // nwaves, nwaves), table.numbers.coefficients
         uses = np.bincount(table.numbers.values.ravel())[numbers[0]]

@@ -54,7 +54,7 @@ class DifModel:
         lean = link @ root[:, None]
         self._low_rank = np.concatenate([low_rank, lean], axis=3)
 
-        self._set_moves(table, fixed.any())
+        self._set_moves(table, bool(fixed.any()))
         gradient /= design_effects[:, None]
         gradient -= (lean @ (gradient.sum(axis=1)[:, None] @ root)[..., None])[..., 0]
         given = base.coefficients * fixed[:, None]

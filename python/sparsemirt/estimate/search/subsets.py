@@ -24,7 +24,7 @@ class Subset:
     def __init__(self, linear: Array, curvature: Array, ridge: Array, free: Array) -> None:
         self._matrix = np.block([[curvature + np.diag(ridge), linear[:, None]], [linear, 0.0]])
         self.ridge, self.free, self.occam_total = ridge, np.zeros(len(ridge), bool), 0.0
-        for row in np.flatnonzero(free):
+        for row in np.flatnonzero(free).tolist():
             self.toggle(row)
 
     def toggle(self, row: int) -> None:
