@@ -10,19 +10,25 @@ through_mirt <- function(name, fit, arguments, what, errors = FALSE, call = rlan
       i = "Run `install.packages(\"mirt\")`."
     ), call)
   }
-  kept <- kept_for_mirt(fit, errors, call)
-  tell(kept$conditions)
+  by_person <- name == "residuals" && arguments$type %in% c("exp", "expfull", "score")
+  kept <- kept_for_mirt(fit, errors, call, name %in% unweighted_in_mirt && !by_person)
+  # These arguments are on mirt's scale, or ask for something other than scores.
+  own_scale <- c("mean", "custom_den", "custom_theta", "start", "returnER", "return.acov")
+  moved <- name == "fscores" && !any(own_scale %in% names(arguments))
+  tell(Filter(function(condition) !(moved && isTRUE(condition$origin)), kept$conditions),
+       name, arguments$method %||% "EAP")
   if (fit$nfactors > 3 && name != "coef" && name != "plot") {
     arguments$QMC <- arguments$QMC %||% TRUE
   }
   theirs <- kept$value
   request <- rlang::call2(name, quote(theirs), !!!arguments, .ns = "mirt")
-  withCallingHandlers(eval(request, list(theirs = theirs)), error = function(e) {
+  result <- withCallingHandlers(eval(request, list(theirs = theirs)), error = function(e) {
     abort_data(c(
       sprintf("%s is computed by mirt's `%s()`, which could not do it for this fit.", what, name),
       x = conditionMessage(e)
     ), call)
   })
+  if (moved) on_our_scale(result, theirs) else result
 }
 
 # The arguments in `...`, each of which mirt's function must know.
@@ -36,8 +42,8 @@ first_named <- function(arguments) sprintf("`%s`", names(arguments)[1])
 
 # mirt's functions read hundreds of slots, so the last few conversions are kept, each with the
 # messages and warnings that it gave.
-kept_for_mirt <- function(fit, errors = FALSE, call = NULL) {
-  key <- list(fit$internal$saved, errors || isTRUE(fit$internal$errors))
+kept_for_mirt <- function(fit, errors = FALSE, call = NULL, copies = FALSE) {
+  key <- list(fit$internal$saved, errors || isTRUE(fit$internal$errors), copies)
   kept <- Find(function(entry) identical(entry$key, key), session$for_mirt)
   if (is.null(kept)) {
     conditions <- list()
@@ -46,7 +52,7 @@ kept_for_mirt <- function(fit, errors = FALSE, call = NULL) {
       rlang::cnd_muffle(condition)
     }
     value <- withCallingHandlers(
-      to_mirt(fit, SE = key[[2]], call = call),
+      to_mirt(fit, SE = key[[2]], copies = copies, call = call),
       sparsemirt_message = keep, sparsemirt_warning = keep
     )
     kept <- list(key = key, value = value, conditions = conditions)
@@ -55,8 +61,13 @@ kept_for_mirt <- function(fit, errors = FALSE, call = NULL) {
   kept
 }
 
-tell <- function(conditions) {
+# Those that concern mirt's function `name`, and its `method` where that is known.
+tell <- function(conditions, name, method = NULL) {
   for (condition in conditions) {
+    concerns <- function(given, field) !length(given) || given %in% (condition[[field]] %||% given)
+    if (!concerns(name, "affects") || !concerns(method, "methods")) {
+      next
+    }
     if (inherits(condition, "warning")) warning(condition) else message(condition)
   }
 }
@@ -65,16 +76,24 @@ tell <- function(conditions) {
 # two differ.
 seen_by_mirt <- function(fit) {
   frames <- sys.frames()
-  outermost <- Find(function(frame) identical(topenv(frame), asNamespace("mirt")), frames)
-  kept <- kept_for_mirt(fit)
+  depth <- Position(function(frame) identical(topenv(frame), asNamespace("mirt")), frames)
+  outermost <- if (!is.na(depth)) frames[[depth]]
+  name <- if (!is.na(depth)) mirt_name(sys.function(depth))
+  kept <- kept_for_mirt(fit, copies = any(name %in% unweighted_in_mirt))
   told <- attr(outermost, "sparsemirt_told")
   if (!any(vapply(told, identical, NA, kept$key))) {
     if (!is.null(outermost)) {
       attr(outermost, "sparsemirt_told") <- c(told, list(kept$key))
     }
-    tell(kept$conditions)
+    tell(kept$conditions, name, if (identical(name, "fscores")) outermost$method)
   }
   kept$value
+}
+
+# Which of mirt's functions this is, among those that see a fit in a way of their own.
+mirt_name <- function(called) {
+  is_called <- function(name) identical(getExportedValue("mirt", name), called)
+  Find(is_called, c("M2", "itemfit", "fscores")) %||% "other"
 }
 
 # From R 4.3 `@` is generic, so mirt's functions can read our fit as if it were theirs.

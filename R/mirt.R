@@ -13,11 +13,22 @@
 #'
 #' Fixed and equal parameters are so in mirt too. It has no constraint for equal shifts, so
 #' it counts each intercept or slope of a shifted item as free, where we count one shift. The
-#' rating scale model is therefore handed over as a partial credit model. A Rasch model has slopes of 1 and free variances, as in [coef()][coef.sparse_mirt()].
+#' rating scale model is therefore handed over as a partial credit model. A Rasch model has slopes
+#' of 1 and free variances, as in [coef()][coef.sparse_mirt()].
 #'
 #' Items keep their codes if those are consecutive whole numbers, and are otherwise counted from 0.
+#' mirt cannot read a dash or a comma in a group's label, so those become underscores.
 #' Above three factors the likelihood is mirt's quasi-Monte Carlo one, and mirt's functions want
 #' `QMC = TRUE`.
+#'
+#' A warning says where mirt's answers will differ from ours:
+#'
+#' * mirt's `M2()`, `itemfit()` and `residuals()` do not count weights as we do. Given the fit
+#'   itself, they get each row as many times as its weight, if the weights are whole numbers.
+#' * mirt integrates between -6 and 6. Where covariates such as a year of birth put the persons far
+#'   from zero, it gets them centred, and its scores are then ours less a constant.
+#'   Where the persons spread beyond that range, its extreme scores are drawn in.
+#' * Whatever else moves mirt's log-likelihood from ours by more than half a percent.
 #'
 #' @param fit A result of [sparse_mirt()], with binary and ordinal items only. mirt does not take
 #'   groups and covariates together, correlated residuals or higher-order factors.
@@ -34,14 +45,20 @@ as_mirt <- function(fit, ...) {
   check_unrotated(arguments[["rotate"]] %||% "none")
   arguments$rotate <- NULL
   arguments$SE <- arguments[["SE"]] %||% isTRUE(fit$internal$errors)
-  result <- rlang::exec(to_mirt, fit, !!!arguments, call = rlang::current_env())
+  call <- rlang::current_env()
+  # mirt itself warns of the scoring methods that ignore covariates, when one is asked for.
+  result <- withCallingHandlers(
+    rlang::exec(to_mirt, fit, !!!arguments, call = call),
+    sparsemirt_warning = function(w) if (length(w$methods)) rlang::cnd_muffle(w)
+  )
   if (is_rotatable(fit)) {
     inform_user("mirt takes these zeros as given, so its `rotate` has no effect on this model.")
   }
   result
 }
 
-to_mirt <- function(fit, ..., call) {
+# With `copies`, rows are repeated in place of whole weights.
+to_mirt <- function(fit, ..., copies = FALSE, call) {
   items <- fitted_items(fit)
   check_for_mirt(fit, items, call)
   labels <- call_python("labels", list(fit = saved_form(fit)), call = call)
@@ -53,10 +70,20 @@ to_mirt <- function(fit, ..., call) {
     ))
   }
   responses <- mirt_responses(fit, items, call)
+  if (copies) {
+    responses <- with_copies(responses)
+  }
+  warn_of_weights(responses$weights)
+  origin <- mirt_origin(fit, responses)
+  if (any(origin != 0)) {
+    responses$covdata[] <- Map(`-`, responses$covdata, covariate_centres(responses))
+  }
+  warn_of_covariates(fit, origin)
+  warn_of_range(fit, responses)
   model <- mirt_model(fit)
   itemtype <- mirt_itemtypes(fit, items)
   data <- responses$data
-  group <- responses$groups
+  group <- readable_groups(responses$groups)
   covdata <- responses$covdata
   formula <- if (length(covdata)) stats::reformulate(names(covdata))
   run <- function(...) {
@@ -67,7 +94,7 @@ to_mirt <- function(fit, ..., call) {
   }
 
   # Whatever mirt warns of here, it repeats below.
-  values <- at_estimates(suppressWarnings(run(pars = "values")), fit)
+  values <- at_estimates(suppressWarnings(run(pars = "values")), fit, origin)
   labels <- free_numbers(values, labels, fit)
   values <- with_free(values, labels > 0, fit)
   result <- run(
@@ -84,6 +111,8 @@ to_mirt <- function(fit, ..., call) {
       result@ParObjects$pars[[g]]@Options$exploratory <- FALSE
     }
   }
+  warn_of_likelihood(fit, result)
+  result@Internals$sparsemirt <- list(origin = origin, groups = levels(responses$groups))
   result
 }
 
@@ -156,16 +185,29 @@ mirt_model <- function(fit) {
 
 # mirt's table of parameters has, for each group, a block of rows for each item and then one for
 # the factors. The regression comes last.
-at_estimates <- function(values, fit) {
+at_estimates <- function(values, fit, origin) {
   regression <- values$class == "lrPars"
   names <- values$name[!regression]
   blocks <- split(names, cumsum(names %in% c("a1", "MEAN_1")))
   tables <- do.call(c, lapply(mirt_populations(fit), estimate_tables, fitted_items(fit)))
+  tables <- lapply(tables, measured_from, origin)
   values$value <- c(
     unlist(Map(function(par, names) par[1, names], tables, blocks), use.names = FALSE),
     if (any(regression)) mirt_betas(fit)
   )
   values
+}
+
+# An item's row of parameters for factors whose zero is at `origin`.
+measured_from <- function(par, origin) {
+  if (all(origin == 0) || !"a1" %in% colnames(par)) {
+    return(par)
+  }
+  intercepts <- grep("^d[0-9]*$", colnames(par))
+  # A partial credit item counts the predictor once for each step.
+  times <- if ("ak0" %in% colnames(par)) par[1, grep("^ak", colnames(par))] else 1
+  par[1, intercepts] <- par[1, intercepts] + times * sum(par[1, seq_along(origin)] * origin)
+  par
 }
 
 # For each of mirt's rows, which free parameter it is, or 0.

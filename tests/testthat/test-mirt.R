@@ -116,3 +116,75 @@ test_that("what mirt computes for us keeps the user's codes, rows and seed", {
   expect_identical(drawn(), drawn())
   expect_data_error(plot(mixed_fit, type = "rxx"), "mirt's `plot[(][)]`, which could not")
 })
+
+born <- withr::with_seed(1, round(1978 + 8 * (scale(rowSums(likert))[, 1] + rnorm(200))))
+
+test_that("a covariate far from zero gives our scores, or a warning with the difference", {
+  for (itemtype in c("graded", "gpcm", "Rasch")) {
+    fit <- suppressWarnings(
+      fit_one(likert, link = "logit", itemtype = itemtype, covariates = data.frame(born = born))
+    )
+    ours <- fscores(fit)
+    expect_gt(mean(ours), 30)
+    warnings <- capture_warnings(converted <- as_mirt(fit))
+    expect_match(warnings[1], "gets the covariates centred")
+    less <- as.numeric(sub(".*ours less ([0-9.]+).*", "\\1", warnings[1]))
+    expect_close(mirt::extract.mirt(converted, "logLik"), fit$loglik, 0.5)
+    usual <- max(abs(mirt::fscores(converted) + less - ours))
+    expect_true(usual < 0.03 || any(grepl("theta_lim = c[(]-15, 15[)], quadpts = 151", warnings)))
+    wide <- list(theta_lim = c(-15, 15), quadpts = 151)
+    expect_close(rlang::exec(mirt::fscores, converted, !!!wide) + less, ours, 0.03)
+    told <- capture_warnings(modes <- rlang::exec(fscores, fit, method = "MAP", !!!wide))
+    expect_no_match(c("", told), "centred")
+    expect_close(modes, ours, 0.2)
+  }
+  warned(fscores(fit, method = "EAPsum"), "ignore them")
+})
+
+test_that("mirt's fit statistics count whole weights, and other weights get a warning", {
+  weights <- rep(1:4, 50)
+  fit <- fit_one(likert, link = "logit", weights = weights)
+  copied <- fit_one(likert[rep(1:200, weights), ], link = "logit")
+  expect_warning(as_mirt(fit), "do not count these weights")
+  expect_equal(expect_silent(residuals(fit, type = "Q3", verbose = FALSE)),
+               residuals(copied, type = "Q3", verbose = FALSE), tolerance = 0.01)
+  skip_if(getRversion() < "4.3.0", "`@` is generic from R 4.3")
+  expect_equal(unlist(expect_silent(mirt::M2(fit, type = "C2"))), unlist(fit_indices(fit)),
+               tolerance = 0.01)
+  expect_equal(mirt::itemfit(fit), mirt::itemfit(copied), tolerance = 0.05)
+  expect_close(expect_silent(mirt::fscores(fit)), fscores(fit), 0.03)
+  surveyed <- suppressWarnings(fit_one(likert, link = "logit", weights = weights / 2.5))
+  expect_warning(mirt::M2(surveyed, type = "C2"), "do not count these weights")
+})
+
+test_that("groups with dashes and commas in their labels are handed over", {
+  ages <- c("18-30", "18_30", "31-50")[rep_len(1:3, 200)]
+  for (group in list(ages, cut(born, 2))) {
+    fit <- suppressWarnings(fit_one(likert, link = "logit", group = group, dif = FALSE))
+    expect_message(converted <- as_mirt(fit), "a dash or a comma")
+    expect_close(mirt::extract.mirt(converted, "logLik"), fit$loglik, 0.5)
+    expect_close(mirt::fscores(converted), fscores(fit), 0.03)
+    tables <- suppressMessages(fscores(fit, full.scores = FALSE, verbose = FALSE))
+    expect_named(tables, rownames(fit$groups))
+  }
+})
+
+test_that("a likelihood that is not ours is warned of", {
+  expect_warning(as_mirt(fit_one(likert, link = "logit"), quadpts = 3), "where ours is")
+})
+
+test_that("lavaan reads names in any script after the model's first line, and two items identify", {
+  skip_if_not_installed("lavaan")
+  skip_if_not(l10n_info()$`UTF-8`)
+  data <- mixed[1:8]
+  names(data) <- c(paste0("\u092a\u094d\u0930\u0936\u094d\u0928", 1:4), "\u0915\u093f\u0924",
+                   "\u0e02\u0e49\u0e2d1", "\u0e02\u0e48\u0e2d1", "a b")
+  fit <- suppressWarnings(sparse_mirt(data, diag(2)[rep(1:2, c(6, 2)), ], seed = 1))
+  model <- warned(syntax(fit), "cannot read item names")
+  eval(str2lang(sub("# First run: ", "", strsplit(model, "\n")[[1]][1])))
+  again <- expect_no_warning(
+    lavaan::cfa(model, data, ordered = TRUE, std.lv = TRUE, parameterization = "theta")
+  )
+  expect_close(abs(lavaan::lavInspect(again, "std")$lambda[names(data), ]),
+               abs(unclass(fit$loadings)), 0.1)
+})

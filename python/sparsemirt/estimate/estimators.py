@@ -196,7 +196,9 @@ def _search_without_luck(
         return found
     problem = Problem(sample, settings, runner).varied(found.search.problem.criterion.dispersion)
     path = [plain.restored(model) for model in found.path]
-    return replace(found, search=Search(problem), path=path, best=path[found.path.index(found.best)])
+    return replace(
+        found, search=Search(problem), path=path, best=path[found.path.index(found.best)]
+    )
 
 
 def _answer(found: _Found) -> tuple[_Found, PathPoint]:

@@ -90,8 +90,10 @@ def huge_counts(responses: Responses, codebook: Codebook) -> tuple[str, ...]:
     if not found:
         return ()
     remedy = "leave it empty"
-    # `missing=` holds for every item, so it must not take another's ordinary counts.
-    if min(huge) > ordinary and len(huge) <= 20:
+    # `missing=` holds for every item, so it must not take another's ordinary answers.
+    measured = (responses.kinds == Kind.CONTINUOUS).any()
+    coded = {code for item in codebook.fitted for code in item.codes}
+    if min(huge) > ordinary and len(huge) <= 20 and not (measured or huge & coded):
         remedy = f"fit with {setting('missing', [*codebook.missing, *sorted(huge)])}"
     note = (
         f"Some counts are out of all proportion: {'; '.join(found[:3])}"

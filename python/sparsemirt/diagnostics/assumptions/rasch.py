@@ -34,7 +34,7 @@ def reversed_items(evidence: Evidence) -> str | None:
         return None
     binary = all(len(item.codes) == 2 for item in items if item.type in RASCH_TYPES)
     free = retyped(items, dict.fromkeys(RASCH_TYPES, "2PL" if binary else "gpcm"))
-    one = backwards.sum() == 1
+    one = bool(backwards.sum() == 1)
     return (
         f"{item_names(state.item_names[backwards], 20)} run{'s' * one} against the other Rasch "
         f"items, but must share their slope. That shrinks the slope, and spoils the scores. "
@@ -56,12 +56,12 @@ def _against_the_rest(values: Array) -> Array:
     signs *= np.sign(signs.sum()) or signs[0]
     products = scores * ((scores @ signs)[:, None] - scores * signs)
     z = products.sum(axis=0) / np.linalg.norm(products, axis=0).clip(1e-9)
-    # Turning an item round after seeing it lends the others some of its noise.
-    return (signs < 0) & (z < -_BACKWARDS) & (np.sum(z > _BACKWARDS) > 0)
+    # Where nothing is clearly measured, the signs are noise, and picking them has inflated z.
+    return (signs < 0) & (z < -_BACKWARDS) & (z > _BACKWARDS).any()
 
 
 def unused_scores(evidence: Evidence) -> str | None:
-    """Partial credit counts the categories that have answers as 0, 1, 2, …, whatever their codes."""
+    """Partial credit counts the categories with answers as 0, 1, 2, …, whatever their codes."""
     items = [item for item in evidence.items if item.type in STEP_TYPES]
     if not items:
         return None

@@ -1,12 +1,14 @@
 """Writing lavaan's syntax."""
 
 import json
+import unicodedata
 from collections import Counter
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from sparsemirt.arguments.written.draft import SIGMA_TYPES
 from sparsemirt.arguments.written.names import r_names
 from sparsemirt.errors import listing
 from sparsemirt.messages import arg, item_names
@@ -137,7 +139,7 @@ class LavaanWriter(Writer):
                     (name, "|", terms),
                     (name, "~", [_Term("1", self.shifts(j), "i", 0.0)]),
                 ]
-            if item.type == "continuous":
+            if item.type in SIGMA_TYPES:
                 variances = [s if isinstance(s, tuple) else s**2 for s in self.extra(j)]
                 formulas.append((name, "~~", [_Term(name, variances, "e")]))
         guesses = [self.extra(j) for j, item in enumerate(self.items) if item.type == "3PL"]
@@ -178,15 +180,28 @@ class LavaanWriter(Writer):
             self._labels[state] = label
         return self._labels[state]
 
+    def _renaming(self) -> str:
+        """R's code for it. Which marks and numerals make.names() keeps depends on the system."""
+        signs = (sign for name in self._valid for sign in name if not sign.isascii())
+        if not any(unicodedata.category(sign)[0] in "MNS" for sign in signs):
+            return "names(data) <- make.names(names(data), unique = TRUE)"
+        used = {*self.state.codebook.names, *(own.name for own in self._covariates)}
+        changed = {old: new for old, new in self._valid.items() if old != new and old in used}
+        old, new = (
+            ", ".join(json.dumps(name, ensure_ascii=False) for name in names)
+            for names in (changed, changed.values())
+        )
+        return f"names(data)[match(c({old}), names(data))] <- c({new})"
+
     def _comments(self) -> list[str]:
         lines, background = [], self.state.background
         named = [*self.state.codebook.names, *(own.name for own in self._covariates)]
         if changed := [name for name in named if self._valid[name] != name]:
-            lines.append("# First run: names(data) <- make.names(names(data), unique = TRUE)")
+            lines.append(f"# First run: {self._renaming()}")
             self.notes.append(
                 f"lavaan cannot read item names such as {item_names(changed, 3)}, so the model has "
-                "them as R's make.names() does. Its first line shows how to rename the data to "
-                "match."
+                "dots for their signs, as R's make.names() gives. Its first line shows how to "
+                "rename the data to match."
             )
         if self._scaled or len(self.groups) > 1:
             lines.append('# In lavaan, give std.lv = TRUE and parameterization = "theta"')

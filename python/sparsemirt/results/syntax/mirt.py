@@ -5,7 +5,7 @@ from itertools import chain, combinations_with_replacement, groupby
 
 import numpy as np
 
-from sparsemirt.arguments.written.draft import STEP_TYPES
+from sparsemirt.arguments.written.draft import SIGMA_TYPES, STEP_TYPES
 from sparsemirt.arguments.written.mirt_text import KEYWORDS, PARAMETER
 from sparsemirt.messages import arg, item_names
 from sparsemirt.results.state import FitState
@@ -123,7 +123,7 @@ class MirtWriter(Writer):
             columns = self._intercepts(j)
             for c, states in enumerate(columns):
                 self._rows[j, f"d{c + 1}" if len(columns) > 1 else "d"] = _times(states, unit), None
-            if item.type in ("continuous", "3PL"):
+            if item.type in (*SIGMA_TYPES, "3PL"):
                 self._rows[j, "g" if item.codes else "sigma"] = self.extra(j), None
 
     def _intercepts(self, j: int) -> list[States]:
@@ -222,6 +222,11 @@ class MirtWriter(Writer):
         if others := [name for name in columns if name not in known]:
             self.notes.append(
                 f"The model numbers the items without {item_names(others)}, which were left out."
+            )
+        if [name for name in columns if name in self._names] != self._names:
+            self.notes.append(
+                f"The model numbers the items as they were fitted, not as the data have them: "
+                f"{item_names(self._names)}. Put the columns in that order."
             )
 
 

@@ -2,17 +2,19 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
 
-from sparsemirt.arguments.written.draft import RASCH_TYPES
+from sparsemirt.arguments.written.draft import RASCH_TYPES, SIGMA_TYPES
 from sparsemirt.arguments.written.names import r_names
 from sparsemirt.arguments.written.structure import is_centred
 from sparsemirt.arrays import Array
 from sparsemirt.errors import listing
+from sparsemirt.estimate.em.bounds import balanced, loose_pairs
 from sparsemirt.messages import arg, item_names
+from sparsemirt.model.families import HAS_STEPS, ORDINAL
 from sparsemirt.model.point import INTERCEPT, SLOPE
 from sparsemirt.results.state import FitState
 
@@ -42,6 +44,21 @@ class Writer(ABC):
         self.factors = np.flatnonzero(self.support.any(axis=0) | self.links.any(axis=0)).tolist()
         self.notes: list[str] = []
         self._unsaid: dict[str, list[str]] = {}
+        self._balanced = dict(self._balances())
+
+    def _balances(self) -> Iterator[tuple[tuple[int, int], States]]:
+        """Two items identify only the product of their slopes, so the second slope is pinned.
+
+        It equals the first where the estimator's balance made it so, and is otherwise fixed.
+        """
+        families = self.table.layout.family
+        for k, pair in loose_pairs(self.support & balanced(self.table), families):
+            first, second = pair.tolist()
+            slopes = self.table.point.slopes[0, pair, k]
+            # The balance is among latent responses, whose units only a link makes the same.
+            alike = (ORDINAL & ~HAS_STEPS)[families[pair]].all() and slopes.prod() > 0
+            fixed: States = [float(slopes[1] * self.items[second].scale)] * len(self.groups)
+            yield (second, k), self.block("slopes", first, k) if alike else fixed
 
     @abstractmethod
     def lines(self) -> list[str]: ...
@@ -95,6 +112,7 @@ class Writer(ABC):
         if any(own != 0 for own in stretch) and self.support[j].sum() > 1:
             self.cannot_say("that a group changes in one proportion all the slopes of", j)
         states = _in_units(self.block("slopes", j, k), self.items[j].scale)
+        states = self._balanced.get((j, k), states)
         return [_moved(own, by, j, k) for own, by in zip(states, stretch, strict=True)]
 
     def intercepts(self, j: int, c: int) -> States:
@@ -123,9 +141,9 @@ class Writer(ABC):
         return [_moved(own, by, j, c, "shift") for own, by in pairs]
 
     def extra(self, j: int) -> States:
-        """A continuous item's σ, or a 3PL item's asymptote."""
+        """An item's σ, or a 3PL item's asymptote."""
         states, item = self.block("coefficients", j, self.table.shape.nfactors + 1), self.items[j]
-        if item.type == "continuous":
+        if item.type in SIGMA_TYPES:
             return [s if isinstance(s, tuple) else float(np.exp(s)) * item.scale for s in states]
         return [s if isinstance(s, tuple) else float(1 / (1 + np.exp(-s))) for s in states]
 
