@@ -5,6 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
+import assumptions
 import confirmatory
 import extras
 import groups
@@ -22,6 +23,7 @@ SECTIONS = {
     "scale": scale,
     "kernels": kernels,
     "extras": extras,
+    "assumptions": assumptions,
     "peers": peers,
     "confirmatory": confirmatory,
 }
