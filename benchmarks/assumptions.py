@@ -8,6 +8,9 @@ from timing import Rows, seconds, simple_structure
 
 from sparsemirt import SparseMirtWarning, simulate, sparse_mirt
 from sparsemirt.diagnostics.assumptions import findings, huge_counts
+from sparsemirt.estimate.chance import at_chance
+from sparsemirt.estimate.search.chance import PlainItems
+from sparsemirt.posterior.sample import Sample
 
 # The persons, the factors, the items of each, the scale of the slopes, and the item model.
 CASES = {
@@ -35,7 +38,16 @@ def _row(label: str, answers: object, arguments: dict[str, object]) -> tuple[str
         return sparse_mirt(answers, verbose=False, **arguments)._state
 
     state = fit()
-    checks = seconds(lambda: (huge_counts(state.responses, state.codebook), findings(state)), 21)
+    sample, settings = Sample.patterns(state.responses), state.settings
+
+    def check() -> None:
+        huge_counts(state.responses, state.codebook)
+        PlainItems(sample, settings)
+        if state.parameters.guess is not None:
+            at_chance(sample, state.parameters, 10.0)
+        findings(state)
+
+    checks = seconds(check, 21)
     whole, shape = seconds(fit, 3), f"{len(answers):,} × {answers.shape[1]}"
     return (
         f"the checks of {label}, {shape}",

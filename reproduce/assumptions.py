@@ -1,6 +1,7 @@
 """How often the checks of the model speak: on real instruments, and on data that the model made.
 
-Alone, it runs as `python reproduce/assumptions.py DATA [CACHE]`, and keeps its fits in CACHE.
+Run it as `python reproduce/assumptions.py DATA [CACHE]`. It keeps the real data's fits in the
+folder CACHE, and prints the table of docs/item-models.md.
 """
 
 import sys
@@ -12,37 +13,17 @@ from pathlib import Path
 import numpy as np
 import page
 import pandas as pd
-from study import MissingData, Study
 
 from sparsemirt import SparseMirtWarning, load, simulate, sparse_mirt
 from sparsemirt.diagnostics.assumptions import findings, huge_counts
 
-TITLE = "False alarms of the checks"
 SIMULATIONS = 1000
 TYPES = ("2PL", "graded", "gpcm", "Rasch", "rsm", "3PL", "guess", "count", "overdispersed", "2PL")
 COLUMNS = {"data": "", "fits": "d", "with a note": "d", "share": ".1%", "the notes": ""}
 
 
-def run(study: Study) -> page.Section:
-    sizes = study.effort.sizes
-    sets = list(instruments(study.data))[:sizes]
-    clean = study.map(clean_simulation, [(seed,) for seed in range(sizes or SIMULATIONS)])
-    blocks = [
-        "These are the notes of [the checks](item-models.md#when-the-model-is-wrong) alone. Real "
-        "data get the default fit, whole and by each scale of three or more items. The bounds of "
-        "the check for piles were chosen with those data in view. A simulation has 100 to 1,500 "
-        "persons, 1 to 3 correlated factors of 5 to 12 items each, any item type, and up to 20% "
-        "missing answers. Its items are in random order or by difficulty, and it is fitted with "
-        "its true structure.",
-        page.table(COLUMNS, rows(study.map(real, [(*own, None) for own in sets]), clean)),
-    ]
-    return page.Section(TITLE, blocks)
-
-
 def instruments(data: Path) -> Iterator[tuple[Path, str]]:
     for folder in (data / "keyed", data / "instruments"):
-        if not (folder / "index.csv").is_file():
-            raise MissingData(f"the data folder has no {folder.name}/index.csv.")
         yield from ((folder, name) for name in pd.read_csv(folder / "index.csv").name)
 
 

@@ -95,6 +95,13 @@ def test_overdispersed_counts(shape, tmp_path):
     assert fit.notes[0] in fit.select(2).notes
 
 
+def test_slight_overdispersion_of_rare_counts():
+    rng, theta = normal(600)
+    answers = rng.poisson(np.exp(0.6 * theta - 1) * rng.gamma(1, 1, (600, 12)))
+    note(sparse_mirt(answers, itemtype="count"), "are overdispersed")
+    assert sparse_mirt(rng.poisson(np.exp(theta - 1), (600, 12)), itemtype="count").notes == ()
+
+
 def test_one_overdispersed_count_among_other_items():
     rng, theta = normal(800)
     answers = likert(rng, theta, 12)
@@ -145,6 +152,9 @@ def test_piles_of_other_kinds():
     table = answers.value_counts().reset_index(name="freq")
     note(sparse_mirt(table, weights="freq"), "are at the floor")
     note(sparse_mirt(answers, 1, group=np.arange(1000) % 2, dif=False), "are at the floor")
+    rng, theta = normal(600)
+    measured = (50 + 6 * theta + 8 * rng.normal(size=(600, 8))) * (np.arange(600) >= 150)[:, None]
+    note(sparse_mirt(measured), "25% are at the floor")
     counts = with_a_huge_count(2)
     counts.iloc[:150] = 0
     note(sparse_mirt(counts, 1, itemtype="count"), "are at the floor")
@@ -164,6 +174,12 @@ def test_unreached_items(reach, nfactors):
     cured = sparse_mirt(answers, **advice(note(sparse_mirt(answers, nfactors), "look unreached")))
     assert cured.ntraits == 1 and cured.notes == () and len(cured.loadings) >= 10
     assert cured.loadings.F1.mean() == pytest.approx(0.58, abs=0.05)
+
+
+def test_unreached_items_with_partial_credit():
+    rng, theta = normal(600)
+    answers = likert(rng, theta, 16, (-0.5, 0.5)) * (np.arange(16) < rng.normal(13, 3, (600, 1)))
+    note(sparse_mirt(answers, 1), "look unreached")
 
 
 def test_unreached_items_that_are_left_empty():

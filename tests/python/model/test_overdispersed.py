@@ -114,7 +114,7 @@ def test_it_is_saved_summarised_and_written(counts, fit, tmp_path):
     pd.testing.assert_frame_equal(again.coef(), fit.coef())
     pd.testing.assert_frame_equal(again.scores(counts), fit.scores())
     assert fit.notes == () and fit.fit_indices()["p"].item() > 0.01
-    assert "normal residual" in " ".join(fit.summary(full=True, se=True).split())
+    assert "Overdispersed items" in fit.summary(full=True, se=True)
     tied = "F =~ item1 + item2 + item3 + item4 \n item1 ~~ v*item1 \n item2 ~~ v*item2"
     written = sparse_mirt(counts, model=tied, itemtype="overdispersed")
     assert written.items.sigma["item1"] == written.items.sigma["item2"] and not written.notes

@@ -13,8 +13,8 @@ from sparsemirt.model.responses import Kind, Responses
 from sparsemirt.posterior.ep.sweeper import Moments
 from sparsemirt.results import scoring
 
-# The ratio of variances at which error variances are a fifth too small.
-_LEAST_RATIO = 1.25
+# The ratio of variances that is worth a note. False traits have taken up the rest of the excess.
+_LEAST_RATIO = 1.15
 # No one answer counts for more than a residual of five standard deviations.
 _LARGEST_SQUARE = 25.0
 # A huge count is this many times the next, and this many standard deviations out in logarithms.
@@ -29,13 +29,10 @@ def overdispersion(evidence: Evidence) -> str | None:
     poisson = np.array([item.type == "count" for item in evidence.items])
     if not poisson.any():
         return None
-    squares = _squared_residuals(evidence, poisson)
-    given = ~np.isnan(squares)
-    excess = np.where(given, np.minimum(squares, _LARGEST_SQUARE) - 1, 0.0)
     # The last column is that of all the items.
-    excess, sizes = np.c_[excess, excess.sum(axis=1)], np.r_[given.sum(axis=0), given.sum()]
-    ratios = 1 + excess.sum(axis=0) / sizes.clip(1)
-    z = excess.sum(axis=0) / np.sqrt(np.maximum(np.sum(excess**2, axis=0), 2 * sizes.clip(1)))
+    excess, weights = (np.c_[x, x.sum(axis=1)] for x in _excess(evidence, poisson))
+    ratios = 1 + excess.sum(axis=0) / weights.sum(axis=0).clip(1e-9)
+    z = excess.sum(axis=0) / np.linalg.norm(excess, axis=0).clip(1e-9)
     clear = (ratios > _LEAST_RATIO) & (z > CLEAR)
     if not clear.any():
         return None
@@ -49,8 +46,8 @@ def overdispersion(evidence: Evidence) -> str | None:
     )
 
 
-def _squared_residuals(evidence: Evidence, chosen: Array) -> Array:
-    """(N, chosen items) each with the mean 1 under the model, or NaN for no answer."""
+def _excess(evidence: Evidence, chosen: Array) -> tuple[Array, Array]:
+    """(N, chosen items) each squared residual's weighted excess over 1, and its weight."""
 
     def predictors(moments: Moments, items: Parameters) -> Array:
         slopes = items.slopes[chosen]
@@ -62,7 +59,11 @@ def _squared_residuals(evidence: Evidence, chosen: Array) -> Array:
     rates = np.exp(np.minimum(means + variances / 2, 30)).clip(1e-9)
     # The posterior has followed the count itself by the share `rates * variances`, its leverage.
     left = np.maximum(1 - rates * variances, 0.01)
-    return (evidence.values[:, chosen] - rates) ** 2 / (rates * left)
+    residuals, noise = evidence.values[:, chosen] - rates, rates * left
+    # The residual itself has the mean 0, and takes out most of the noise of a rare count's square.
+    excess = np.minimum(residuals**2 / noise, _LARGEST_SQUARE) - 1 - residuals * left / rates
+    weights = np.where(np.isnan(residuals), 0.0, noise / (1 + noise))
+    return np.nan_to_num(excess) * weights, weights
 
 
 def huge_counts(responses: Responses, codebook: Codebook) -> tuple[str, ...]:

@@ -31,7 +31,10 @@ class _Tally(NamedTuple):
         odds = cells[0] / cells[1] / (cells[2] / cells[3])
         excess = self.hits * (1 - 1 / odds) / self.size
         clear = np.log(odds) > CLEAR * np.sqrt(np.sum(1 / cells))
-        return bool(clear and odds > _LEAST_ODDS and excess > _LEAST_EXCESS)
+        # A pile far from everyone else has no rows beside it, and is plainly too large.
+        seen, expected = self.hits / self.size, model.hits / model.size
+        plain = seen - expected > max(_LEAST_EXCESS, CLEAR * np.sqrt(seen / self.size))
+        return bool(plain or (clear and odds > _LEAST_ODDS and excess > _LEAST_EXCESS))
 
 
 def piles(evidence: Evidence) -> str | None:

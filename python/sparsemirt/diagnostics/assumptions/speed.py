@@ -24,8 +24,7 @@ _HARMLESS = 0.03
 def unreached_items(evidence: Evidence) -> str | None:
     items, nitems = evidence.items, len(evidence.items)
     scored = all(len(item.codes) == 2 or item.codes[:1] == (0,) for item in items)
-    binary = 2 * np.sum(evidence.responses.ncategories == 2) >= nitems
-    if nitems < _SHORTEST_TEST or not (scored and binary) or evidence.state.settings.adaptive:
+    if nitems < _SHORTEST_TEST or not scored or evidence.state.settings.adaptive:
         return None
     values = evidence.values
     # Rows without any credit early on are a matter of the floor.
