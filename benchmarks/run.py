@@ -5,6 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
+import assumptions
 import comparisons
 import confirmatory
 import extras
@@ -24,6 +25,7 @@ SECTIONS = {
     "scale": scale,
     "kernels": kernels,
     "extras": extras,
+    "assumptions": assumptions,
     "peers": peers,
     "confirmatory": confirmatory,
 }
