@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arguments.parameter_columns import is_blank, role, value_of
-from sparsemirt.errors import DataError
+from sparsemirt.errors import DataError, listing
 from sparsemirt.io import formats, packed
 from sparsemirt.io.decoding import as_utf8
 from sparsemirt.io.files import as_path
@@ -19,9 +19,11 @@ from sparsemirt.io.read import read_responses
 from sparsemirt.io.workbooks import sheet_as_csv
 from sparsemirt.limits import check_memory
 
+_SEPARATORS = ",;\t| "
 _WORKBOOKS = (packed.ZIP, b"\xd0\xcf\x11\xe0")
 # A title and its remarks take fewer lines than this.
 _MOST_ABOVE = 50
+_SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average|median|sd|min(imum)?|max(imum)?):?")
 
 # A row's line, from 1, and its cells.
 _Row = tuple[int, list[str]]
@@ -72,14 +74,15 @@ def _read(file: Path, notes: list[str]) -> pd.DataFrame:
     elif data.startswith(packed.GZIP):
         data = packed.gunzip(data)
     text = as_utf8(data, None, notes).decode()
-    readings = [_rows(text, sep) for sep in ",;\t| "]
+    readings = [_rows(text, sep) for sep in _SEPARATORS]
     found = [
         (_recognised(cells), -line, n, at)
         for n, rows in enumerate(readings)
         for at, (line, cells) in enumerate(rows[:_MOST_ABOVE])
     ]
-    # The comma comes first among equals.
-    score, _, n, at = max(found, key=lambda own: own[:2], default=(0, 0, 0, 0))
+    # Spaces separate only where nothing else does, and the comma comes first among equals.
+    firm = [own for own in found if own[0] > 1 and _SEPARATORS[own[2]] != " "]
+    score, _, n, at = max(firm or found, key=lambda own: own[:2], default=(0, 0, 0, 0))
     if not score:
         raise DataError(
             "A table of parameters must have a line of headings, with `b`, `b1`, `d` or `d1` among "
@@ -87,7 +90,7 @@ def _read(file: Path, notes: list[str]) -> pd.DataFrame:
         )
     if above := [cells for _, cells in readings[n][:at] if not cells[0].startswith(("sep=", "$"))]:
         notes.append(f"above the table, {_words(above[0])} was skipped.")
-    return _table(readings[n][at][1], readings[n][at + 1 :], notes)
+    return _table(readings[n][at][1], readings[n][at + 1 :], _SEPARATORS[n] == " ", notes)
 
 
 def _rows(text: str, sep: str) -> list[_Row]:
@@ -107,7 +110,7 @@ def _recognised(cells: list[str]) -> int:
     return len(kinds) * bool({"b", "d", "c"} & set(kinds))
 
 
-def _table(header: list[str], rows: list[_Row], notes: list[str]) -> pd.DataFrame:
+def _table(header: list[str], rows: list[_Row], spaced: bool, notes: list[str]) -> pd.DataFrame:
     # What R prints of mirt's list goes on with `$means` and `$cov`.
     end = next((n for n, (_, cells) in enumerate(rows) if cells[0] == "$means"), len(rows))
     if end < len(rows):
@@ -122,20 +125,33 @@ def _table(header: list[str], rows: list[_Row], notes: list[str]) -> pd.DataFram
     if skipped:
         more = f", and {len(skipped) - 3} more" * (len(skipped) > 3)
         notes.append(f"lines without a number were skipped: {', '.join(skipped[:3])}{more}.")
+    totals = []
+    while body and _SUMMARY.fullmatch(next(filter(None, body[-1][1]))):
+        totals.insert(0, next(filter(None, body.pop()[1])))
+    if totals:
+        notes.append(f"the rows of {listing(totals)} under the items were skipped.")
     if not body:
         raise _BadTable("A table of parameters must have a row for each item, but it has no rows.")
     # R writes no heading over its rows' names.
-    first = role(header[0])
-    if all(len(cells) == len(header) + 1 for _, cells in body) and (
-        any(cells[-1] for _, cells in body)
-        or (first and first[0] in "abd" and value_of(body[0][1][0]) is None)
-    ):
-        header = ["", *header]
+    longest = max(body, key=lambda row: len(row[1]))[1]
+    over_names = (role(header[0]) or ("item",))[0] in ("a", "b", "d")
+    if over_names and len(longest) == len(header) + 1:
+        numbered = [cells[0] for _, cells in body] == [str(n + 1) for n in range(len(body))]
+        header = [""] * (numbered or value_of(longest[0]) is None) + header
+    elif len(longest) == len(header) + 1 and all(cells[0].isdecimal() for _, cells in body):
+        header = [""] * bool(longest[-1] and value_of(longest[1]) is None) + header
     for line, cells in body:
         if any(cells[len(header) :]):
             raise _BadTable(
                 f"Every row must fit under the {len(header)} headings, but line {line} has "
                 f"{len(cells)} cells. A decimal comma needs another separator, or quotes."
+            )
+        # Between spaces a blank cell leaves no trace, and only the last thresholds may be blank.
+        lacking = (role(name) for name in header[len(cells) :])
+        if spaced and not all(own and own[0] in ("b", "d") and own[1] for own in lacking):
+            raise _BadTable(
+                f"Line {line} has {len(cells)} cells for {len(header)} headings, so it could be "
+                "read two ways. Write NA in the empty cells, or separate them with commas."
             )
     filled = [(cells + [""] * len(header))[: len(header)] for _, cells in body]
     frame = pd.DataFrame(filled, columns=header, dtype=object)

@@ -35,8 +35,8 @@ class _Bank:
     """One group's items, with any pairs' factors last, ready to be chosen from."""
 
     def __init__(self, state: FitState, group: int) -> None:
-        table = state.table
-        self.items = items = table.independent(table.items(group), group)
+        table, self.posterior = state.table, scoring.Posteriors(state, group)
+        self.items = items = self.posterior.items
         means, covariances = table.population.marginal(table.design)
         slopes, nitems = items.slopes[:, : state.nfactors], len(items.slopes)
         explained = covariances[group] - table.population.covariances[group]
@@ -52,7 +52,6 @@ class _Bank:
             values = np.minimum(about_eta(items, np.arange(nitems), eta), 1e30)
         self._values, self._firsts = values.ravel(), np.arange(nitems) * (_STEPS + 2)
         self._outer = (items.slopes[:, :, None] * items.slopes[:, None, :]).reshape(nitems, -1)
-        self.posterior = scoring.Posteriors(items)
 
     def gains(self, posterior: Moments, weights: Array) -> Array:
         """(N, J) by how much each item should lower the factors' variances, under these weights."""

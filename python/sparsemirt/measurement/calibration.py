@@ -33,6 +33,6 @@ def calibration_note(state: FitState, errors: Array) -> list[str]:
         f"The scores' standard errors, about {typical[k] * unit[k]:.2g} for "
         f"{state.factor_names[k]!r}, take the items as known. But {size:,.0f} persons fix the "
         f"scale's origin and unit only to a further {further * unit[k]:.2g}, so 95% intervals "
-        f"cover a place in the population about {coverage:.0%} of the time, or less. Comparisons "
-        "between persons are far less affected."
+        f"cover a place in the population about {coverage:.0%} of the time. Comparisons "
+        "between persons are less affected."
     ]

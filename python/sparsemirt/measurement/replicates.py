@@ -21,11 +21,12 @@ from sparsemirt.results.persons import beside, in_codes
 from sparsemirt.results.state import FitState
 from sparsemirt.results.tables import units
 
-_USUAL_SIZE = 1000
+_USUAL_SIZE, _STREAM = 1000, 2**31 - 1
 
 
 def simulate(state: FitState, n: Any, theta: Any, seed: Any, group: Any = None) -> pd.DataFrame:
-    rng = np.random.default_rng(whole(seed, "seed", 0))
+    # A stream of its own, since users draw `theta` with the same seed.
+    rng = np.random.default_rng([whole(seed, "seed", 0), _STREAM])
     n, index = None if n is None else whole(n, "n", 1), None
     if theta is None:
         size = n or round(state.size.npersons) or _USUAL_SIZE

@@ -112,7 +112,7 @@ def reliability(state: FitState, full: bool) -> Section:
     meanings = {
         "empirical": f"Scores: the empirical reliability of the factor's scores{sample}.",
         "omega": "Omega: the common share of variance in the summed latent responses of every item "
-        "that loads on it, however weakly. The scales below take a trait's own items alone.",
+        "that loads on it, however weakly. `scales()` takes a trait's own items alone.",
         "omega_h": "Omega h: the share due to this factor alone.",
         "ecv": "ECV: its share of all common variance.",
     }

@@ -22,6 +22,9 @@ from sparsemirt.present.blocks import Block, Bullets, Paragraph, Section
 from sparsemirt.present.uncertainty import Uncertainty
 from sparsemirt.results.state import FitState
 
+# A longer test's summary is long enough already.
+_MOST_WITH_SCALES = 60
+
 
 class Summary(str):
     """Text that shows as itself at a prompt, and as tables in a notebook."""
@@ -94,8 +97,9 @@ def _of_data(
             diagnostics.model_fit(state, full),
             written.modification(state, door, full, indices),
             diagnostics.reliability(state, full),
-            diagnostics.scales(state, full),
         ]
+        if full or len(state.item_names) <= _MOST_WITH_SCALES:
+            sections.append(diagnostics.scales(state, full))
     sections += [diagnostics.identification(state), diagnostics.sampler(state)]
     asked = uncertainty.section(state, found, door, full)
     sections.append(asked if asked.blocks else uncertainty.offer(state, door))

@@ -18,7 +18,9 @@ def in_codes(state: FitState, categories: pd.DataFrame) -> pd.DataFrame:
             chosen = categories[item.name].fillna(-1).to_numpy(int)
             worded = any(isinstance(code, str) for code in item.codes)
             codes = pd.Categorical.from_codes(chosen, item.codes, ordered=True)
-            columns[item.name] = codes if worded else np.asarray(codes.astype(object))
+            columns[item.name] = (
+                codes if worded else pd.Series(codes.astype(object)).infer_objects().values
+            )
     return pd.DataFrame(columns, categories.index)
 
 

@@ -190,24 +190,29 @@ def log_jacobians(responses: Responses, scale: Array) -> Array:
 
 
 class Posteriors:
-    """Persons' posterior moments under one group's items.
+    """Persons' posterior moments under one group's items, with any further factors last.
 
     They are EP's, unless a grid can serve and is asked for `exactly`, or guessing makes EP rough.
+    Published items get the grid too, since their scores are held against other programs'.
     """
 
-    def __init__(self, items: Parameters, exactly: bool = False) -> None:
-        self.items, (self._layout, self._tables) = items, tables_for(items)
-        on_grid = (exactly or items.guess is not None) and grid.serves(items)
-        self._logs = grid.log_chances(items) if on_grid else None
+    def __init__(self, state: FitState, group: int, exactly: bool = False) -> None:
+        table = state.table
+        self.items = items = table.independent(table.items(group), group)
+        self._layout, self._tables = tables_for(items)
+        self._grid: tuple[Array, Array] | None = None
+        if (exactly or state.published or items.guess is not None) and grid.serves(items):
+            theta = grid.nodes(*(x[group].item() for x in table.population.marginal(table.design)))
+            self._grid = theta, grid.log_chances(items, theta)
 
     def of(self, sample: Sample, means: Array | None) -> Moments:
         """means: the prior's, as `Tables.prior_means` takes them."""
         tables = self._tables
         if means is not None:
             tables = tables._replace(prior_means=np.ascontiguousarray(means))
-        if self._logs is None:
+        if self._grid is None:
             return moments(sample, self._layout, tables)
-        found = grid.moments(sample, self._layout, tables, self._logs)
+        found = grid.moments(sample, self._layout, tables, *self._grid)
         if (long := sample.responses.lengths[sample.rows] > grid.MOST_ANSWERS).any():
             found.means[long], found.covariances[long] = moments(
                 sample.among(long), self._layout, tables
@@ -224,8 +229,13 @@ def from_moments(
 ) -> Array:
     """(N, width) `function` of the `Posteriors` and the group's items, with the pairs' factors."""
     table, tasks = np.empty((responses.npersons, width)), []
-    for sample, items, means in by_group(Sample.everyone(responses), state.table):
-        posteriors = Posteriors(items, exactly)
+    samples = Sample.everyone(responses).by_group(state.table.shape.ngroups)
+    for g, (sample, means) in enumerate(
+        zip(samples, state.table.prior_means(responses), strict=True)
+    ):
+        if not len(sample.rows):
+            continue
+        posteriors = Posteriors(state, g, exactly)
         tasks += [(sample.part(*span), posteriors, means) for span in blocks(sample)]
 
     def fill(task: tuple[Sample, Posteriors, Array | None]) -> None:

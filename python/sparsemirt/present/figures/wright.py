@@ -27,7 +27,7 @@ def can_be_mapped(state: FitState) -> bool:
 
 def wright_map(state: FitState, canvas: Canvas, items: Any = None) -> Figure:
     if not state.items.slopes[ORDINAL[state.items.families]].any():
-        return message(canvas, "No binary or ordinal item measures a factor, so there is no map.")
+        return message(canvas, "There are no factors with binary or ordinal items to map.")
     steps, persons = wright.thresholds(state, items), wright.persons(state, items)
     if (count := steps.factor.nunique()) > _MOST_FACTORS:
         raise DataError(
