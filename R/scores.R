@@ -119,8 +119,9 @@ warn_of_reversed <- function(fit) {
   }
 }
 
-scores_by_mirt <- function(fit, arguments, persons, seed, call = rlang::caller_env()) {
-  what <- if (!arguments$method %in% c("EAP", "MAP", "ML", "WLE", "WML")) {
+# The part of the call that our own scores do not cover.
+why_by_mirt <- function(arguments) {
+  if (!arguments$method %in% c("EAP", "MAP", "ML", "WLE", "WML")) {
     sprintf("`method = \"%s\"`", arguments$method)
   } else if (!arguments$full.scores) {
     "`full.scores = FALSE`"
@@ -129,6 +130,10 @@ scores_by_mirt <- function(fit, arguments, persons, seed, call = rlang::caller_e
   } else {
     first_named(arguments)
   }
+}
+
+scores_by_mirt <- function(fit, arguments, persons, seed, call = rlang::caller_env()) {
+  what <- why_by_mirt(arguments)
   if (inherits(fit, "sparse_mirt_given")) {
     abort_data(c(
       sprintf("%s is computed by mirt, which needs a fit with data.", what),

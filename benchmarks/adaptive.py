@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,7 +31,9 @@ def rows(data: Path) -> Rows:
         yield _next_item()
         yield from _tests("300 binary items", _binary(300))
         if (path := data / "linking" / "depression_anchors.csv").exists():
-            yield from _tests("PROMIS depression, 28 graded items", from_parameters(path, 1, 0))
+            bank = from_parameters(path, 1, 0)
+            yield from _tests("PROMIS depression, 28 graded items", bank)
+            yield from _six_items(bank)
         else:
             yield f"there is no {path}"
 
@@ -52,6 +55,21 @@ def _next_item() -> tuple[str, ...]:
         answers[item] = truth[item]
     later = f"{1000 * statistics.median(times[1:]):.1f} ms, after {times[0]:.1f} s for the first"
     return "`next_item` on 5,000 binary items", later, "", ""
+
+
+def _six_items(bank: Fit) -> Rows:
+    theta = np.random.default_rng(2).normal(size=4 * _TESTS)
+    responses = bank.simulate(theta=theta)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Items that the new data lack")
+        scores = {
+            "chosen adaptively": bank.simulate_cat(responses, 0, 6),
+            "as `short_form` has them": bank.scores(responses[bank.short_form(6)]),
+            "the steepest": bank.scores(responses[bank.slopes.F1.nlargest(6).index]),
+        }
+    for name, own in scores.items():
+        error = np.sqrt(np.mean((own.F1 - theta) ** 2))
+        yield f"six of those 28, {name}, on {len(theta):,} simulees", f"RMSE {error:.3f}", "", ""
 
 
 def _tests(name: str, bank: Fit) -> Rows:

@@ -63,5 +63,6 @@ test_that("tests are shortened and replayed", {
 test_that("the Wright map has the difficulties, and the information its error", {
   map <- plot(bank, type = "wright")
   expect_equal(sort(ggplot2::layer_data(map, 3)$y), sort(c(parameters$b1, parameters$b2)))
-  expect_length(plot(bank, type = "info")$layers, 2)
+  error <- plot(bank, type = "info")$data
+  expect_equal(error$se, 1 / sqrt(1 + testinfo(bank, error$theta)))
 })

@@ -40,7 +40,8 @@ def misreadings(table: Any, link: Any) -> list[str]:
     """What to warn of where a table of slopes has the look of one for `from_parameters`."""
     roles = {own for own in map(role, getattr(table, "columns", ())) if own}
     kinds, remedy = {kind for kind, _ in roles}, "`from_parameters(table, D, codes)`"
-    if {"a", "b"} <= kinds and "d" not in kinds:
+    # Factors that happen to be called A and B have zeros, which discriminations do not.
+    if {"a", "b"} <= kinds and "d" not in kinds and not _has_zero_slopes(table):
         return [
             f"Here every column of {arg('slopes')} is a factor, `b` too. If it holds difficulties, "
             f"{remedy} reads them, and gives a fit that simulates and scores."
@@ -52,6 +53,11 @@ def misreadings(table: Any, link: Any) -> list[str]:
             "such a table in its own metric and codes, and gives a fit that simulates and scores."
         ]
     return []
+
+
+def _has_zero_slopes(table: pd.DataFrame) -> bool:
+    own = [(role(name) or ("",))[0] == "a" for name in table.columns]
+    return bool(table.loc[:, own].eq(0).any(axis=None))
 
 
 def read_parameter_table(table: Any, argument: str, itemtype: Any = None) -> Printed:

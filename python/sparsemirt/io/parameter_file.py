@@ -125,7 +125,7 @@ def _table(header: list[str], rows: list[_Row], spaced: bool, notes: list[str]) 
     if skipped:
         more = f", and {len(skipped) - 3} more" * (len(skipped) > 3)
         notes.append(f"lines without a number were skipped: {', '.join(skipped[:3])}{more}.")
-    totals = []
+    totals: list[str] = []
     while body and _SUMMARY.fullmatch(next(filter(None, body[-1][1]))):
         totals.insert(0, next(filter(None, body.pop()[1])))
     if totals:

@@ -87,8 +87,10 @@ class _Prepared:
         self.positions = {item.name: j for j, item in enumerate(fitted)}
         kinds = [KINDS[str(item.type)] for item in fitted]
         counts = [len(item.codes) for item in fitted]
-        self.nobody = Responses.from_dense(np.full((1, len(fitted)), np.nan), kinds, counts)
-        self.measured = state.items.slopes.any(axis=0)
+        self.nobody = Responses.from_dense(
+            np.full((1, len(fitted)), np.nan), np.array(kinds), np.array(counts)
+        )
+        self.measured = np.asarray(state.items.slopes.any(axis=0))
         self.banks: dict[int, _Bank] = {}
 
 

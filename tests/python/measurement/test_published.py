@@ -161,3 +161,4 @@ def test_simulate_and_sample_posterior_point_to_it():
     with pytest.warns(SparseMirtWarning, match="none of 40 ratings is 0"):
         sample_posterior(np.ones((40, 2)), table, draws=2, link="logit")
     assert simulate(table, n=5, link="logit").shape == (5, 2)
+    assert simulate(pd.DataFrame({"A": [1, 0], "B": [0, 1]}), n=5).shape == (5, 2)

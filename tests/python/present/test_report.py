@@ -77,8 +77,8 @@ def test_users_text_stays_text_in_tables_and_figures(fit, page):
     for markup in (text, fit.summary()._repr_html_()):
         assert not re.search(r"<(script|b|i|u)>|<img src=x", markup)
         assert all(name in html.unescape(markup) for name in [*NAMES, *FACTORS, "<u>flat"])
-    loadings, _, item_curves, scores = (set(figure.itertext()) for figure in figures(text))
-    assert loadings >= {*NAMES, *FACTORS}
+    loadings, _, item_curves, wright, scores = (set(figure.itertext()) for figure in figures(text))
+    assert loadings >= {*NAMES, *FACTORS} and wright >= set(FACTORS)
     assert item_curves >= {"<i>low", "$mid^$", "_high"} and scores >= set(FACTORS)
 
 
@@ -118,7 +118,7 @@ def test_a_browser_shows_it_whole_without_fetching_anything(page, chromium):
     assert requested - {"/favicon.ico"} == {"/probe.html", "/report.html"}
     assert set(seen["cells"]) >= {*NAMES, *FACTORS}
     assert not {"script", "b", "i", "u"} & set(seen["tags"])
-    assert len(seen["images"]) == 4 and min(seen["images"]) > 100
+    assert len(seen["images"]) == 5 and min(seen["images"]) > 100
     assert seen["dead"] == 0 and seen["overflow"] == 0
 
 
@@ -132,7 +132,7 @@ def test_a_long_test_without_responses_lists_every_item(tmp_path):
     fit.report(tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text("utf-8")
     assert all(text.count(f">{name}</td>") == 2 for name in fit.items.index)
-    assert len(figures(text)) == 3
+    assert len(figures(text)) == 4
 
 
 def test_no_factors_and_every_item_type(tmp_path):
