@@ -1,11 +1,10 @@
 """Adaptive tests beside mirtCAT, in CPU time on one core.
 
-Run it alone as `sh tools/within.sh mirtcat python benchmarks/adaptive.py DATA`.
+mirtCAT is in an environment of its own, so run this under `sh tools/within.sh mirtcat`.
 """
 
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -96,8 +95,3 @@ def _tests(name: str, bank: Fit) -> Rows:
     own = tests["items"].iloc[some].mean(), np.sqrt(np.mean((tests.F1 - theta).iloc[some] ** 2))
     cells = (f"{n:.1f} items, RMSE {rmse:.3f}" for n, rmse in (own, (length, error)))
     yield f"those {_PEERS_TESTS} tests", *cells, ""
-
-
-if __name__ == "__main__":
-    for row in rows(Path(sys.argv[1])):
-        print(row if isinstance(row, str) else " | ".join(row), flush=True)

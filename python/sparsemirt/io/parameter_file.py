@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arguments.parameter_columns import is_blank, role, value_of
-from sparsemirt.errors import DataError, listing
+from sparsemirt.errors import DataError
 from sparsemirt.io import formats, packed
 from sparsemirt.io.decoding import as_utf8
 from sparsemirt.io.files import as_path
@@ -129,7 +129,7 @@ def _table(header: list[str], rows: list[_Row], spaced: bool, notes: list[str]) 
     while body and _SUMMARY.fullmatch(next(filter(None, body[-1][1]))):
         totals.insert(0, next(filter(None, body.pop()[1])))
     if totals:
-        notes.append(f"the rows of {listing(totals)} under the items were skipped.")
+        notes.append(f"the rows of {', '.join(map(repr, totals))} under the items were skipped.")
     if not body:
         raise _BadTable("A table of parameters must have a row for each item, but it has no rows.")
     # R writes no heading over its rows' names.

@@ -35,8 +35,9 @@ class _Bank:
     """One group's items, with any pairs' factors last, ready to be chosen from."""
 
     def __init__(self, state: FitState, group: int) -> None:
-        table, self.posterior = state.table, scoring.Posteriors(state, group)
-        self.items = items = self.posterior.items
+        table = state.table
+        self.items = items = table.independent(table.items(group), group)
+        self.posterior = scoring.Posteriors(items, state.published)
         means, covariances = table.population.marginal(table.design)
         slopes, nitems = items.slopes[:, : state.nfactors], len(items.slopes)
         explained = covariances[group] - table.population.covariances[group]

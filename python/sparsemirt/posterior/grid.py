@@ -10,17 +10,13 @@ from sparsemirt.posterior.ep.sweeper import Moments
 from sparsemirt.posterior.sample import Sample
 
 # In standard deviations of the factor.
-_STEPS = np.linspace(-10, 10, 321)
+STEPS = np.linspace(-10, 10, 321)
 # With more answers the posterior could be narrower than the grid's step.
 MOST_ANSWERS = 300
 
 
 def serves(parameters: Parameters) -> bool:
     return parameters.nfactors == 1 and bool(ORDINAL[parameters.families].all())
-
-
-def nodes(mean: float, variance: float) -> Array:
-    return mean + np.sqrt(variance) * _STEPS
 
 
 def log_chances(parameters: Parameters, theta: Array) -> Array:

@@ -88,7 +88,8 @@ def posterior_scores(state: FitState, responses: Responses) -> Array:
         own = slice(state.nfactors)
         return np.hstack([moments.means[:, own] + origin, spreads(moments.covariances)[:, own]])
 
-    table = from_moments(state, responses, summarise, 2 * state.nfactors)
+    # Scores on published items are held against other programs', so they are exact if they can be.
+    table = from_moments(state, responses, summarise, 2 * state.nfactors, state.published)
     table[responses.lengths == 0] = np.nan
     return table
 
@@ -190,29 +191,33 @@ def log_jacobians(responses: Responses, scale: Array) -> Array:
 
 
 class Posteriors:
-    """Persons' posterior moments under one group's items, with any further factors last.
+    """Persons' posterior moments under one group's items.
 
     They are EP's, unless a grid can serve and is asked for `exactly`, or guessing makes EP rough.
-    Published items get the grid too, since their scores are held against other programs'.
     """
 
-    def __init__(self, state: FitState, group: int, exactly: bool = False) -> None:
-        table = state.table
-        self.items = items = table.independent(table.items(group), group)
-        self._layout, self._tables = tables_for(items)
-        self._grid: tuple[Array, Array] | None = None
-        if (exactly or state.published or items.guess is not None) and grid.serves(items):
-            theta = grid.nodes(*(x[group].item() for x in table.population.marginal(table.design)))
-            self._grid = theta, grid.log_chances(items, theta)
+    def __init__(self, items: Parameters, exactly: bool = False) -> None:
+        self.items, (self._layout, self._tables) = items, tables_for(items)
+        self._on_grid = (exactly or items.guess is not None) and grid.serves(items)
+        self._grids: dict[int, tuple[Array, Array]] = {}
+
+    def _grid(self, means: Array | None) -> tuple[Array, Array]:
+        """Its nodes and their log-chances, about a prior mean that everyone shares."""
+        unit = spreads(self.items.factor_cor).item()
+        centre = round(means.item() / unit) if means is not None and len(means) == 1 else 0
+        if centre not in self._grids:
+            theta = unit * (centre + grid.STEPS)
+            self._grids[centre] = theta, grid.log_chances(self.items, theta)
+        return self._grids[centre]
 
     def of(self, sample: Sample, means: Array | None) -> Moments:
         """means: the prior's, as `Tables.prior_means` takes them."""
         tables = self._tables
         if means is not None:
             tables = tables._replace(prior_means=np.ascontiguousarray(means))
-        if self._grid is None:
+        if not self._on_grid:
             return moments(sample, self._layout, tables)
-        found = grid.moments(sample, self._layout, tables, *self._grid)
+        found = grid.moments(sample, self._layout, tables, *self._grid(means))
         if (long := sample.responses.lengths[sample.rows] > grid.MOST_ANSWERS).any():
             found.means[long], found.covariances[long] = moments(
                 sample.among(long), self._layout, tables
@@ -229,13 +234,8 @@ def from_moments(
 ) -> Array:
     """(N, width) `function` of the `Posteriors` and the group's items, with the pairs' factors."""
     table, tasks = np.empty((responses.npersons, width)), []
-    samples = Sample.everyone(responses).by_group(state.table.shape.ngroups)
-    for g, (sample, means) in enumerate(
-        zip(samples, state.table.prior_means(responses), strict=True)
-    ):
-        if not len(sample.rows):
-            continue
-        posteriors = Posteriors(state, g, exactly)
+    for sample, items, means in by_group(Sample.everyone(responses), state.table):
+        posteriors = Posteriors(items, exactly)
         tasks += [(sample.part(*span), posteriors, means) for span in blocks(sample)]
 
     def fill(task: tuple[Sample, Posteriors, Array | None]) -> None:
