@@ -37,6 +37,7 @@ class _Bank:
     def __init__(self, state: FitState, group: int) -> None:
         table = state.table
         self.items = items = table.independent(table.items(group), group)
+        self.posterior = scoring.Posteriors(items, state.published)
         means, covariances = table.population.marginal(table.design)
         slopes, nitems = items.slopes[:, : state.nfactors], len(items.slopes)
         explained = covariances[group] - table.population.covariances[group]
@@ -52,7 +53,6 @@ class _Bank:
             values = np.minimum(about_eta(items, np.arange(nitems), eta), 1e30)
         self._values, self._firsts = values.ravel(), np.arange(nitems) * (_STEPS + 2)
         self._outer = (items.slopes[:, :, None] * items.slopes[:, None, :]).reshape(nitems, -1)
-        self.posterior = scoring.Posteriors(items)
 
     def gains(self, posterior: Moments, weights: Array) -> Array:
         """(N, J) by how much each item should lower the factors' variances, under these weights."""
@@ -88,8 +88,10 @@ class _Prepared:
         self.positions = {item.name: j for j, item in enumerate(fitted)}
         kinds = [KINDS[str(item.type)] for item in fitted]
         counts = [len(item.codes) for item in fitted]
-        self.nobody = Responses.from_dense(np.full((1, len(fitted)), np.nan), kinds, counts)
-        self.measured = state.items.slopes.any(axis=0)
+        self.nobody = Responses.from_dense(
+            np.full((1, len(fitted)), np.nan), np.array(kinds), np.array(counts)
+        )
+        self.measured = np.asarray(state.items.slopes.any(axis=0))
         self.banks: dict[int, _Bank] = {}
 
 

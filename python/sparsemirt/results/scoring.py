@@ -94,7 +94,8 @@ def posterior_scores(state: FitState, responses: Responses) -> Array:
         own = slice(state.nfactors)
         return np.hstack([moments.means[:, own] + origin, spreads(moments.covariances)[:, own]])
 
-    table = from_moments(state, responses, summarise, 2 * state.nfactors)
+    # Scores on published items are held against other programs', so they are exact if they can be.
+    table = from_moments(state, responses, summarise, 2 * state.nfactors, state.published)
     table[responses.lengths == 0] = np.nan
     return table
 
@@ -216,17 +217,26 @@ class Posteriors:
 
     def __init__(self, items: Parameters, exactly: bool = False) -> None:
         self.items, (self._layout, self._tables) = items, tables_for(items)
-        on_grid = (exactly or items.guess is not None) and grid.serves(items)
-        self._logs = grid.log_chances(items) if on_grid else None
+        self._on_grid = (exactly or items.guess is not None) and grid.serves(items)
+        self._grids: dict[int, tuple[Array, Array]] = {}
+
+    def _grid(self, means: Array | None) -> tuple[Array, Array]:
+        """Its nodes and their log-chances, about a prior mean that everyone shares."""
+        unit = spreads(self.items.factor_cor).item()
+        centre = round(means.item() / unit) if means is not None and len(means) == 1 else 0
+        if centre not in self._grids:
+            theta = unit * (centre + grid.STEPS)
+            self._grids[centre] = theta, grid.log_chances(self.items, theta)
+        return self._grids[centre]
 
     def of(self, sample: Sample, means: Array | None) -> Moments:
         """means: the prior's, as `Tables.prior_means` takes them."""
         tables = self._tables
         if means is not None:
             tables = tables._replace(prior_means=np.ascontiguousarray(means))
-        if self._logs is None:
+        if not self._on_grid:
             return moments(sample, self._layout, tables)
-        found = grid.moments(sample, self._layout, tables, self._logs)
+        found = grid.moments(sample, self._layout, tables, *self._grid(means))
         if (long := sample.responses.lengths[sample.rows] > grid.MOST_ANSWERS).any():
             found.means[long], found.covariances[long] = moments(
                 sample.among(long), self._layout, tables
