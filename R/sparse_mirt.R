@@ -49,7 +49,8 @@
 #' @param key The right answer to each multiple-choice item, in order or by name. A list may give an
 #'   item several. The key is kept for scoring new answers.
 #' @param order Text answers from low to high, or a list with such a vector for each scale. It
-#'   applies to every column that has no other answers.
+#'   applies to every column that has no other answers. `c("", "Y")` reads tick boxes, where a
+#'   blank is an answer.
 #' @param model `NULL` to learn the number of factors; a number of factors; a matrix, items by
 #'   factors, of 0 (held at zero), 1 (free) and `NA` (learnt); or a model in lavaan's or mirt's
 #'   syntax, as text or from `mirt::mirt.model()`.
@@ -81,6 +82,8 @@
 #' @param lambda0,lambda1,alpha The prior: the spike, the slab, and the Indian buffet's intensity.
 #'   A given `lambda0`, a number or a ladder, is used as it is, and its last rung is the answer.
 #' @param missing Codes that mean no answer. Mix numbers and text in a list.
+#' @param exclude Rows to leave out, by their values in some columns, as in
+#'   `list(Status = "Spam", sex = c(-9, NA))`. Such a row keeps its place, and scores as missing.
 #' @param weights A non-negative weight for each person, or the name of a column that holds them.
 #' @param control A list of any of `draws`, `tol`, `max_iter`, `start` (`"spectral"`, `"random"`,
 #'   slopes or a fit), `reset_negative` and `expand`; for `"gibbs"`, of `draws`, `burn_in`,
@@ -134,7 +137,7 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
                         control = NULL, seed = NULL, threads = NULL, verbose = NULL,
                         retain = "traits", items = NULL, key = NULL, order = NULL,
                         guess = NULL, group = NULL, dif = TRUE, covariates = NULL,
-                        residual_cor = FALSE) {
+                        residual_cor = FALSE, exclude = NULL) {
   own <- list(
     method = method, control = as.list(control), weights = weights, seed = seed, group = group,
     dif = if (!base::missing(dif)) dif, covariates = covariates,
@@ -160,6 +163,7 @@ sparse_mirt <- function(data, model = NULL, itemtype = NULL, ..., nfactors = NUL
   )
   arguments <- c(
     list(responses = responses, itemtype = itemtype, control = control, start = start),
+    list(exclude = if (length(exclude)) as.list(exclude)),
     list(items = items, key = answer_key(key), grouping = grouping_columns(data)),
     list(guess = guess, group = group_argument(group), anchors = own[["anchors"]]),
     list(covariates = covariates_argument(own$covariates), invariance = own[["invariance"]]),

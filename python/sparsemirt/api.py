@@ -53,6 +53,7 @@ def sparse_mirt(
     lambda1: float = 0.5,
     alpha: float = 2.0,
     missing: Any = None,
+    exclude: Mapping[str, Any] | None = None,
     weights: Any = None,
     control: Mapping[str, Any] | None = None,
     seed: int = 0,
@@ -82,7 +83,7 @@ def sparse_mirt(
         scoring new answers.
     order
         Text answers from low to high, or such a list for each scale. It applies to every column
-        that has no other answers.
+        that has no other answers. `["", "Y"]` reads tick boxes, where a blank is an answer.
     retain
         "traits" keeps the factors and loadings to interpret. "all" keeps whatever the data can
         detect, doublets and response styles too, which predicts best. It has no effect with
@@ -121,6 +122,9 @@ def sparse_mirt(
         number or a ladder, is used as it is, and its last rung is the answer.
     missing
         Codes that mean no answer.
+    exclude
+        Rows to leave out, by their values in some columns, as in `{"Status": ["Spam"]}`. "" stands
+        for a blank. Such a row keeps its place, and scores as missing.
     weights
         One non-negative weight for each person, or the name of a column that holds them.
     control
@@ -166,6 +170,8 @@ def sparse_mirt(
         order=order,
         itemtype=itemtype,
         missing=missing,
+        exclude=exclude,
+        sources=[grouping, *predictors],
         weights=weights,
         beside=beside,
     )

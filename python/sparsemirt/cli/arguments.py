@@ -167,6 +167,7 @@ def _reading(parser: ArgumentParser, fitting: bool = True) -> None:
         add("--key", **listed, metavar="[ITEM=]ANSWER,...", help=right)
         add("--keep", **listed, metavar="COLUMN,...", help="as --items, in the file's order")
         add("--drop", **listed, metavar="COLUMN,...", help="leave these out")
+        add("--exclude", **listed, metavar="COLUMN=VALUE,...", help="leave out rows; NA is a blank")
         steps = "text answers from low to high; repeat it for each scale"
         add("--order", type=_cells, action="append", metavar="LOW,...,HIGH", help=steps)
     add("--sep", metavar="CHAR", help=r"between cells, with \t for a tab (default: detect it)")

@@ -69,8 +69,10 @@ def _factors(state: FitState, door: Door) -> list[Block]:
 
 def notes(state: FitState, door: Door, full: bool) -> Section:
     """The fit's warnings, and the left-out items and unused categories that they do not name."""
-    texts = all_notes(state)
+    texts = tuple(note.whole if full else note for note in all_notes(state))
     blocks: list[Block] = [Bullets(texts)] if texts else []
+    if any(note != note.whole for note in texts):
+        blocks.append(Paragraph(f"`{door.full}` shows those lists whole."))
     remarks = {
         item.name: f"left out: {item.left_out}"
         if item.left_out
