@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from sparsemirt.messages import Message, quoted
+from sparsemirt.messages import Message, more, quoted
 
 
 class _WithParts(Exception):
@@ -16,7 +16,8 @@ class DataError(_WithParts, ValueError):
     """The responses or an argument cannot be used as given.
 
     `argument`, `item` and `row` (from 1) hold the first of each that it names, or None, and
-    `remedy` a short key if the advice differs between Python, R and the shell.
+    `remedy` a short key if the advice differs between Python, R and the shell. `message.whole` is
+    the text with its long lists in full.
     """
 
 
@@ -29,6 +30,11 @@ class SparseMirtWarning(_WithParts, UserWarning):
 
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Quoted names for a message, cut short after `most`."""
-    texts = [str(name) for name in names]
-    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(map(quoted, texts[:most])) + rest
+    texts = [quoted(str(name)) for name in names]
+    return ", ".join(texts[:most]) + more(texts[most:])
+
+
+def some(phrases: Iterable[str], most: int = 8) -> str:
+    """Phrases for a message, cut short after `most`."""
+    texts = list(phrases)
+    return "; ".join(texts[:most]) + more(texts[most:], "; ")

@@ -13,6 +13,8 @@ from typing import Any
 
 # A private-use character, which `repr` and JSON both spell out.
 _MARK = "\ue000"
+# A list that is longer than any test is one of persons or of free text, and is not kept whole.
+_MOST_KEPT = 10_000
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,14 @@ def quoted(name: str) -> str:
 def item_names(names: Iterable[object], most: int = 8) -> str:
     """Quoted, and cut short after `most`."""
     texts = [str(name) for name in names]
-    return str(Part("items", (texts[:most], max(len(texts) - most, 0))))
+    return str(Part("items", (texts[:most], 0))) + more([quoted(text) for text in texts[most:]])
+
+
+def more(entries: list[str], separator: str = ", ") -> str:
+    """The end of a long list. It reads "and 9 more", and `Message.whole` spells it out."""
+    if not 0 < len(entries) <= _MOST_KEPT:
+        return PYTHON.more(entries, separator) * bool(entries)
+    return str(Part("more", (entries, separator)))
 
 
 def item_name(name: object) -> str:
@@ -114,6 +123,9 @@ class Door:
     def items(self, names: list[str], rest: int) -> str:
         return ", ".join(map(quoted, names)) + f" and {rest} more" * bool(rest)
 
+    def more(self, entries: list[str], separator: str) -> str:
+        return f"{separator.strip(', ')} and {len(entries)} more"
+
     def row(self, number: int) -> str:
         return f"row {number}{self.phrase('from_one')}"
 
@@ -126,7 +138,7 @@ class Door:
 
 
 PYTHON = Door()
-_KINDS = ("argument", "setting", "settings", "control", "value", "items", "row", "phrase")
+_KINDS = ("argument", "setting", "settings", "control", "value", "items", "more", "row", "phrase")
 _REMEDIES = ("order", "decimal_comma", "install_files", "unnamed_rows", "stability")
 
 
@@ -148,6 +160,18 @@ class Message(str):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Message, (self.marked,)
+
+    @property
+    def whole(self) -> "Message":
+        """The same with every list in full."""
+        marked = ""
+        for part in self.parts:
+            if isinstance(part, Part) and part.kind == "more":
+                entries, separator = part.fields
+                marked += "".join(separator + Message(str(e)).whole.marked for e in entries)
+            else:
+                marked += str(part)
+        return Message(marked)
 
     def subjects(self) -> dict[str, Any]:
         """The first `argument`, `item`, `row` (from 1) and `remedy` that it names, or None."""

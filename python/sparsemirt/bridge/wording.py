@@ -50,7 +50,7 @@ class RDoor(Door):
         message = Message(getattr(raised, "message", None) or str(raised))
         subjects = message.subjects()
         subjects["argument"] = self._renames.get(subjects["argument"], subjects["argument"])
-        return {"message": self.word(message), **subjects}
+        return {"message": self.word(message), "whole": self.word(message.whole), **subjects}
 
 
 def _code(value: object) -> str:

@@ -84,6 +84,7 @@ def _fit(args: Namespace, start: str | None) -> Fit:
             raise DataError("--dif and --no-dif contradict each other. Give one of them.")
         options["dif"] = False
     options |= {"items": items, "key": inputs.keys(args.key, names)}
+    options["exclude"] = inputs.excluded(args.exclude, list(map(column_name, frame.columns)))
     return sparse_mirt(frame, control=control, **options)
 
 
@@ -107,6 +108,7 @@ def _columns(frame: pd.DataFrame, args: Namespace) -> tuple[pd.DataFrame, list[s
         raise DataError("--items and --keep both choose the items. Give one of them.")
     names = [column_name(name) for name in frame.columns]
     dropped = set(inputs.matching(args.drop or [], names, "--drop")) - _beside(args)
+    dropped -= set(inputs.excluded(args.exclude, names) or ())
     if dropped:
         frame = frame.loc[:, [name not in dropped for name in names]]
     if not args.keep:

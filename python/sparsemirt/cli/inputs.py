@@ -85,7 +85,7 @@ def factor_names(entries: list[str]) -> Any:
     return {old.strip(): new.strip() for old, _, new in (e.partition("=") for e in entries)}
 
 
-def keys(entries: list[str] | None, names: Sequence[str]) -> Any:
+def keys(entries: list[str] | None, names: Sequence[str], flag: str = "--key") -> Any:
     """`--key` as answers in turn, or by name. An item that is named twice has two right answers."""
     if entries is None or not all("=" in entry for entry in entries):
         return entries
@@ -93,6 +93,13 @@ def keys(entries: list[str] | None, names: Sequence[str]) -> Any:
     for entry in entries:
         # Either side may hold an equals sign of its own.
         name = next((n for n in names if entry.startswith(f"{n}=")), entry.partition("=")[0])
-        for item in matching([name.strip()], names, "--key"):
+        for item in matching([name.strip()], names, flag):
             by_name.setdefault(item, []).append(entry[len(name) + 1 :].strip())
     return by_name
+
+
+def excluded(entries: list[str] | None, names: Sequence[str]) -> Any:
+    """`--exclude` as the values of each column."""
+    if bare := [entry for entry in entries or () if "=" not in entry]:
+        raise DataError(f"--exclude must have COLUMN=VALUE in every entry, but has {bare[0]!r}.")
+    return keys(entries, names, "--exclude")

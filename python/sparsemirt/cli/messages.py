@@ -46,7 +46,8 @@ class ShellDoor(Door):
 
     def setting(self, name: str, value: object) -> str:
         if isinstance(value, dict):
-            value = [f"{item}={entry}" for item, entry in value.items()]
+            listed = {k: v if isinstance(v, list) else [v] for k, v in value.items()}
+            value = [f"{k}={_cell(entry)}" for k, entries in listed.items() for entry in entries]
         entries: list[Any] = value if isinstance(value, list) else [value]
         lists = entries if all(isinstance(entry, list) for entry in entries) else [entries]
         return " ".join(_flagged(self.argument(name, None), cells) for cells in lists)
@@ -61,9 +62,14 @@ class ShellDoor(Door):
 SHELL = ShellDoor()
 
 
+def _cell(value: object) -> str:
+    """A flag's list has no empty cells."""
+    return "NA" if value == "" else str(value)
+
+
 def _flagged(flag: str, cells: list[object]) -> str:
     """The flag with a line of CSV, quoted so that the shell takes it as one word of plain text."""
-    texts = (str(cell) for cell in cells)
+    texts = map(_cell, cells)
     line = ",".join('"' + t.replace('"', '""') + '"' if set(t) & set(',"\n') else t for t in texts)
     # Windows' prompt knows no single quotes. Double ones are safe only around plain text.
     plain = os.name == "nt" and not re.search(r"""["$`%!\\]""", line)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.words import Code, is_number, standard_scale
+from sparsemirt.data.words import BLANK, Code, is_monotone, is_number, standard_scale
 from sparsemirt.errors import DataError
 from sparsemirt.limits import MAX_CATEGORIES, check_items
 from sparsemirt.model.responses import Kind
@@ -59,9 +59,11 @@ class Item:
     @property
     def scores(self) -> Array:
         """The number that each category counts as in an expected response."""
-        if all(is_number(code) for code in self.codes):
-            return np.array(self.codes, dtype=float)
         order = self.order or self.codes
+        if all(map(is_number, self.codes)) and is_monotone(self.codes):
+            return np.array(self.codes, dtype=float)
+        if order[0] == BLANK:
+            return np.array([0.0, 1.0])
         scale = standard_scale(order)
         if scale and scale[0] in ("yes", "true", "correct"):
             return np.array([scale[1][order.index(code)] for code in self.codes], dtype=float)

@@ -1,42 +1,51 @@
 """From whatever the user has to coded responses and a codebook. Nothing later sees raw input."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from sparsemirt.data.background.arguments import Source
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.data.columns.choosing import chosen, matches, requested_items
 from sparsemirt.data.columns.non_items import set_aside
 from sparsemirt.data.items.answers import missing_codes, read_answers
 from sparsemirt.data.items.cells import Cells, gather
-from sparsemirt.data.items.columns import Request, code_columns
-from sparsemirt.data.items.keys import key_notes, requested_keys, scored, unseen_options
+from sparsemirt.data.items.columns import Given, Request, code_columns
+from sparsemirt.data.items.keys import requested_keys, scored, unseen_options
 from sparsemirt.data.items.numbered import as_numbers
 from sparsemirt.data.items.orders import Orders
 from sparsemirt.data.items.types import encode, is_by_name, requested_types
 from sparsemirt.data.screening import notes
-from sparsemirt.data.screening.checks import screen
+from sparsemirt.data.screening.checks import column_notes, screen
 from sparsemirt.data.screening.codes import labelled_refusals, refusal_notes
-from sparsemirt.data.screening.pairs import pair_notes
+from sparsemirt.data.screening.persons import repeat_notes, trial_notes
 from sparsemirt.data.screening.refusal import refusal
-from sparsemirt.data.screening.sample import Sample
 from sparsemirt.data.table import (
+    KEY_ROW,
     TEXTS,
-    VALUE_LABELS,
     ResponseTable,
     as_frame,
     attribute,
     column_name,
     respelled,
+    value_labels,
 )
-from sparsemirt.data.table.long import long_items, long_roles, long_table, with_index_as_columns
+from sparsemirt.data.table.exclusion import Exclusion, exclude_rows, requested_exclusion
+from sparsemirt.data.table.long import (
+    has_role,
+    long_items,
+    long_roles,
+    long_table,
+    with_index_as_columns,
+)
 from sparsemirt.data.table.persons import check_present
 from sparsemirt.data.table.shapes import refuse_blocks, refuse_matrix, refuse_one_block
 from sparsemirt.data.table.wide import few_valued, new_wide_table, wide_table
-from sparsemirt.data.words import is_number
-from sparsemirt.errors import DataError, listing
+from sparsemirt.data.words import Code, is_number
+from sparsemirt.errors import DataError, listing, some
 from sparsemirt.limits import check_items
 from sparsemirt.messages import messages
 from sparsemirt.model.responses import Responses
@@ -55,6 +64,7 @@ class Coded:
     index: pd.Index
     notes: tuple[str, ...]
     beside: pd.DataFrame
+    exclusion: Exclusion = field(default_factory=dict)
 
 
 def code_responses(
@@ -65,26 +75,38 @@ def code_responses(
     order: Any = None,
     itemtype: Any = None,
     missing: Any = None,
+    exclude: Any = None,
     weights: Any = None,
     beside: Sequence[str] = (),
+    sources: Sequence[Source | None] = (),
 ) -> Coded:
     """Code data for fitting, and make their codebook.
 
     `beside` names columns that describe the persons. They are neither items nor screened.
+    `exclude` may name any column, or one of the `sources` of the group and the covariates.
     """
     absent, orders, patterns = missing_codes(missing), Orders(order), requested_items(items)
     named = {column_name(n) for given in (itemtype, key) if is_by_name(given) for n in dict(given)}
-    table = _fitting_table(data, patterns, named, weights, _names(beside))
+    beside, exclusion, said = _names(beside), requested_exclusion(exclude), list[str]()
+    frame = with_index_as_columns(as_frame(data, notes=said)[0], [*beside, *exclusion])
+    table = _fitting_table(frame, patterns, named, weights, beside)
+    table.notes[:0], table.key = said, table.key or attribute(data, KEY_ROW, Code)
+    header = table.choices if patterns is None else [column.name for column in table.columns]
+    if exclusion:
+        outside = [source for source in sources if source and source.values is not None]
+        others = {source.label: source.column(table.beside, data) for source in outside}
+        exclude_rows(table, exclusion, frame, others)
+        table.drop(exclusion.keys() - named.union(patterns or (), others))
     if any(_has_one_each(given, len(table.columns)) for given in (itemtype, key)):
         named.update(column.name for column in table.columns)
     confirmed = frozenset(named.union(patterns or ()))
     refuse_one_block(table.columns)
-    set_aside(table, confirmed, absent, orders.suit)
+    set_aside(table, confirmed, absent, orders.suit, header)
     names = _item_names(table)
     types = dict(zip(names, requested_types(itemtype, names), strict=True))
     keys = dict(zip(names, requested_keys(key, names), strict=True))
     refuse_blocks([column for column in table.columns if not types[column.name]])
-    texts, labels = attribute(data, TEXTS, str), attribute(data, VALUE_LABELS, Mapping)
+    texts, labels = attribute(data, TEXTS, str), value_labels(data)
     request = Request(types, keys, orders, absent, confirmed, texts, labels)
 
     coded = code_columns(table, request)
@@ -97,16 +119,20 @@ def code_responses(
             "A fit needs at least two items whose answers vary, but the data have "
             f"{len(coded.cells)}. Constant or unanswered: "
             f"{listing(item.name for item in coded.items if item.left_out)}."
-            + "".join(f" {note}" for note in key_notes(coded.items))
+            + "".join(f" {note}" for note in column_notes(table, request, coded))
         )
     responses = gather(coded.cells, codebook.fitted, len(table.index), table.weights)
-    said = table.notes + coded.notes(absent)
-    said += notes.row_notes(responses, table.skipped) + notes.weight_notes(responses)
+    said, used = table.notes, (responses.lengths > 0) & (responses.weights > 0)
+    if table.columns[0].lines is None:
+        said += trial_notes(frame, used, exclusion) + repeat_notes(frame, used, table, beside)
+    else:
+        lines = np.zeros(len(frame), bool)
+        for column in table.columns:
+            lines[column.lines] = used[column.persons] & pd.notna(column.values)
+        said += trial_notes(frame, lines, exclusion)
     with one_blas_thread():
-        said += pair_notes(responses, coded.cells, codebook.names)
-        sample = Sample(responses, codebook.fitted)
-        said += screen(sample, table.choices, confirmed, coded.doubtful_codes, absent)
-    return Coded(responses, codebook, table.index, messages(said), table.beside)
+        said += screen(table, request, coded, responses)
+    return Coded(responses, codebook, table.index, messages(said), table.beside, exclusion)
 
 
 def code_new(
@@ -122,8 +148,7 @@ def code_new(
     """
     table = _scoring_table(data, codebook, _names(beside))
     given = {column.name: column for column in table.columns}
-    labels = attribute(data, VALUE_LABELS, Mapping)
-    columns, blanks, numbered, refusals, unseen = [], {}, {}, {}, []
+    columns, read, unseen = [], {}, []
     for position, item in enumerate(codebook.fitted):
         if column := given.get(item.name):
             answers = read_answers(column, codebook.missing, continuous=item.type == "continuous")
@@ -134,8 +159,7 @@ def code_new(
             elif all(map(is_number, item.codes)):
                 answers = as_numbers(answers, codebook.missing, sure=True)
             columns.append(Cells(position, encode(answers, item, rule=rule), column.persons))
-            blanks[item.name], numbered[item.name] = answers.blanks, answers.labels
-            refusals[item.name] = labelled_refusals(item, answers, labels.get(item.name))
+            read[item.name] = Given.of(answers, None)
     if not columns:
         raise DataError(
             f"New data must have some of the fitted items ({listing(codebook.names)}), "
@@ -143,7 +167,8 @@ def code_new(
         )
     responses = gather(columns, codebook.fitted, len(table.index), None)
 
-    said = table.notes + notes.blank_notes(blanks) + notes.label_notes(numbered)
+    refusals = labelled_refusals(codebook.fitted, read, value_labels(data))
+    said = table.notes + notes.text_notes(read)
     said += refusal_notes(refusals, codebook.fitted, codebook.missing)
     known = {table.identifier, *codebook.columns, *(item.name for item in codebook.items)}
     if extra := [name for name in given if name not in known]:
@@ -151,7 +176,7 @@ def code_new(
     if lacking := [name for name in codebook.names if name not in given]:
         said.append(f"Items that the new data lack count as unanswered: {listing(lacking)}.")
     if unseen:
-        said.append(f"Answers that nobody gave in fitting count as wrong: {notes.some(unseen)}.")
+        said.append(f"Answers that nobody gave in fitting count as wrong: {some(unseen)}.")
     said += notes.row_notes(responses, table.skipped)
     return Coded(responses, codebook, table.index, messages(said), table.beside)
 
@@ -161,18 +186,23 @@ def _names(columns: Sequence[str]) -> list[str]:
 
 
 def _fitting_table(
-    data: Any, patterns: list[str] | None, named: set[str], weights: Any, beside: list[str]
+    frame: pd.DataFrame,
+    patterns: list[str] | None,
+    named: set[str],
+    weights: Any,
+    beside: list[str],
 ) -> ResponseTable:
     """`named` holds the columns that other arguments call items."""
-    said: list[str] = []
-    frame = with_index_as_columns(as_frame(data, notes=said)[0])
     refuse_matrix(frame)
     check_present(beside, frame)
     rest = frame.drop(columns=beside) if beside else frame
+    # Long data have the person's column in two roles, when it is named for the waves.
+    if whose := [name for name in beside if has_role(name, "person")][: len(beside) > 1]:
+        rest = frame[[*whose, *rest]] if long_items(frame[[*whose, *rest]]) else rest
     header = frame.columns.tolist()
     if patterns and _all_match(patterns, header) and not _all_match(patterns, long_items(rest)):
         wanted = chosen(patterns, header)
-        if roles := long_roles(rest[[name for name in wanted if name not in beside]], sure=True):
+        if roles := long_roles(rest[[name for name in wanted if name in rest]], sure=True):
             table = long_table(frame, roles, weights, beside)
         else:
             named = named | few_valued(frame, set(patterns).intersection(wanted))
@@ -185,7 +215,6 @@ def _fitting_table(
             table.header = tuple(columns)
     else:
         table = wide_table(frame, weights, named, patterns and chosen(patterns, header), beside)
-    table.notes[:0] = said
     return table
 
 

@@ -11,6 +11,7 @@ from sparsemirt.io.binary import formats, packed
 from sparsemirt.io.binary.workbooks import sheet_as_csv
 from sparsemirt.io.text.decoding import as_utf8
 from sparsemirt.io.text.delimited import read_delimited
+from sparsemirt.io.text.records import is_json, records_as_csv
 from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, shown
 
@@ -28,8 +29,8 @@ def read_responses(
 ) -> pd.DataFrame:
     """Read a file of responses into a table for `sparse_mirt` or for scoring.
 
-    Takes CSV and TSV (also gzipped), Excel, OpenDocument, SPSS, SAS, Stata and Parquet, or a zip
-    file with one of them, in wide or long format. The options are for files that are ambiguous,
+    Takes CSV and TSV (also gzipped), JSON, Excel, OpenDocument, SPSS, SAS, Stata and Parquet, or a
+    zip file with one of them, in wide or long format. The options are for files that are ambiguous,
     and the error then names the one to set. Whatever is skipped or assumed, such as a title above
     the header, gives a `SparseMirtWarning`.
 
@@ -95,6 +96,9 @@ def _read(
     if data.startswith(packed.GZIP):
         data = packed.gunzip(data)
     data = as_utf8(data, encoding, notes)
+    if is_json(data) and sep is None:
+        _refuse_unused("JSON", decimal=decimal, header=header)
+        return read_delimited(records_as_csv(data, notes), ",", ".", 1, notes)
     return read_delimited(data, "\t" if sep == r"\t" else sep, decimal, header, notes)
 
 

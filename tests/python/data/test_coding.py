@@ -207,7 +207,7 @@ def test_words_among_numbers(plain):
     ("name", "labels"),
     [
         ("id", np.arange(200) * 7 % 1009),
-        ("StudentID", np.arange(200) // 2),
+        ("SchoolID", np.arange(200) // 2),
         ("subject", np.arange(200) * 7 % 1009),
         ("Unnamed: 0", np.arange(200)),
         ("", [str(i) for i in range(200)]),

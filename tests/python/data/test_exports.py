@@ -107,8 +107,9 @@ def test_all_problems_come_in_one_error():
     message = refusal(data)
     assert all(f"'{name}'" in message for name in ("q1", "q2", "size_q6", "pet", "town"))
     call = pasted(message)
-    assert call["missing"] == ["Don't know"] and call["order"] in (sizes, sizes[::-1])
-    assert code_responses(data, **call).codebook.names == list(data)[:12]
+    assert call["missing"] == ["Don't know"] and "order" not in call
+    assert "By alphabet they are 'big', 'huge'" in refusal(data, **call)
+    assert code_responses(data, **call, order=sizes).codebook.names == list(data)[:12]
 
 
 def test_letters_ask_for_a_key_and_rankings_for_no_order():

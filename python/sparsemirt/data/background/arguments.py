@@ -25,6 +25,11 @@ class Source:
     values: pd.Series | None = None
     labelled: bool = False
 
+    @property
+    def label(self) -> str:
+        """What `exclude=` calls it."""
+        return self.name or self.argument
+
     def column(self, beside: pd.DataFrame, data: Any) -> pd.Series:
         """Its value for each row of `beside`, which came from `data`."""
         if self.values is None:

@@ -5,7 +5,10 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.data.background import Background
 from sparsemirt.data.codebook import Codebook
-from sparsemirt.data.words import Code
+from sparsemirt.data.items.columns import outermost
+from sparsemirt.data.screening.codes import stray_codes
+from sparsemirt.data.words import Code, as_number, is_missing_code, is_no_answer, is_number
+from sparsemirt.data.words.wordings import is_refusal
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, item_names
 from sparsemirt.model.responses import Responses
@@ -15,7 +18,20 @@ from sparsemirt.posterior.sample import Sample
 _COLLINEAR = 1e-8
 
 
-def check_sizes(labels: tuple[Code, ...], members: Array, weights: Array) -> None:
+def no_answers(values: tuple[Code, ...]) -> list[Code]:
+    """Those of a variable's distinct values that look like a code or a word for no answer."""
+    numbers = np.array([as_number(v) for v in values if is_number(as_number(v))], float)
+    codes = set(stray_codes(tuple(outermost(numbers))))
+    # An income has so wide a range that -99 does not lie apart, but it has no other negative value.
+    negative = [as_number(number) for number in numbers[numbers < 0][:5].tolist()]
+    if len(negative) < min(len(numbers) - 1, 5) and all(map(is_missing_code, negative)):
+        codes.update(set(negative) - {-1, -2, -3})
+    words = [v for v in values[:1000] if isinstance(v, str) and (is_no_answer(v) or is_refusal(v))]
+    return [value for value in values if as_number(value) in codes] + words
+
+
+def check_sizes(labels: tuple[Code, ...], members: Array, weights: Array, notes: list[str]) -> None:
+    """`notes` may hold the cause."""
     if len(labels) < 2:
         raise DataError(f"{arg('group')} must have two groups or more, but has {listing(labels)}.")
     # Whole weights count persons.
@@ -24,6 +40,7 @@ def check_sizes(labels: tuple[Code, ...], members: Array, weights: Array) -> Non
         raise DataError(
             f"Each group needs more than one person, which fails for {listing(alone)} of "
             f"{arg('group')}. Merge small groups, or leave them out."
+            + "".join(f" {n}" for n in notes)
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ from sparsemirt.data.background.arguments import (
 )
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.data.coding import Coded, code_new
-from sparsemirt.data.words import Code, as_number, is_number
+from sparsemirt.data.table.exclusion import exclusion_setting
+from sparsemirt.data.table.persons import alike_labels
+from sparsemirt.data.words import BLANK, Code, as_number, is_number, key
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import MAX_GROUPS, MAX_TERMS, check_memory
 from sparsemirt.messages import arg, messages, row_name
@@ -30,14 +33,14 @@ def with_background(
     """The responses with their persons' groups and covariates, and the record of those."""
     if group is None and not covariates:
         return coded, None
-    responses, missing = coded.responses, coded.codebook.missing
+    responses = coded.responses
     answered = responses.lengths > 0
     weights, notes = responses.weights * answered, list(coded.notes)
 
     labels: tuple[Code, ...] = ()
     members = np.zeros(responses.npersons, np.int32)
     if group:
-        column = _Column(group.column(coded.beside, data), arg("group"), answered)
+        column = _Column(group.column(coded.beside, data), arg("group"), coded, group.label)
         labels = column.levels()
         if len(labels) > MAX_GROUPS:
             raise DataError(
@@ -45,16 +48,16 @@ def with_background(
                 f"measurement such as age belongs in {arg('covariates')}."
             )
         members = column.positions(labels)
-        checks.check_sizes(labels, members, weights)
-        notes += column.notes(labels, missing)
+        notes += column.notes(labels)
+        checks.check_sizes(labels, members, weights, notes[len(coded.notes) :])
 
     described, columns = [], []
     for source in covariates:
         what = f"Covariate {source.name!r}"
-        column = _Column(source.column(coded.beside, data), what, answered)
+        column = _Column(source.column(coded.beside, data), what, coded, source.label)
         described.append(Covariate(str(source.name), () if column.numeric else column.levels()))
         columns.append(column)
-        notes += column.notes(described[-1].levels, missing)
+        notes += column.notes(described[-1].levels)
     design = _design(described, columns, responses.npersons)
     centres = weights @ design / weights.sum()
     design = (design - centres) * answered[:, None]
@@ -104,13 +107,13 @@ def code_new_persons(
                 f"{arg(argument)}."
             )
 
-    answered, npersons = coded.responses.lengths > 0, coded.responses.npersons
+    npersons = coded.responses.npersons
     members = np.zeros(npersons, np.int32)
     if background.groups:
         labels = source.column(coded.beside, data) if source else pd.Series([group] * npersons)
-        members = _Column(labels, arg("group"), answered).positions(background.groups)
+        members = _Column(labels, arg("group"), coded).positions(background.groups)
     columns = [
-        _Column(own.column(coded.beside, data), f"Covariate {name!r}", answered)
+        _Column(own.column(coded.beside, data), f"Covariate {name!r}", coded)
         for name, own in zip(names, sources, strict=True)
     ]
     design = _design(background.covariates, columns, npersons) - background.centres
@@ -174,10 +177,14 @@ def _plain(value: Any) -> Any:
 
 
 class _Column:
-    """One variable as its distinct values. Only persons who answered something must have one."""
+    """One variable as its distinct values. Only persons who answered something must have one.
 
-    def __init__(self, series: pd.Series, what: str, answered: Array) -> None:
-        self._what, self._answered = what, answered
+    name: what `exclude=` calls it, in fitting.
+    """
+
+    def __init__(self, series: pd.Series, what: str, coded: Coded, name: str | None = None) -> None:
+        answered = coded.responses.lengths > 0
+        self._what, self._answered, self._coded, self._name = what, answered, coded, name
         self._declared = isinstance(series.dtype, pd.CategoricalDtype)
         try:
             codes, values = (
@@ -197,7 +204,8 @@ class _Column:
         if len(lacking := np.flatnonzero((self.codes < 0) & answered)):
             raise DataError(
                 f"{what} must have a value for every person, but lacks {len(lacking):,}, first in "
-                f"{row_name(lacking[0])}. Leave those persons out, or give them a value."
+                f"{row_name(lacking[0])}. A file's NA is a blank too. Give them a value, or "
+                f"{self._leaving_out([BLANK])}."
             )
         self._used = np.bincount(self.codes[answered], minlength=len(self._values)) > 0
 
@@ -227,26 +235,52 @@ class _Column:
         self._forbid(unusable, "hold finite numbers")
         return np.append(np.where(unusable, 0.0, numbers), 0.0)[self.codes]
 
-    def notes(self, levels: tuple[Code, ...], missing: tuple[Code, ...]) -> list[str]:
-        notes = []
+    def notes(self, levels: tuple[Code, ...]) -> list[str]:
+        notes, values = [], self.levels()
         if self._declared and not self._used[0]:
             notes.append(
                 f"{self._what} has nobody in its first level, {self._values[0]!r}, so "
                 f"{levels[0]!r} is the reference."
             )
-        if suspect := [code for code in missing if position_of(code, self.levels()) is not None]:
+        if alike := alike_labels(levels):
             notes.append(
-                f"{self._what} has the value {listing(suspect)}, which is taken as it stands: "
-                f"{arg('missing')} applies to the items alone."
+                f"{self._what} has labels that differ only in case, spaces or Unicode form, and "
+                f"were taken as different: {alike}. If they are the same, spell them alike."
+            )
+        absent = set(map(key, self._coded.codebook.missing))
+        listed = [value for value in values if key(value) in absent]
+        suspect = checks.no_answers(values)
+        if sure := [value for value in listed if value in suspect or isinstance(value, str)]:
+            raise DataError(
+                f"{self._what} must have a value for every person, but has {listing(sure)}, which "
+                f"{arg('missing')} lists. Give those persons a value, or {self._leaving_out(sure)}."
+            )
+        if doubtful := suspect + listed:
+            why = f": {arg('missing')} applies to the items alone" * bool(listed)
+            notes.append(
+                f"{self._what} has the value {listing(doubtful)}, which is taken as it stands"
+                f"{why}. If it means no answer, {self._leaving_out(doubtful)}."
             )
         return notes
 
+    def _leaving_out(self, values: list[Code]) -> str:
+        if self._name is None:
+            return "leave those persons out"
+        if BLANK in values:  # So that one more call is enough.
+            absent = set(map(key, self._coded.codebook.missing))
+            values = values + [value for value in self._values if key(value) in absent]
+        further = {self._name: values}
+        return f"leave those persons out with {exclusion_setting(self._coded.exclusion, further)}"
+
     def _forbid(self, values: Array, rule: str) -> None:
         if (values & self._used).any():
+            wrong = list(compress(self._values, values & self._used))
             row = np.flatnonzero(values[self.codes] & self._answered)[0]
             raise DataError(
                 f"{self._what} must {rule}, but has {self._values[self.codes[row]]!r} in "
                 f"{row_name(row)}."
+                + f" If that means no answer, {self._leaving_out(wrong[:20])}."
+                * bool(self._name)
             )
 
 

@@ -3,7 +3,6 @@
 import datetime
 import re
 from collections.abc import Callable, Collection, Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ import pandas as pd
 from sparsemirt.data.items.numbered import label_numbers
 from sparsemirt.data.table import Column, ResponseTable
 from sparsemirt.data.words import Code, as_number, is_no_answer, key
-from sparsemirt.data.words.wordings import fold, is_refusal, listed, placements
+from sparsemirt.data.words.platforms import own_columns
+from sparsemirt.data.words.wordings import is_refusal, placements
 from sparsemirt.errors import listing
 from sparsemirt.messages import arg
 
@@ -34,12 +34,6 @@ _ADDRESS = re.compile(r"[^@\s]+@[^@\s]+\.\w+|(https?://|www\.)\S+|(\d{1,3}\.){3}
 _WRITTEN_IN = re.compile(
     r".*(_TEXT|\[(other|\w*comment|Feedback|Sonstiges|Autre)\])|(?i:.*please specify.*|comments?)"
 )
-# Names that a platform builds from its own word and the user's.
-_BUILT = re.compile(
-    r"redcap_\w+|\w+_(timestamp|complete)|Q_[A-Z]\w+|.*_(DO(_.+)?|(First|Last)[ _.]Click|"
-    r"Page[ _.]Submit|Click[ _.]Count|Browser|Version|Operating[ _.]System|Resolution)|SC\d+|"
-    r"groupTime\d+.*|(Group|Question) time: .*|(?i:Grade|Bewertung|Note|Calificación)/[\d.,]+"
-)
 _SAMPLE = 2000
 # No scale and no list of options has more answers than this.
 _MOST_ANSWERS = 26
@@ -50,41 +44,26 @@ def set_aside(
     items: Collection[str],
     missing: tuple[Code, ...],
     has_order: Callable[[list[Code]], bool],
+    names: Sequence[str],
 ) -> None:
     """Take these columns out of the table, with one note. Those in `items` stay.
 
-    Numbers could be answers whatever their name, so a platform's numeric columns go only where
-    text that no fit could use shows that the table is a raw export.
+    Numbers could be answers whatever their name, so a platform's numeric columns go only where the
+    `names` give the platform away, or text that no fit could use shows that this is a raw export.
     """
-    names = [column.name for column in table.columns]
     free = [column for column in table.columns if column.name not in items]
     kinds = {c.name: kind for c in free if (kind := _by_content(c, missing, has_order))}
+    own = own_columns(names, sure=not kinds)
+    kinds = {c.name: kinds.get(c.name, PLATFORM) for c in free if c.name in kinds or c.name in own}
     if not kinds:
         return
-    own = platform_columns(names)
-    kinds = {c.name: kinds.get(c.name, PLATFORM) for c in free if c.name in kinds or c.name in own}
-    table.columns = [column for column in table.columns if column.name not in kinds]
-    table.header = tuple(table.header or names)
+    table.drop(kinds)
     groups = {kind: [n for n in kinds if kinds[n] == kind] for kind in kinds.values()}
     found = "; ".join(f"{listing(group, 20)} ({kind})" for kind, group in groups.items())
     table.notes.append(
         f"Left out, because they are not items: {found}. Name a column in {arg('items')} if it "
         "is one."
     )
-
-
-def platform_columns(names: Sequence[str]) -> set[str]:
-    # LimeSurvey can head a column "code. Question", and it times the question Q1 in Q1Time.
-    codes = {name: re.sub(r"(?s)^(\S+)\. .*", r"\1", name) for name in names}
-    found = {n for n, c in codes.items() if _squeezed(c) in _platform() or _BUILT.fullmatch(c)}
-    if "interviewtime" in codes.values():
-        found |= {name for name, code in codes.items() if code.endswith("Time")}
-    # A quiz of Google Forms has the answer as given, its score and its feedback.
-    for name in names:
-        if scored := re.fullmatch(r"(?s)(.*) \[(Score|Punktzahl|Puntuación|Pontuação)\]", name):
-            found |= {scored[1], f"{scored[1]} [Feedback]"}.intersection(codes)
-    # Qualtrics' scores are SC0, SC1 and so on, but so are some scales' items from SC1.
-    return found if "SC0" in names else {n for n in found if not re.fullmatch(r"SC\d+", n)}
 
 
 def _is_time(text: str) -> bool:
@@ -124,7 +103,7 @@ def _by_content(
     codes = _codes([v for v in counts if not (v in texts and is_refusal(v))])
     if placements(tuple(map(str, codes))):
         return None
-    if platform_columns([column.name]):
+    if own_columns([column.name]):
         return PLATFORM
     if label_numbers(codes) is not None:
         return None
@@ -153,12 +132,3 @@ def _counts(values: Any, missing: tuple[Code, ...]) -> dict[Any, int]:
         for value, count in zip(distinct.tolist(), np.bincount(cells).tolist(), strict=True)
         if not (isinstance(value, Code) and (is_no_answer(value) or key(value) in absent))
     }
-
-
-def _squeezed(name: str) -> str:
-    return fold(name).replace(" ", "")
-
-
-@cache
-def _platform() -> frozenset[str]:
-    return frozenset(map(_squeezed, listed("platform")))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +10,13 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Item
 from sparsemirt.data.items.answers import Answers, read_answers
 from sparsemirt.data.items.cells import Cells, observed
-from sparsemirt.data.items.keys import key_notes, options, scored
+from sparsemirt.data.items.keys import options, scored
 from sparsemirt.data.items.numbered import as_numbers
 from sparsemirt.data.items.orders import Orders
 from sparsemirt.data.items.types import Reading, describe, encode, share_scales
-from sparsemirt.data.screening import notes
-from sparsemirt.data.screening.codes import labelled_refusals, refusal_notes
 from sparsemirt.data.table import Column, ResponseTable
-from sparsemirt.data.words import Code
-from sparsemirt.errors import DataError, listing
+from sparsemirt.data.words import Code, as_number
+from sparsemirt.errors import DataError
 from sparsemirt.messages import arg, item_name
 
 
@@ -36,7 +34,7 @@ class Request:
     missing: tuple[Code, ...]
     confirmed: frozenset[str]
     texts: Mapping[str, str]
-    labels: Mapping[str, Mapping[Any, Any]]
+    labels: Mapping[str, Mapping[Code, str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +46,46 @@ class Problem:
     answers: Answers | None
 
 
+class Given(NamedTuple):
+    """What the notes need of a column's answers, once its cells are gone.
+
+    ends: its levels, or of many numbers the lowest and highest. The rest are as in `Answers`.
+    unweighed: whether some category was chosen only by rows of weight 0.
+    """
+
+    ends: list[Code]
+    blanks: tuple[str, ...]
+    labels: tuple[str, ...]
+    declared: bool
+    unweighed: bool
+
+    @classmethod
+    def of(cls, answers: Answers, values: Array | None, weights: Array | None = None) -> "Given":
+        used = answers.levels if weights is None else answers.levels[answers.totals(weights) > 0]
+        lost = weights is not None and values is not None
+        lost = lost and np.count_nonzero(observed(values)) < answers.totals().sum()
+        ends = outermost(used) if answers.numeric else used.tolist()
+        return cls(ends, answers.blanks, answers.labels, answers.declared, bool(lost))
+
+
+def outermost(values: Array) -> list[Code]:
+    """The ten lowest and the ten highest of these numbers, in order."""
+    if len(values) > 20:  # The first values show where the ends begin.
+        head = np.unique(values[:5000])
+        if len(head) > 20:
+            values = values[(values <= head[9]) | (values >= head[-10])]
+        values = np.delete(np.unique(values), slice(10, -10))
+    return [as_number(value) for value in sorted(values.tolist())]
+
+
 @dataclass(eq=False)
 class CodedColumns:
-    """cells: those of the fitted items. The mappings hold what the notes need, by item."""
+    """cells: those of the fitted items."""
 
     readings: list[Reading] = field(default_factory=list)
     cells: list[Cells] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
-    blanks: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    numbered: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    strays: dict[str, list[int]] = field(default_factory=dict)
-    refusals: dict[str, dict[Code, str]] = field(default_factory=dict)
-    unweighed: list[str] = field(default_factory=list)
+    given: dict[str, Given] = field(default_factory=dict)
 
     @property
     def items(self) -> list[Item]:
@@ -68,22 +94,6 @@ class CodedColumns:
     @property
     def fitted(self) -> list[Item]:
         return [item for item in self.items if item.left_out is None]
-
-    @property
-    def doubtful_codes(self) -> dict[str, list[Code]]:
-        return {name: [*self.strays.get(name, ()), *own] for name, own in self.refusals.items()}
-
-    def notes(self, missing: tuple[Code, ...]) -> list[str]:
-        items = self.items
-        said = notes.item_notes(self.readings) + notes.stray_notes(self.strays, items)
-        said += refusal_notes(self.refusals, items, missing)
-        said += notes.blank_notes(self.blanks) + notes.label_notes(self.numbered) + key_notes(items)
-        if self.unweighed:
-            said.append(
-                "Categories chosen only by rows of weight 0 count as no answer: "
-                f"{listing(self.unweighed)}."
-            )
-        return said
 
 
 def code_columns(table: ResponseTable, request: Request) -> CodedColumns:
@@ -115,7 +125,9 @@ def _read(column: Column, request: Request, weights: Array | None) -> Answers:
     weighed = weights is None or bool(weights.all())
     continuous = weighed and request.types[column.name] in (None, "continuous")
     answers = read_answers(column, request.missing, continuous=continuous)
-    return as_numbers(request.orders.applied(answers), request.missing)
+    return as_numbers(
+        request.orders.applied(answers, request.labels.get(column.name, {})), request.missing
+    )
 
 
 def _add(coded: CodedColumns, given: Answers, request: Request, weights: Array | None) -> None:
@@ -130,14 +142,6 @@ def _add(coded: CodedColumns, given: Answers, request: Request, weights: Array |
     item = reading.item
     values = None if item.left_out else encode(answers, item, rule=None)
     coded.readings.append(reading)
-    coded.blanks[name], coded.numbered[name] = answers.blanks, answers.labels
-    if values is None:
-        return
-    coded.cells.append(Cells(len(coded.cells), values, answers.column.persons))
-    refusals = coded.refusals[name] = labelled_refusals(item, answers, request.labels.get(name))
-    if answers.numeric and not answers.declared:
-        used = answers.levels if weights is None else answers.levels[answers.totals(weights) > 0]
-        strays = notes.stray_codes(used, counts=item.type == "count")
-        coded.strays[name] = [code for code in strays if code not in refusals]
-    if weights is not None and np.count_nonzero(observed(values)) < answers.totals().sum():
-        coded.unweighed.append(name)
+    coded.given[name] = Given.of(answers, values, weights)
+    if values is not None:
+        coded.cells.append(Cells(len(coded.cells), values, answers.column.persons))

@@ -12,8 +12,9 @@ import pandas as pd
 from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import BINARY, KINDS, Item
 from sparsemirt.data.items.answers import Answers
+from sparsemirt.data.items.orders import ticked
 from sparsemirt.data.table import column_name
-from sparsemirt.data.words import Code, as_number, is_number, key, standard_scale
+from sparsemirt.data.words import BLANK, Code, as_number, is_number, key, standard_scale
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import MAX_CATEGORIES, MAX_COUNT
 from sparsemirt.messages import arg, item_name, phrase
@@ -109,6 +110,11 @@ def encode(answers: Answers, item: Item, *, rule: str | None) -> Array:
     A code that the item lacks is an error that gives the `rule`, or with none is no answer.
     """
     if item.codes:
+        if item.codes[0] == BLANK and BLANK not in answers.codes():
+            answers.forbid(
+                _categories(answers, item) < 1, str(rule), f"Its mark is {item.codes[1]!r}."
+            )
+            answers = ticked(answers, item.codes[1])
         categories = _categories(answers, item)
         if rule and np.count_nonzero(categories < 0):
             answers.forbid(

@@ -1,23 +1,22 @@
 """What the user should hear about their items and rows, in a few notes however many there are."""
 
-import re
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Mapping
 
 import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Item
+from sparsemirt.data.items.columns import Given
+from sparsemirt.data.items.orders import ANY_MARK, order_setting
 from sparsemirt.data.items.types import CONSTANT, MOST_INFERRED_CATEGORIES, NO_ANSWERS, Reading
-from sparsemirt.data.words import as_number, is_number, key
-from sparsemirt.errors import listing
-from sparsemirt.messages import arg, phrase, quoted, row_name
+from sparsemirt.data.words import BLANK, Code, key
+from sparsemirt.errors import listing, some
+from sparsemirt.messages import arg, phrase, quoted, row_name, setting
 from sparsemirt.model.responses import Responses
 
 # An item with fewer answers than this is flagged.
 THIN = 20
 
-_USUAL_MISSING_CODE = re.compile(r"-?(9+[0-9]?|88+|77+|66+)|-[1-9]|[789]")
 _MOST_NOTES_OF_A_KIND = 4
 # Rows that stand for this many persons on average were seldom counted.
 _LARGE_WEIGHT = 10
@@ -84,88 +83,38 @@ def weight_notes(responses: Responses) -> list[str]:
     ]
 
 
-def blank_notes(blanks: dict[str, tuple[str, ...]]) -> list[str]:
-    """`blanks` holds, by item, the text that was taken as no answer."""
-    words = dict.fromkeys(word for found in blanks.values() for word in found)
-    names = [name for name, found in blanks.items() if found]
-    return [f"The text {listing(words)} was read as no answer in {listing(names)}."] * bool(words)
+def text_notes(given: Mapping[str, Given]) -> list[str]:
+    """On text that was taken as no answer or as its number, and on answers without weight."""
+    notes = []
+    for kind, most, note in (
+        ("blanks", 8, "The text {} was read as no answer in {}."),
+        ("labels", 5, "Labels were read as the numbers that they carry: {} in {}."),
+    ):
+        found = {name: getattr(own, kind) for name, own in given.items() if getattr(own, kind)}
+        if words := dict.fromkeys(word for own in found.values() for word in own):
+            notes.append(note.format(listing(words, most), listing(found)))
+    if lost := listing(name for name, own in given.items() if own.unweighed):
+        notes.append(f"Categories chosen only by rows of weight 0 count as no answer: {lost}.")
+    return notes
 
 
-def label_notes(labels: dict[str, tuple[str, ...]]) -> list[str]:
-    """`labels` holds, by item, the text that was taken as its number."""
-    words = dict.fromkeys(word for found in labels.values() for word in found)
-    names = [name for name, found in labels.items() if found]
-    note = (
-        f"Labels were read as the numbers that they carry: {listing(words, 5)} in {listing(names)}."
+def tick_boxes(items: list[Item], npersons: int) -> list[Item]:
+    """Several columns with one mark each and many blanks."""
+    boxes = [i for i in items if i.left_out == CONSTANT and not i.key and i.count < npersons]
+    return boxes if sum(box.count < 0.8 * npersons for box in boxes) >= 3 else []
+
+
+def tick_notes(boxes: list[Item], orders: list[list[Code]]) -> list[str]:
+    marks = list(dict.fromkeys(box.codes[0] for box in boxes))
+    scales = [*orders, *([BLANK, mark] for mark in (marks if len(marks) < 4 else [ANY_MARK]))]
+    return (
+        [
+            f"With one mark and blanks, {_named(boxes)} look like tick boxes. If a blank means "
+            f"that a box was seen and not ticked, use {setting('order', order_setting(scales))}."
+        ]
+        if boxes
+        else []
     )
-    return [note] * bool(words)
-
-
-def stray_codes(values: Array, *, counts: bool) -> list[int]:
-    """Those of an item's values that lie apart from the rest, as codes for missing do."""
-    if len(values) > 20:  # Only the ends matter, and the first values show where those begin.
-        head = np.unique(values[:5000])
-        if len(head) > 20:
-            values = values[(values <= head[9]) | (values >= head[-10])]
-        values = np.unique(values)
-        values = np.delete(values, slice(10, -10))
-    return list(_strays(tuple(sorted(values.tolist())), counts))
-
-
-def stray_notes(strays: dict[str, list[int]], items: list[Item]) -> list[str]:
-    # A 9 after a gap is no stray if other items run through 8 to it.
-    regular = {
-        code
-        for item in items
-        for code in item.codes
-        if is_number(code) and code not in strays.get(item.name, ())
-    }
-    by_code: dict[int, list[str]] = {}
-    for name, codes in strays.items():
-        for code in codes:
-            if not (code in regular and {code - 1, code + 1} & regular and abs(code) < 10):
-                by_code.setdefault(code, []).append(name)
-    if not by_code:
-        return []
-    found = some(f"{code} in {listing(names)}" for code, names in by_code.items())
-    return [
-        f"Some codes lie far from their item's other values, yet were fitted as answers: {found}. "
-        f"If they mean no answer, list them in {arg('missing')}."
-    ]
-
-
-def some(parts: Iterable[str], most: int = 8) -> str:
-    """Phrases for a note, cut short after `most`."""
-    parts = list(parts)
-    return "; ".join(parts[:most]) + (f"; and {len(parts) - most} more" if parts[most:] else "")
-
-
-@lru_cache(maxsize=256)  # Most items of a test have the same codes.
-def _strays(values: tuple[float, ...], counts: bool) -> list[int]:
-    ranked = [as_number(value) for value in values]
-    usual = [bool(_USUAL_MISSING_CODE.fullmatch(str(value))) for value in ranked]
-    n = len(ranked)
-    lows = [k for k in range(min(n, 5)) if all(usual[:k])]
-    highs = [k for k in range(min(n, 5)) if all(usual[n - k :])]
-    # A single slip of the finger, such as 55 for 5, need not be a usual code.
-    ends = {(low, high) for low in lows for high in highs} | {(0, 1)}
-    for low, high in sorted(ends, key=lambda end: (-sum(end), end)):
-        rest, outer = np.array(ranked[low : n - high], float), ranked[:low] + ranked[n - high :]
-        if len(rest) == 0 or not outer or not all(isinstance(value, int) for value in outer):
-            continue
-        gap = min(max(rest[0] - int(value), int(value) - rest[-1]) for value in outer)
-        width, run = rest[-1] - rest[0], bool((np.diff(rest) == 1).all())
-        if len(rest) == 1:
-            apart = gap > 50 and n == 2 and all(usual[:low] + usual[n - high :])
-        elif counts:  # These thin out upwards, so small gaps are natural.
-            apart = usual[-1] and gap > 2 * width + 20
-        elif high and not usual[-1]:
-            apart = run and len(rest) > 2 and gap > 3 * width
-        else:
-            apart = gap > 2 * width or (run and gap > 1) or (n == 20 and gap > width)
-        if apart:
-            return [int(value) for value in outer]
-    return []
 
 
 def _count_persons(weights: Array, responses: Responses) -> bool:

@@ -1,19 +1,19 @@
-"""Pairs of items that carry the same information: duplicates and perfect Guttman pairs.
+"""Pairs of items with the same information: duplicates, recoded copies and perfect Guttman pairs.
 
-Either sends a slope towards infinity. A sample of rows screens every pair with matrix products,
+Each sends a slope towards infinity. A sample of rows screens every pair with matrix products,
 and the few suspects are then checked on all rows.
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from statistics import NormalDist
 
 import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.items.cells import Cells, observed
-from sparsemirt.data.screening.notes import some
-from sparsemirt.errors import listing
+from sparsemirt.data.screening.sample import Finding
+from sparsemirt.errors import listing, some
 from sparsemirt.model.responses import Responses
 
 _SAMPLE_ROWS = 1536
@@ -26,37 +26,48 @@ _ORDINARY_CORRELATION = 0.7
 _FALSE_ALARMS = 0.01
 
 
-def pair_notes(responses: Responses, columns: list[Cells], names: list[str]) -> list[str]:
-    """Notes on duplicated items and Guttman pairs. There is a column for every item."""
+def pair_findings(
+    responses: Responses, columns: list[Cells], names: list[str], totals: Collection[str]
+) -> list[Finding]:
+    """There is a column for every item. Those named in `totals` have a finding already."""
     surprise = np.log(len(names) * (len(names) - 1) / 2 / _FALSE_ALARMS)
     weights = None if (responses.weights == 1).all() else _frequencies(responses.weights)
     original = list(range(len(names)))
-    guttman = []
+    guttman, coarser = [], {}
     for a, b in _suspects(responses, columns, surprise):
-        if original[a] != a or original[b] != b:
+        if original[a] != a or original[b] != b or {a, b} & coarser.keys():
             continue
         verdict = _verdict(*_joint(columns[a], columns[b], weights), surprise)
         if verdict == "duplicate":
             original = [a if first == b else first for first in original]
-        elif verdict == "guttman":
+        elif verdict in ("first", "second"):
+            coarser |= {a: b} if verdict == "first" else {b: a}
+        elif verdict == "guttman" and names[a] not in totals and names[b] not in totals:
             guttman.append((a, b))
 
     copies: dict[int, list[str]] = {}
     for name, first in zip(names, original, strict=True):
         copies.setdefault(first, []).append(name)
-    notes = []
-    if groups := [listing(group) for group in copies.values() if len(group) > 1]:
-        notes.append(
-            f"Some items are duplicates, with the same or exactly reversed answers: {some(groups)}."
-            " Their slopes are inflated and they may form a factor of their own. Keep one of each."
+    found = []
+    if groups := [group for group in copies.values() if len(group) > 1]:
+        note = (
+            "Some items are duplicates, with the same or exactly reversed answers: "
+            f"{some(map(listing, groups))}. Their slopes are inflated and they may form a factor "
+            "of their own. Keep one of each."
         )
+        found.append(Finding(note, tuple(name for group in groups for name in group[1:])))
+    if coarser:
+        pairs = some(f"{names[b]!r} and {names[a]!r}" for a, b in coarser.items())
+        note = f"In some Guttman pairs the second is the first with merged categories: {pairs}."
+        found.append(Finding(note, tuple(names[a] for a in coarser)))
     if guttman:
         pairs = some(f"{names[a]!r} and {names[b]!r}" for a, b in sorted(guttman))
-        notes.append(
+        note = (
             "Some items form a perfect Guttman pair, in which nobody's answers break the order "
             f"between them: {pairs}. Their slopes may be inflated. Consider merging each pair."
         )
-    return notes
+        found.append(Finding(note))
+    return found
 
 
 def _frequencies(weights: Array) -> Array:
@@ -123,6 +134,7 @@ def _joint(a: Cells, b: Cells, weights: Array | None) -> tuple[Array, Array, Arr
 
 
 def _verdict(x: Array, y: Array, counts: Array, surprise: float) -> str | None:
+    """A "duplicate", a "guttman" pair, or which follows from the other: "first" or "second"."""
     if len(x) < 2:
         return None
     for z in (y, -y):
@@ -139,7 +151,11 @@ def _verdict(x: Array, y: Array, counts: Array, surprise: float) -> str | None:
             return "duplicate" if evidence > surprise else None
         cuts = _spaced(below[steps > 0]), _spaced(below[rises > 0])
         chance = max(_empty_cell_chance(p, q) for p in cuts[0] for q in cuts[1])
-        return "guttman" if counts.sum() * chance > surprise else None
+        if counts.sum() * chance <= surprise:
+            return None
+        if not rises[steps == 0].any():
+            return "second"
+        return "guttman" if steps[rises == 0].any() else "first"
     return None
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Item
-from sparsemirt.data.screening.notes import some
 from sparsemirt.data.screening.sample import FEWEST_ROWS, Finding, Sample
+from sparsemirt.errors import some
 from sparsemirt.messages import phrase, row_name
 from sparsemirt.model.responses import Responses
 

@@ -14,6 +14,8 @@ from sparsemirt.model.responses import Responses
 
 _MOST_ROWS = 1500
 _MOST_CELLS = 3_000_000
+# Their covariances take memory as the square of the items. Wider tables are not screened.
+_MOST_ITEMS = 3000
 # No check speaks on fewer answers than the first. Weak signs need the second.
 FEWEST_ROWS, SURE_ROWS = 20, 80
 
@@ -38,6 +40,7 @@ class Sample:
         part = responses if len(rows) == responses.npersons else responses.take(rows)
         self.values = np.full((len(rows), len(items)), np.nan)
         self.values[np.repeat(np.arange(len(rows)), part.lengths), part.items] = self.numbers(part)
+        self.suffices = len(rows) > 1 and len(items) <= _MOST_ITEMS
         self.given = self.values == self.values
         self.counts = self.given.sum(axis=0)
         self.filled = np.where(self.given, self.values, 0)

@@ -9,9 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.screening.notes import some
 from sparsemirt.data.screening.sample import FEWEST_ROWS, SURE_ROWS, Finding, Sample
-from sparsemirt.errors import listing
+from sparsemirt.errors import listing, some
 
 _MOST_REGRESSORS = 400
 _MOST_CANDIDATES = 60

@@ -7,14 +7,15 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.columns.non_items import platform_columns
-from sparsemirt.data.screening.notes import some
 from sparsemirt.data.screening.sample import FEWEST_ROWS, SURE_ROWS, Finding, Sample
+from sparsemirt.data.words.platforms import own_columns
 from sparsemirt.data.words.wordings import fold, listed
+from sparsemirt.errors import some
 from sparsemirt.messages import quoted
 
 # So many columns with one scale or one stem to their names are a set of items.
@@ -25,7 +26,8 @@ def unlike_columns(sample: Sample, confirmed: Collection[str]) -> list[Finding]:
     """`confirmed` names the columns that are not in question."""
     named, lone = _by_name(sample), _lone_names(sample)
     off_scale, far = _by_scale(sample)
-    if not (named | lone | off_scale).any():
+    derived = _derived(sample)
+    if not (named | lone | off_scale | derived).any():
         return []
     strongest = np.abs(sample.correlations).max(axis=1)
     unrelated = _unrelated(sample, strongest)
@@ -34,8 +36,12 @@ def unlike_columns(sample: Sample, confirmed: Collection[str]) -> list[Finding]:
     named &= off_scale | (steps == 2) | (strongest < 0.6 * np.median(strongest))
     # Among few persons a weak item often seems unrelated, and lacks a category too.
     second = np.where(sample.counts < SURE_ROWS, off_scale & lone, off_scale | lone)
-    odd = named | (far & lone) | (unrelated & (second | far))
-    signs = {"name": named | lone, "scale": off_scale, "no relation to the rest": unrelated}
+    odd = named | derived | (far & lone) | (unrelated & (second | far))
+    signs = {
+        "name": named | lone,
+        "scale": off_scale | derived,
+        "no relation to the rest": unrelated,
+    }
     found = {
         name: ", ".join(sign for sign, holds in signs.items() if holds[j])
         for j, name in enumerate(sample.names)
@@ -45,14 +51,32 @@ def unlike_columns(sample: Sample, confirmed: Collection[str]) -> list[Finding]:
     return [Finding(f"Some columns look unlike the items: {listing}.", tuple(found))] * bool(found)
 
 
+def _derived(sample: Sample) -> Array:
+    """Beside a set of items with categories: measurements named as times or scores, and those with
+    the long tail of a time. However many there are, they are no second set of items.
+    """
+    measured = np.array([item.type == "continuous" for item in sample.items])
+    if not measured.any() or (~measured).sum() < _SET or not sample.counts.all():
+        return np.zeros(len(measured), bool)
+    words = [set(_words(name)) for name in sample.names]
+    telling = set(listed("derived")).difference(*compress(words, ~measured))
+    low, middle, high = np.nanquantile(sample.values, [0, 0.5, 1], axis=0)
+    tailed = (low >= 0) & (high > 100) & (high - middle > 3 * (middle - low)) & (middle > low + 5)
+    return measured & (tailed | [len(own) <= 4 and bool(own & telling) for own in words])
+
+
+def _words(name: str) -> list[str]:
+    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|\d+", " ", name)).split()
+
+
 def _by_name(sample: Sample) -> Array:
-    words = [fold(re.sub(r"(?<=[a-z])(?=[A-Z])|\d+", " ", name)).split() for name in sample.names]
+    words = map(_words, sample.names)
     hits = [_background().intersection(own) if len(own) <= 3 else set() for own in words]
     # REDCap's tick boxes, such as race___1, are one question and not a set of items.
     stems = [n if "___" in n else stem for n, stem in zip(sample.names, sample.stems, strict=True)]
     shared = Counter((word, stem) for own, stem in zip(hits, stems, strict=True) for word in own)
     overall = Counter(word for own in hits for word in own)
-    platform = platform_columns(sample.names)
+    platform = own_columns(sample.names)
     return np.array(
         [
             any(shared[word, stem] < _SET and overall[word] < len(hits) / 2 for word in own)

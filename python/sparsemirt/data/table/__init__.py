@@ -1,7 +1,7 @@
 """Responses as named columns, before their values are looked at."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.words import tidy
+from sparsemirt.data.words import Code, as_number, tidy
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import MAX_ITEMS, check_items, check_memory
 from sparsemirt.messages import phrase, row_name
@@ -19,6 +19,7 @@ _SHAPE = "The responses must be a table with persons in rows and items in column
 _SMALL_CELLS = 500_000
 # Keys of a frame's `attrs`, named as pyreadstat and pandas.read_spss name them.
 TEXTS, VALUE_LABELS = "column_names_to_labels", "variable_value_labels"
+KEY_ROW = "answer_key"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +27,14 @@ class Column:
     """One item's raw answers.
 
     In long format `persons` says whose each is, and `lines` which row of the input it came from.
-    Otherwise there is one for every person.
+    Otherwise there is one for every person. `emptied` marks the cells of rows that were left out.
     """
 
     name: str
     values: Any
     persons: Array | None = None
     lines: Array | None = None
+    emptied: Array | None = None
 
     def place(self, position: int) -> str:
         return row_name(int(position if self.lines is None else self.lines[position]))
@@ -42,7 +44,7 @@ class Column:
 class ResponseTable:
     """The items' columns, the persons' labels and weights, and what was said on the way.
 
-    skipped: the rows that were emptied, since they are no person's.
+    skipped: the rows that were emptied. key: by column, what a row of right answers held.
     """
 
     columns: list[Column]
@@ -53,11 +55,17 @@ class ResponseTable:
     notes: list[str] = field(default_factory=list)
     beside: pd.DataFrame = field(default_factory=pd.DataFrame)
     skipped: tuple[int, ...] = ()
+    key: dict[str, Any] = field(default_factory=dict)
 
     @property
     def choices(self) -> Sequence[str]:
         """The names that `items=` chooses among."""
         return self.header or [column.name for column in self.columns]
+
+    def drop(self, names: Collection[str]) -> None:
+        """Take out columns that are no items."""
+        self.header = tuple(self.choices)
+        self.columns = [column for column in self.columns if column.name not in names]
 
 
 def annotated(
@@ -71,11 +79,19 @@ def annotated(
     return frame
 
 
-def attribute(data: Any, name: str, kind: type) -> dict[str, Any]:
+def attribute(data: Any, name: str, kind: Any) -> dict[str, Any]:
     """By column, what a frame's `attrs` hold under this name, where that is of this kind."""
     found = data.attrs.get(name) if isinstance(data, pd.DataFrame) else None
     pairs = found.items() if isinstance(found, Mapping) else ()
-    return {column_name(column): v for column, v in pairs if isinstance(v, kind) and v}
+    return {column_name(column): v for column, v in pairs if isinstance(v, kind) and v != ""}
+
+
+def value_labels(data: Any) -> dict[str, dict[Code, str]]:
+    """By column, the label of each code."""
+    return {
+        name: {as_number(code): str(text) for code, text in own.items() if isinstance(code, Code)}
+        for name, own in attribute(data, VALUE_LABELS, Mapping).items()
+    }
 
 
 def as_frame(

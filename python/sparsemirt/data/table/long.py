@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from itertools import combinations, product
 from math import prod
@@ -12,14 +12,12 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.screening.notes import some
 from sparsemirt.data.table import Column, ResponseTable, check_distinct, column_name, column_values
-from sparsemirt.data.table.persons import one_row_each, person_weights, weight_column
+from sparsemirt.data.table.persons import alike_labels, one_row_each, person_weights, weight_column
 from sparsemirt.data.table.wide import PERSON, may_label_rows, squeeze
-from sparsemirt.data.words import tidy
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import check_items
-from sparsemirt.messages import arg, item_name, row_name
+from sparsemirt.messages import arg, item_name, row_name, settings
 
 _SUFFIX = "(id|name|no|nr|number|code|label)?"
 _ROLES = {
@@ -30,8 +28,8 @@ _ROLES = {
     ),
 }
 _OCCASION = re.compile(
-    r".*(wave|time(point)?|session|visit|occasion|round|attempt|phase|day|week|year|date|rater)"
-    r"(id|no|nr|number)?"
+    r".*(wave|time(point)?|session|visit|occasion|round|attempt|phase|day|week|year|date|rater|"
+    r"event|period|month|welle|zeitpunkt)(id|no|nr|number|name)?|t|tp|mzp"
 )
 # Up to so many columns the names decide. Beyond the second, nobody's data are long.
 _FEW_COLUMNS, _MOST_COLUMNS = 6, 40
@@ -42,17 +40,22 @@ _ADVICE = "For long format, name exactly one column each 'person', 'item' and 'r
 
 def is_key_name(name: str) -> bool:
     """Whether this is a usual name for a column of persons' or items' labels."""
-    return may_label_rows(name) or any(
-        _ROLES[r].fullmatch(squeeze(name)) for r in ("person", "item")
-    )
+    return may_label_rows(name) or has_role(name, "person") or has_role(name, "item")
 
 
-def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """A frame indexed by person or item, as a plain long one. Any other frame as it is."""
+def has_role(name: str, role: str) -> bool:
+    """Whether this is a usual name for the "person", the "item" or the "occasion"."""
+    return bool(_ROLES.get(role, _OCCASION).fullmatch(squeeze(name)))
+
+
+def with_index_as_columns(frame: pd.DataFrame, wanted: Collection[str] = ()) -> pd.DataFrame:
+    """A frame indexed by person and item, or by `wanted` columns, as a plain one."""
     levels = [name for name in frame.index.names if isinstance(name, str)]
     if len(levels) < frame.index.nlevels or set(levels) & set(frame.columns):
         return frame
-    return frame.reset_index() if all(_candidates([*levels, *frame.columns]).values()) else frame
+    if all(_candidates([*levels, *frame.columns]).values()):
+        return frame.reset_index()
+    return frame.assign(**{n: frame.index.get_level_values(n) for n in levels if n in wanted})
 
 
 def long_roles(
@@ -105,9 +108,16 @@ def long_table(
     weights: Any = None,
     beside: Sequence[str] = (),
 ) -> ResponseTable:
-    """Each item's answers with their persons, who come in order of first appearance."""
+    """Each item's answers with their persons, who come in order of first appearance.
+
+    If the person's column is among those `beside`, there is a row for each person and wave.
+    """
     person, item, response = roles
     persons, labels = _numbered(frame[person], sort=False)
+    if person in beside:
+        persons = frame.groupby(list(beside), sort=False, dropna=False, observed=True).ngroup()
+        persons = pd.factorize(persons)[0]
+        labels = pd.Index(frame[person].iloc[np.unique(persons, return_index=True)[1]])
     ordered = frame[item].dtype.kind in "iuf" or isinstance(frame[item].dtype, pd.CategoricalDtype)
     items, item_labels = _numbered(frame[item], sort=ordered)
     check_items(len(item_labels))
@@ -149,7 +159,7 @@ def long_table(
     )
     table.notes += _spelling_notes("items", names)
     if labels.dtype.kind == "O":
-        table.notes += _spelling_notes("persons", labels[:_SEARCHED_ROWS].tolist())
+        table.notes += _spelling_notes("persons", labels[:_SEARCHED_ROWS].unique().tolist())
     return table
 
 
@@ -221,30 +231,30 @@ def _crossed(frame: pd.DataFrame) -> tuple[str, ...] | None:
 
 
 def _occasions(frame: pd.DataFrame, roles: tuple[str, str, str]) -> str:
-    """Advice on the column that tells repeated pairs apart, if one with few values does."""
-    pairs = frame.groupby(list(roles[:2]), observed=True, sort=False).ngroup().to_numpy()
-    repeats = len(pairs) - len(np.unique(pairs))
-    found = []
-    for name in frame.columns.difference(roles, sort=False):
-        codes, distinct = pd.factorize(frame[name].astype(str))
-        left = len(pairs) - len(np.unique(pairs * (len(distinct) + 1) + codes + 1))
-        named = bool(_OCCASION.fullmatch(squeeze(name)))
-        if left <= repeats / 10 and (named or len(distinct) <= _MOST_OCCASIONS):
-            found.append((not named, len(distinct), name, distinct))
-    if not found:
+    if (wave := wave_column(frame, roles[:2], frame.columns.difference(roles, sort=False))) is None:
         return ""
-    *_, name, distinct = min(found, key=lambda entry: entry[:2])
     return (
-        f" Column {name!r} tells such rows apart, with {listing(distinct, 4)}. Keep the rows of "
-        "one of those, or join it to the person's label to count each occasion as a person."
+        f" Column {wave!r} tells such rows apart, with {listing(frame[wave].unique(), 4)}. To fit "
+        f"them as waves, call again with {settings({'person': roles[0], 'wave': wave})}"
     )
 
 
+def wave_column(frame: pd.DataFrame, keys: Sequence[str], names: Iterable[str]) -> str | None:
+    """The one of these columns that tells apart the rows that repeat the `keys`, if any does."""
+    rows = frame.groupby(list(keys), observed=True, sort=False).ngroup().to_numpy(float)
+    known = rows >= 0
+    repeats, found = known.sum() - len(np.unique(rows[known])), []
+    for name in names:
+        codes, distinct = pd.factorize(frame[name].astype(str))
+        left = known.sum() - len(np.unique((rows * (len(distinct) + 1) + codes + 1)[known]))
+        named = has_role(name, "occasion")
+        if left <= repeats / 10 and (named or len(distinct) <= _MOST_OCCASIONS):
+            found.append((not named, len(distinct), name))
+    return min(found, key=lambda entry: entry[:2])[2] if found else None
+
+
 def _spelling_notes(what: str, labels: Sequence[Any]) -> list[str]:
-    spellings: dict[str, list[str]] = {}
-    for label in labels:
-        spellings.setdefault(tidy(str(label)), []).append(label)
-    alike = some(listing(group) for group in spellings.values() if len(group) > 1)
+    alike = alike_labels(labels)
     note = (
         f"Some {what}' labels differ only in case or spacing, and were taken as different "
         f"{what}: {alike}. If they are the same, spell them alike."

@@ -1,12 +1,14 @@
 """What describes the persons, such as their weights and groups, lined up with the rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
+from unicodedata import is_normalized
 
 import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
+from sparsemirt.data.words import tidy
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, row_name
 
@@ -34,6 +36,19 @@ def one_row_each(lines: pd.DataFrame, persons: Array, labels: pd.Index) -> pd.Da
                 f"has {one!r} in {row_name(first[who])} and {other!r} in {row_name(line)}."
             )
     return lines.iloc[first].set_axis(labels)
+
+
+def alike_labels(labels: Iterable[Any]) -> str:
+    """For a note: the first few sets of labels that differ only in case, spaces or Unicode form."""
+    spellings: dict[str, list[str]] = {}
+    for text in map(str, labels):
+        spellings.setdefault(tidy(text), []).append(text)
+    sets = [group for group in spellings.values() if len(group) > 1]
+    # Two encodings of an accent would look the same in print.
+    return "; ".join(
+        ", ".join(repr(text) if is_normalized("NFC", text) else ascii(text) for text in group[:8])
+        for group in sets[:8]
+    ) + f"; and {len(sets) - 8} more" * (len(sets) > 8)
 
 
 def weight_column(frame: pd.DataFrame, name: str) -> Array:

@@ -1,8 +1,6 @@
-"""Rows at either end of a table that are not persons: averages, totals and points possible."""
+"""Rows at either end of a table that are not persons: averages, points possible and the key."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,9 @@ import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.table import ResponseTable, holds_numbers
-from sparsemirt.data.words.wordings import fold, listed
+from sparsemirt.data.table.exclusion import empty_rows
+from sparsemirt.data.words import Code, as_number, is_no_answer
+from sparsemirt.data.words.wordings import is_listed
 from sparsemirt.messages import row_name
 
 _END_ROWS = 4
@@ -31,18 +31,25 @@ def summary_rows(columns: Sequence[Any], index: pd.Index | None = None) -> dict[
     return dict(sorted(found.items()))
 
 
-def skipped_note(rows: dict[int, str]) -> str:
+def skipped_note(rows: dict[int, str], key: dict[str, Any]) -> str:
     places = "; ".join(row_name(row) + f", {label!r}" * bool(label) for row, label in rows.items())
-    return f"averages, totals or points possible are no person's, and were skipped: {places}."
+    what = "right answers or totals" if key else "averages, totals or points possible"
+    return f"{what} are no person's, and were skipped: {places}."
+
+
+def key_in(rows: dict[int, str], columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The right answers by column, if just one of these rows is labelled as the key."""
+    keys = [row for row, label in rows.items() if is_listed(label, "key rows")]
+    cells = {name: pd.Series(v).iloc[keys].tolist()[0] for name, v in columns.items() if keys}
+    given = {n: as_number(c) for n, c in cells.items() if isinstance(c, Code) and c == c}
+    return {n: c for n, c in given.items() if len(keys) == 1 and not is_no_answer(c)}
 
 
 def blank_summary_rows(table: ResponseTable) -> None:
-    """Empty such rows of a wide table. They keep their place, so that weights still line up."""
     if rows := summary_rows([column.values for column in table.columns], table.index):
-        gone = np.isin(np.arange(len(table.index)), list(rows))
-        table.columns = [replace(c, values=_emptied(c.values, gone)) for c in table.columns]
-        table.skipped = tuple(rows)
-        table.notes.append(f"Rows of {skipped_note(rows)}")
+        table.key = key_in(rows, {column.name: column.values for column in table.columns})
+        empty_rows(table, np.isin(np.arange(len(table.index)), list(rows)))
+        table.notes.append(f"Rows of {skipped_note(rows, table.key)}")
 
 
 def _labelled(labels: Any, numbers: list[Array]) -> dict[int, str]:
@@ -50,16 +57,19 @@ def _labelled(labels: Any, numbers: list[Array]) -> dict[int, str]:
     named = {
         row: label.strip()
         for row, label in zip(ends, labels.take(ends), strict=True)
-        if isinstance(label, str) and len(label) < 40 and fold(label) in _labels()
+        if is_listed(label, "summary rows") or is_listed(label, "key rows")
     }
     if not named:
         return {}
     others = pd.Series(np.delete(np.asarray(labels, dtype=object), list(named))).astype(str)
-    # "Average" is an answer too, and Sum is a surname.
+    # "Average" is an answer too, and Sum and Key are surnames.
     return {
         row: label
         for row, label in named.items()
-        if not others.eq(label).any() and (" " in label or _stands_out(numbers, row))
+        if not others.eq(label).any()
+        and (
+            " " in label or _stands_out(numbers, row) or (row == 0 and is_listed(label, "key rows"))
+        )
     }
 
 
@@ -100,15 +110,3 @@ def _sums_up(persons: Array, last: Array) -> bool:
         persons.sum() == value or (value % 1 > 0 and abs(persons.mean() - value) < near)
         for value in last.tolist()
     )
-
-
-def _emptied(values: Any, gone: Array) -> Any:
-    if isinstance(values, pd.Categorical) and not values.ordered:
-        spare = set(values[gone].dropna()) - set(values[~gone])
-        values = values.remove_categories(list(spare))
-    return pd.Series(values).mask(gone).array
-
-
-@cache
-def _labels() -> frozenset[str]:
-    return frozenset(listed("summary rows"))

@@ -3,14 +3,18 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 from sparsemirt.data.words.wordings import placements
 
 Code = bool | int | float | str
 
+# The code of a box that was not ticked, and in `exclude=` of any empty cell.
+BLANK = ""
 NO_ANSWER = ("", ".", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "#NULL!")
 
 _NO_ANSWER = {word.casefold() for word in NO_ANSWER}
+_MISSING_CODE = re.compile(r"-?(9+[0-9]?|88+|77+|66+)|-[1-9]|[789]")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)")
 
 
@@ -40,6 +44,16 @@ def key(code: Code) -> Code:
     """What two spellings of one code share: 3, 3.0 and "3", or "Yes" and " yes"."""
     code = as_number(code)
     return _word(code) if isinstance(code, str | bool) else code
+
+
+def is_missing_code(code: Code) -> bool:
+    """Whether this is a number that often stands for no answer, such as 99 or -9."""
+    return bool(_MISSING_CODE.fullmatch(str(code))) and is_number(code)
+
+
+def is_monotone(steps: Iterable[Any]) -> bool:
+    steps = list(steps)
+    return steps in (sorted(steps), sorted(steps, reverse=True))
 
 
 def standard_scale(codes: Iterable[Code]) -> tuple[str, list[int]] | None:

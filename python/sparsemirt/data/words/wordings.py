@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
+from difflib import get_close_matches
 from functools import cache, lru_cache
 from itertools import product
 from pathlib import Path
@@ -24,8 +26,12 @@ def fold(text: str) -> str:
 @cache
 def listed(heading: str) -> tuple[str, ...]:
     """All the phrases under a heading of either file."""
-    lines = _sections("names.txt").get(heading) or _sections("wordings.txt")[heading]
+    lines = sections("names.txt").get(heading) or sections("wordings.txt")[heading]
     return tuple(phrase for line in lines for phrase in _spellings(line))
+
+
+def is_listed(text: object, heading: str) -> bool:
+    return isinstance(text, str) and len(text) < 40 and fold(text) in listed(heading)
 
 
 def is_refusal(text: str) -> bool:
@@ -48,12 +54,21 @@ def placements(texts: tuple[str, ...]) -> tuple[tuple[str, tuple[int, ...]], ...
     return tuple(found)
 
 
-def height(text: str) -> float | None:
-    """Where a known answer lies on its scale, from 0 to 1."""
-    for name, (step,) in placements((text,)):
-        ranks = _scales().get(name) or _scales()[name.rpartition(" ")[0]]
-        return step / max(ranks.values())
-    return None
+def plainly(texts: list[str]) -> list[str]:
+    """The answers without remarks in brackets, and with slips of one letter in known words mended.
+
+    A word that two of the answers have is taken to be spelt as it was meant.
+    """
+    phrases = [fold(re.sub(r"(?<=\w)\s*\([^()]*\)\s*$", "", text[:200])).split() for text in texts]
+    counts = Counter(word for phrase in phrases for word in set(phrase))
+    known = _vocabulary().union(word for word, count in counts.items() if count > 1)
+
+    def mended(word: str) -> str:
+        near = [] if word in known or len(word) < 4 else get_close_matches(word, known, 2, 0.8)
+        near = [other for other in near if abs(len(other) - len(word)) < 2]
+        return near[0] if len(near) == 1 else word
+
+    return [" ".join(map(mended, phrase)) for phrase in phrases]
 
 
 def _readings(phrases: list[str]) -> Iterator[tuple[str, list[str]]]:
@@ -70,6 +85,12 @@ def _readings(phrases: list[str]) -> Iterator[tuple[str, list[str]]]:
 
 
 @cache
+def _vocabulary() -> set[str]:
+    phrases = [*listed("opposites"), *(phrase for ranks in _scales().values() for phrase in ranks)]
+    return {word for phrase in phrases for word in phrase.split()}
+
+
+@cache
 def _opposites() -> list[tuple[str, ...]]:
     return [tuple(pair.split()) for pair in listed("opposites")]
 
@@ -83,20 +104,21 @@ def _refusals() -> tuple[str, ...]:
 def _scales() -> dict[str, dict[str, int]]:
     return {
         name: {phrase: step for step, line in enumerate(lines) for phrase in _spellings(line)}
-        for name, lines in _sections("wordings.txt").items()
+        for name, lines in sections("wordings.txt").items()
         if name not in _LISTS
     }
 
 
 @cache
-def _sections(file: str) -> dict[str, list[str]]:
-    sections: dict[str, list[str]] = {}
+def sections(file: str) -> dict[str, list[str]]:
+    """The lines under each heading of a file in this folder."""
+    found: dict[str, list[str]] = {}
     for line in Path(__file__).with_name(file).read_text("utf-8").splitlines():
         if line.startswith("["):
-            lines = sections.setdefault(line.strip("[] "), [])
+            lines = found.setdefault(line.strip("[] "), [])
         elif line.strip() and not line.startswith("#"):
             lines.append(line)
-    return sections
+    return found
 
 
 def _spellings(line: str) -> Iterator[str]:

@@ -16,7 +16,7 @@ BLOCK = 1 << 22
 
 _HIDDEN = re.compile(r"(^|/)(\.[^/]*|__MACOSX/.*|)$")
 _TABLE = re.compile(r"(?i)\.([ct]sv|xlsx?|ods|z?sav|por|dta|xpt|sas7bdat|parquet)$")
-_TEXT = re.compile(r"(?i)\.(txt|dat|tab)$")
+_TEXT = re.compile(r"(?i)\.(txt|dat|tab|jsonl?)$")
 
 
 def gunzip(data: bytes) -> bytes:

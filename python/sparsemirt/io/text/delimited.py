@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.arrays import Array
-from sparsemirt.data.table import annotated, unwrapped
+from sparsemirt.data.table import KEY_ROW, annotated, unwrapped
 from sparsemirt.data.table.long import is_key_name
-from sparsemirt.data.table.summary_rows import skipped_note, summary_rows
+from sparsemirt.data.table.summary_rows import key_in, skipped_note, summary_rows
 from sparsemirt.data.words import NO_ANSWER, as_number, is_no_answer, tidy
 from sparsemirt.errors import DataError
 from sparsemirt.io.text.layout import TextLayout, TextRow, find_layout, records
@@ -56,12 +56,14 @@ def read_delimited(
     columns |= convert_text({name: columns[name] for name in text}, labels, mark, layout.sep)
     frame = _without_spare_rows(pd.DataFrame(columns, copy=False))
     if rows := summary_rows([unwrapped(values.array) for _, values in frame.items()]):
-        notes.append(f"rows of {skipped_note(rows)}")
+        key = key_in(rows, frame)
+        notes.append(f"rows of {skipped_note(rows, key)}")
         frame = _kept(frame, ~np.isin(np.arange(len(frame)), list(rows)))
         # Words in those rows may have been all that kept a column from being numbers.
         rest = {name: frame[name] for name in text if frame[name].dtype.kind == "O"}
         for name, values in convert_text(rest, labels, mark or ".", layout.sep).items():
             frame[name] = values
+        frame.attrs |= {KEY_ROW: key} if key else {}
     return annotated(frame, layout.texts, {})
 
 

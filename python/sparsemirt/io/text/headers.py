@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from sparsemirt.data.words import as_number, is_no_answer, is_number, standard_scale
-from sparsemirt.data.words.wordings import fold, is_refusal, listed
+from sparsemirt.data.words.wordings import is_listed, is_refusal
 
 _MOST_ANSWERS = 12
 
@@ -46,7 +46,7 @@ def is_second_header(rows: list[list[str]]) -> bool:
             if not (cell in below or is_answer(cell) or is_refusal(cell)):
                 words.append(cell)
     # One word all along the row is a person's code for no answer, unless it is "Response".
-    own = [word for word in words if not _says_nothing(word)]
+    own = [word for word in words if not is_listed(word, "empty headings")]
     varied = len(set(own)) > 1 or len(own) < len(words)
     return varied and len(words) > max(over_answers / 2, 1)
 
@@ -56,7 +56,7 @@ def joined(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:
     width = max(len(upper), len(lower))
     upper, lower = (row + [""] * (width - len(row)) for row in (upper, lower))
     used = [j for j in range(width) if upper[j] or lower[j]]
-    lower = ["" if _says_nothing(cell) else cell for cell in lower]
+    lower = ["" if is_listed(cell, "empty headings") else cell for cell in lower]
     # Older exports of Qualtrics number their own columns, and name them below.
     if upper[:2] == ["V1", "V2"] and lower[0] == "ResponseID":
         upper = [b if re.fullmatch(r"V\d+", a) else a for a, b in zip(upper, lower, strict=True)]
@@ -74,7 +74,3 @@ def joined(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]]:
 
 def _wordy(cells: list[str]) -> bool:
     return sum(" " in cell for cell in cells) > len(cells) / 2
-
-
-def _says_nothing(cell: str) -> bool:
-    return len(cell) < 40 and fold(cell) in listed("empty headings")
