@@ -112,6 +112,20 @@ FAULTS = {
         ),
         RIGHT,
     ),
+    "boxes beside a single choice": (
+        _ticks.join(pd.get_dummies(TOWNS).astype(object).replace({True: 1, False: None})).assign(
+            id=range(N)
+        ),
+        RIGHT,
+    ),
+    "boxes not selected": (worded(["Not selected", "A dog"], RIGHT + 1), RIGHT),
+    "a weight and a question of unknown order": (
+        TRUE.assign(
+            weight=np.exp(PACE),
+            flies=np.where(FIRST, "Never", np.where(GAPS[:, 0], "Daily", "Now and again")),
+        ),
+        TRUE,
+    ),
     "key row of letters": (under_key(LETTERS, [*"BDACBADC"], "ANSWER KEY"), RIGHT),
     "key row of numbers": (under_key(CHOSEN + 1, KEY + 1, "Key"), RIGHT),
     "key row of words": (

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.data.background.arguments import Source
+from sparsemirt.data.background.checks import declared_absent
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.data.columns.choosing import chosen, matches, requested_items
 from sparsemirt.data.columns.non_items import set_aside
@@ -92,11 +93,14 @@ def code_responses(
     table = _fitting_table(frame, patterns, named, weights, beside)
     table.notes[:0], table.key = said, table.key or attribute(data, KEY_ROW, Code)
     header = table.choices if patterns is None else [column.name for column in table.columns]
-    if exclusion:
-        outside = [source for source in sources if source and source.values is not None]
-        others = {source.label: source.column(table.beside, data) for source in outside}
-        exclude_rows(table, exclusion, frame, others)
-        table.drop(exclusion.keys() - named.union(patterns or (), others))
+    variables = {own.label: own.column(table.beside, data) for own in filter(None, sources)}
+    unknown = {name: declared_absent(values, absent) for name, values in variables.items()}
+    exclude_rows(table, exclusion, frame, variables)
+    exclude_rows(
+        table, {n: codes for n, codes in unknown.items() if codes}, frame, variables, "missing"
+    )
+    if markers := exclusion.keys() - named.union(patterns or (), variables):
+        table.drop(markers)
     if any(_has_one_each(given, len(table.columns)) for given in (itemtype, key)):
         named.update(column.name for column in table.columns)
     confirmed = frozenset(named.union(patterns or ()))

@@ -10,7 +10,20 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from clean_data import questionnaire
-from faults import AGREE, FAULTS, FIRST, GAPS, LETTERS, RIGHT, TOWNS, TRUE, N, with_cell, worded
+from faults import (
+    AGREE,
+    FAULTS,
+    FAVOUR,
+    FIRST,
+    GAPS,
+    LETTERS,
+    RIGHT,
+    TOWNS,
+    TRUE,
+    N,
+    with_cell,
+    worded,
+)
 from places import CASES
 from shell import read_table, shell  # noqa: F401
 from sparsemirt import DataError, load, read_responses, sparse_mirt
@@ -135,12 +148,13 @@ def test_two_words_of_one_step_stay_open_unless_the_answers_tell():
     assert "mean much the same" in refusal(data) and not pasted(refusal(data))
 
 
-def test_a_given_order_that_the_words_contradict():
-    data, wrong = worded(AGREE), sorted(AGREE)
+@pytest.mark.parametrize("words", [AGREE, FAVOUR])
+def test_a_given_order_that_the_words_contradict(words):
+    data, wrong = worded(words), sorted(words)
     by_alphabet = data.astype(pd.CategoricalDtype(wrong, ordered=True))
     assert_holds(followed(code_responses, data, order=wrong), TRUE)
     assert_holds(followed(code_responses, by_alphabet), TRUE)
-    assert notes(data, order=AGREE) == notes(data, order=AGREE[::-1]) == ""
+    assert notes(data, order=words) == notes(data, order=words[::-1]) == ""
 
 
 @pytest.mark.parametrize("places", [[0, 1, 4, 2, 3], [2, 0, 1, 3, 4], [3, 0, 2, 4, 1]])

@@ -1,13 +1,15 @@
 """Groups and covariates that no model could be fitted to."""
 
 import numpy as np
+import pandas as pd
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.background import Background
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.data.items.columns import outermost
 from sparsemirt.data.screening.codes import stray_codes
-from sparsemirt.data.words import Code, as_number, is_missing_code, is_no_answer, is_number
+from sparsemirt.data.table.exclusion import label
+from sparsemirt.data.words import Code, as_number, is_missing_code, is_no_answer, is_number, key
 from sparsemirt.data.words.wordings import is_refusal
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, item_names
@@ -28,6 +30,15 @@ def no_answers(values: tuple[Code, ...]) -> list[Code]:
         codes.update(set(negative) - {-1, -2, -3})
     words = [v for v in values[:1000] if isinstance(v, str) and (is_no_answer(v) or is_refusal(v))]
     return [value for value in values if as_number(value) in codes] + words
+
+
+def declared_absent(values: pd.Series, missing: tuple[Code, ...]) -> list[Code]:
+    """The codes of `missing=` that cannot be values of this variable. An age may well be 99."""
+    distinct = tuple(dict.fromkeys(map(label, values.astype(str).unique() if missing else ())))
+    odd = {key(code) for code in no_answers(distinct)} | {
+        key(c) for c in distinct if not is_number(key(c))
+    }
+    return [code for code in missing if key(code) in odd]
 
 
 def check_sizes(labels: tuple[Code, ...], members: Array, weights: Array, notes: list[str]) -> None:

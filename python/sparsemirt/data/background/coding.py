@@ -249,13 +249,7 @@ class _Column:
             )
         absent = set(map(key, self._coded.codebook.missing))
         listed = [value for value in values if key(value) in absent]
-        suspect = checks.no_answers(values)
-        if sure := [value for value in listed if value in suspect or isinstance(value, str)]:
-            raise DataError(
-                f"{self._what} must have a value for every person, but has {listing(sure)}, which "
-                f"{arg('missing')} lists. Give those persons a value, or {self._leaving_out(sure)}."
-            )
-        if doubtful := suspect + listed:
+        if doubtful := list(dict.fromkeys(checks.no_answers(values) + listed)):
             why = f": {arg('missing')} applies to the items alone" * bool(listed)
             notes.append(
                 f"{self._what} has the value {listing(doubtful)}, which is taken as it stands"
@@ -266,9 +260,6 @@ class _Column:
     def _leaving_out(self, values: list[Code]) -> str:
         if self._name is None:
             return "leave those persons out"
-        if BLANK in values:  # So that one more call is enough.
-            absent = set(map(key, self._coded.codebook.missing))
-            values = values + [value for value in self._values if key(value) in absent]
         further = {self._name: values}
         return f"leave those persons out with {exclusion_setting(self._coded.exclusion, further)}"
 

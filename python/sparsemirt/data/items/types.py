@@ -15,6 +15,7 @@ from sparsemirt.data.items.answers import Answers
 from sparsemirt.data.items.orders import ticked
 from sparsemirt.data.table import column_name
 from sparsemirt.data.words import BLANK, Code, as_number, is_number, key, standard_scale
+from sparsemirt.data.words.wordings import is_listed
 from sparsemirt.errors import DataError, listing
 from sparsemirt.limits import MAX_CATEGORIES, MAX_COUNT
 from sparsemirt.messages import arg, item_name, phrase
@@ -215,8 +216,9 @@ def _order(answers: Answers, chosen: Array) -> tuple[Array, str | None]:
         return kept[np.argsort(np.array(codes, dtype=float))], None
     if scale := standard_scale(codes):
         return kept[np.argsort(scale[1])], "scale" if isinstance(codes[0], str) else None
-    if answers.declared and len(kept) == 2:
-        return kept, "pair"
+    unticked = [is_listed(code, "not ticked") for code in codes]
+    if len(kept) == 2 and (answers.declared or any(unticked)):
+        return kept[:: -1 if unticked[1] else 1], "pair"
 
     words = chosen & np.array([not is_number(code) for code in answers.codes()])
     if not answers.declared and (chosen & ~words).any():

@@ -6,6 +6,7 @@ from sparsemirt.data.columns.choosing import items_setting
 from sparsemirt.data.items.columns import CodedColumns, Request
 from sparsemirt.data.items.keys import key_notes
 from sparsemirt.data.screening import codes, notes, steps
+from sparsemirt.data.screening.boxes import box_notes
 from sparsemirt.data.screening.pairs import pair_findings
 from sparsemirt.data.screening.rows import constant_sums, straight_lining
 from sparsemirt.data.screening.sample import Finding, Sample
@@ -19,8 +20,7 @@ from sparsemirt.model.responses import Responses
 
 def column_notes(table: ResponseTable, request: Request, coded: CodedColumns) -> list[str]:
     """What may be the reason why there is nothing to fit."""
-    boxes = notes.tick_boxes(coded.items, len(table.index) - len(table.skipped))
-    said = key_notes(coded.items) + notes.tick_notes(boxes, request.orders.scales)
+    said = key_notes(coded.items) + box_notes(table, coded.items, request.orders.scales)
     unused = {i.name: table.key[i.name] for i in coded.fitted if i.name in table.key and not i.key}
     if len(set(unused.values())) > 1 and not any(request.keys.values()):
         said.append(

@@ -7,11 +7,10 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.data.codebook import Item
 from sparsemirt.data.items.columns import Given
-from sparsemirt.data.items.orders import ANY_MARK, order_setting
 from sparsemirt.data.items.types import CONSTANT, MOST_INFERRED_CATEGORIES, NO_ANSWERS, Reading
-from sparsemirt.data.words import BLANK, Code, key
+from sparsemirt.data.words import key
 from sparsemirt.errors import listing, some
-from sparsemirt.messages import arg, phrase, quoted, row_name, setting
+from sparsemirt.messages import arg, phrase, quoted, row_name
 from sparsemirt.model.responses import Responses
 
 # An item with fewer answers than this is flagged.
@@ -96,25 +95,6 @@ def text_notes(given: Mapping[str, Given]) -> list[str]:
     if lost := listing(name for name, own in given.items() if own.unweighed):
         notes.append(f"Categories chosen only by rows of weight 0 count as no answer: {lost}.")
     return notes
-
-
-def tick_boxes(items: list[Item], npersons: int) -> list[Item]:
-    """Several columns with one mark each and many blanks."""
-    boxes = [i for i in items if i.left_out == CONSTANT and not i.key and i.count < npersons]
-    return boxes if sum(box.count < 0.8 * npersons for box in boxes) >= 3 else []
-
-
-def tick_notes(boxes: list[Item], orders: list[list[Code]]) -> list[str]:
-    marks = list(dict.fromkeys(box.codes[0] for box in boxes))
-    scales = [*orders, *([BLANK, mark] for mark in (marks if len(marks) < 4 else [ANY_MARK]))]
-    return (
-        [
-            f"With one mark and blanks, {_named(boxes)} look like tick boxes. If a blank means "
-            f"that a box was seen and not ticked, use {setting('order', order_setting(scales))}."
-        ]
-        if boxes
-        else []
-    )
 
 
 def _count_persons(weights: Array, responses: Responses) -> bool:

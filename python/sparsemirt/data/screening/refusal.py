@@ -15,13 +15,13 @@ from sparsemirt.data.items.cells import gather
 from sparsemirt.data.items.columns import CodedColumns, Problem, Request, code_columns
 from sparsemirt.data.items.numbered import label_numbers
 from sparsemirt.data.items.orders import Orders, order_setting
+from sparsemirt.data.screening.boxes import tick_boxes
 from sparsemirt.data.screening.checks import doubtful_columns
-from sparsemirt.data.screening.notes import tick_boxes
 from sparsemirt.data.screening.sample import Sample
 from sparsemirt.data.screening.steps import SURE, standings
 from sparsemirt.data.table import ResponseTable
-from sparsemirt.data.words import Code, is_missing_code, is_number, key, standard_scale
-from sparsemirt.data.words.wordings import is_refusal, placements, plainly
+from sparsemirt.data.words import Code, is_missing_code, is_number, key, loose_steps, standard_scale
+from sparsemirt.data.words.wordings import is_refusal, placements
 from sparsemirt.errors import DataError, listing, some
 from sparsemirt.messages import arg, item_names, row_name, settings
 
@@ -115,7 +115,11 @@ def _next_call(
     orders = Orders([*request.orders.scales, *(scale.words for scale in found.scales)] or None)
     trial = code_columns(rest, replace(request, missing=missing, orders=orders, keys=keys))
     asides, gone = _screened(trial, table, request, found)
-    boxes = tick_boxes(trial.items, len(table.index))
+    if weights := [reading.item.name for reading in trial.readings if reading.guess == "weight"]:
+        asides.append(f"If {item_names(weights)} weighs the persons, name it in {arg('weights')}.")
+    # A question or two of unknown order need not hold up the items.
+    gone.update(weights, *(s.names for s in found.scales if not s.settled and not s.names[2:]))
+    boxes = tick_boxes(table, trial.items)
     wanted = [i.name for i in trial.items if (i in boxes or not i.left_out) and i.name not in gone]
     # A test that has points beside its letters can do without a key.
     sizes = [Counter(re.sub(r"\d+", "#", n) for n in names) for names in (wanted, found.letters)]
@@ -192,7 +196,7 @@ def _diagnose(problems: Sequence[Problem], request: Request, right: dict[str, An
             found.refusals.setdefault(code, []).append(problem.name)
 
     for codes, group in _sharing(unordered):
-        steps = _steps(codes) or next(filter(None, map(_steps, _less_one(codes))), {})
+        steps = loose_steps(codes) or next(filter(None, map(loose_steps, _less_one(codes))), {})
         known = sum(map(_is_known, codes)) > len(codes) / 2
         if steps or known or (len(group) > 2 and not _is_ranking(group)):
             words = sorted(
@@ -211,14 +215,6 @@ def _diagnose(problems: Sequence[Problem], request: Request, right: dict[str, An
     found.refusals = {c: names for c, names in found.refusals.items() if set(names) - hopeless}
     found.others.sort(key={problem: j for j, problem in enumerate(problems)}.__getitem__)
     return found
-
-
-def _steps(codes: list[Code]) -> dict[Code, int]:
-    """Each word's step on a known scale, but for remarks and slips. Empty if there is none."""
-    texts = list(map(str, codes))
-    for _, steps in placements(tuple(texts)) + placements(tuple(plainly(texts))):
-        return {} if any(map(is_number, codes)) else dict(zip(map(key, codes), steps, strict=True))
-    return {}
 
 
 def _is_known(code: Code) -> bool:
@@ -254,7 +250,7 @@ def _no_answers(answers: Answers, codes: list[Code]) -> list[Code]:
         if (
             len(others) > 2
             and standard_scale(others)
-            and len(set(_steps(rest).values())) < len(rest)
+            and len(set(loose_steps(rest).values())) < len(rest)
         ):
             known += [w for w in lone if not standard_scale([*others, w]) and not _is_known(w)]
         return known

@@ -11,7 +11,7 @@ from sparsemirt.data.items.columns import Request
 from sparsemirt.data.items.orders import order_setting
 from sparsemirt.data.screening.codes import missing_advice
 from sparsemirt.data.screening.sample import SURE_ROWS, Sample
-from sparsemirt.data.words import Code, is_monotone, is_number, key, standard_scale
+from sparsemirt.data.words import Code, is_monotone, is_number, key, loose_steps
 from sparsemirt.errors import listing, some
 from sparsemirt.messages import arg, item_names, setting
 
@@ -78,21 +78,22 @@ def standings(sample: Sample, columns: list[int], steps: Array, rounds: int = 1)
 
 
 def label_notes(items: Sequence[Item], request: Request) -> tuple[list[str], list[str]]:
-    """A note on items whose known words were fitted out of their order, and those items' names."""
-    scales: dict[str, dict[Code, tuple[int, Code]]] = {}
-    names, example = [], ""
-    for item in items:
-        words = [request.labels.get(item.name, {}).get(code, code) for code in item.codes]
-        if len(words) < 3 or not all(isinstance(word, str) for word in words):
-            continue
-        if (scale := standard_scale(words)) and not is_monotone(scale[1]):
-            steps = zip(scale[1], words, strict=True)
-            scales.setdefault(scale[0], {}).update({key(w): (step, w) for step, w in steps})
-            names.append(item.name)
-            example = example or " < ".join(map(repr, words))
-    if not names:
-        return [], []
-    right = [[word for _, word in sorted(scale.values())] for scale in scales.values()]
+    """A note on known words that were fitted out of their order, and all items with known words."""
+    alike: dict[tuple[Code, ...], list[str]] = {}
+    for item in (item for item in items if len(item.codes) > 2):
+        labels = request.labels.get(item.name, {})
+        alike.setdefault(tuple(labels.get(code, code) for code in item.codes), []).append(item.name)
+    known = {words: steps for words in alike if (steps := loose_steps(words))}
+    wrong = [words for words, steps in known.items() if not is_monotone(steps.values())]
+    named = [name for words in known for name in alike[words]]
+    if not wrong:
+        return [], named
+    right: list[list[Code]] = []
+    for words in sorted(wrong, key=len, reverse=True):
+        if not any(set(map(key, words)) <= set(map(key, scale)) for scale in right):
+            right.append([words[j] for j in np.argsort(list(known[words].values()), kind="stable")])
+    names = [name for words in wrong for name in alike[words]]
+    example = " < ".join(map(repr, wrong[0]))
     sound = [
         s
         for s in request.orders.scales
@@ -103,7 +104,7 @@ def label_notes(items: Sequence[Item], request: Request) -> tuple[list[str], lis
         f"contradict, as in {example}, which weakens the loadings. To follow the words, use "
         f"{setting('order', order_setting(right + sound))}."
     )
-    return [note], names
+    return [note], named
 
 
 def order_notes(sample: Sample, noted: Collection[str]) -> list[str]:

@@ -51,9 +51,15 @@ def rows_with(values: pd.Series, wanted: list[Code]) -> Array:
 
 
 def exclude_rows(
-    table: ResponseTable, exclusion: Exclusion, frame: pd.DataFrame, others: Mapping[str, Any]
+    table: ResponseTable,
+    exclusion: Exclusion,
+    frame: pd.DataFrame,
+    others: Mapping[str, Any],
+    argument: str = "exclude",
 ) -> None:
-    """`others` holds the variables that are no columns of `frame`, with a value for each person."""
+    """`others` holds the group and the covariates, with a value for each person."""
+    if not exclusion:
+        return
     lines, persons = np.zeros(len(frame), bool), np.zeros(len(table.index), bool)
     for name, wanted in exclusion.items():
         if name not in others and name not in frame.columns:
@@ -66,12 +72,13 @@ def exclude_rows(
     long = any(column.lines is not None for column in table.columns)
     gone = lines | persons if not long else lines if lines.any() else persons
     if gone.all():
-        raise DataError(f"{arg('exclude')} must keep some rows, but it leaves out every one.")
+        raise DataError(f"{arg(argument)} must keep some rows, but it leaves out every one.")
     if gone.any():
         empty_rows(table, persons if long else gone, lines if long else None)
         table.notes.append(
-            f"{arg('exclude')} left out {gone.sum():,} of {len(gone):,} rows, the first being "
-            f"{row_name(gone.argmax())}. They keep their place, and score as missing."
+            f"{arg(argument)} left out {gone.sum():,} of {len(gone):,} rows by their "
+            f"{listing(exclusion)}, the first being {row_name(gone.argmax())}. They keep their "
+            "place, and score as missing."
         )
 
 

@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sparsemirt.data.words.wordings import placements
+from sparsemirt.data.words.wordings import placements, plainly
 
 Code = bool | int | float | str
 
@@ -62,6 +62,16 @@ def standard_scale(codes: Iterable[Code]) -> tuple[str, list[int]] | None:
         if len(set(steps)) == len(steps):
             return scale, list(steps)
     return None
+
+
+def loose_steps(codes: Sequence[Code]) -> dict[Code, int]:
+    """By `key`, each word's step on a known scale, but for remarks and slips. Two may share one."""
+    texts = [code for code in codes if isinstance(code, str)]
+    if len(texts) < len(codes) or len(texts) > 15:
+        return {}
+    for _, steps in placements(tuple(texts)) or placements(tuple(plainly(texts))):
+        return dict(zip(map(key, texts), steps, strict=True))
+    return {}
 
 
 def _word(code: Code) -> str:
