@@ -80,6 +80,7 @@ _ticks = RIGHT.astype(object).where(RIGHT > 0)
 # By name: the table or the file's text, and what must be fitted.
 FAULTS = {
     "remark in a word": (worded(FAVOUR), TRUE),
+    "markup in words": (worded([f"<b>{word}</b>" for word in AGREE]), TRUE),
     "misspelt in one column": (_misspelt, TRUE),
     "misspelt throughout": (worded(["Never", "Rarely", "Somtimes", "Often", "Always"]), TRUE),
     "slip in one cell": (with_cell(worded(AGREE), "Agre"), with_cell(TRUE, np.nan)),

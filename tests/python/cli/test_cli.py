@@ -55,7 +55,7 @@ def test_a_plain_fit_prints_its_summary_and_writes_nothing(shell):
 
 def test_the_folder_holds_what_python_gives(shell):
     flags = ["--se", "--stability", 3, "--fit-indices", "--residuals", "--reliability"]
-    flags += ["--item-fit", "--person-fit"]
+    flags += ["--item-fit", "--person-fit", "--modification-indices"]
     run = shell("fit", "data.csv", "--out", "a/b", *flags, "--identification", report=True)
     assert run.status == 0
     os.chdir("a/b")

@@ -307,3 +307,16 @@ def test_a_long_list_can_be_had(shell):
     short, full = (shell("fit", "data.csv", "--factors", 1, *more).out for more in ([], ["--full"]))
     assert "`--full` shows those lists whole" in short and "and 4 more" not in full
     assert re.search(r"'c10',\s+'c11'", full)
+
+
+def test_a_sheet_of_explanations_is_passed_over(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"item": TRUE.columns, "text": "How?"}).to_excel(book, sheet_name="Codebook")
+        TRUE.to_excel(book, sheet_name="Spring", index=False)
+    with pytest.warns(UserWarning, match="the sheet 'Spring' was read"):
+        assert_array_equal(read_responses(tmp_path / "a.xlsx"), TRUE)
+
+
+def test_negative_numbers_in_brackets_are_not_free_text():
+    amounts = [f"({i / 7:.2f})" if i % 3 else i / 7 for i in range(N)]
+    assert "'m' has '(0.14)' in row 2" in refusal(TRUE.assign(m=amounts))

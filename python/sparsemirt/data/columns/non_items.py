@@ -109,6 +109,11 @@ def _by_content(
         return None
     if _WRITTEN_IN.fullmatch(column.name):
         return FREE_TEXT
+    # Numbers in an odd form, such as (1.5) or 1.5-, among plain ones are no remarks.
+    if sum(counts[text] for text in texts) < 0.8 * total and not re.search(
+        r"[^\W\d]", "".join(texts)
+    ):
+        return None
     sparse = total < min(len(column.values), _SAMPLE) / 4
     unrepeated = len(texts) > 0.7 * total and (total >= 15 or sparse)
     return FREE_TEXT if most(texts) and (unrepeated or len(texts) > _MOST_ANSWERS) else None

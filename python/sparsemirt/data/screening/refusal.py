@@ -65,7 +65,7 @@ def refusal(table: ResponseTable, request: Request, problems: Sequence[Problem])
         )
     found = _diagnose(problems, request, table.key)
     call, asides, lacking = _next_call(table, request, found)
-    if len(problems) == 1 and not found.scales:
+    if len(problems) == 1 and not any(scale.steps for scale in found.scales):
         lines = [problems[0].error.message.marked]
     else:
         count = f"{len(problems):,} columns cannot be fitted as they are."

@@ -13,6 +13,7 @@ _LISTS = ("opposites", "prefixes", "no answer")
 # What stands for the graded word and for its opposite. Folded text has no capitals.
 _PLUS, _MINUS = "P", "M"
 _MOST_STEPS = 15
+_ASIDE = re.compile(r"</?[a-z][^<>]*>|&nbsp;|(?<=\w)\s*\([^()]*\)\s*$")
 
 
 def fold(text: str) -> str:
@@ -55,11 +56,11 @@ def placements(texts: tuple[str, ...]) -> tuple[tuple[str, tuple[int, ...]], ...
 
 
 def plainly(texts: list[str]) -> list[str]:
-    """The answers without remarks in brackets, and with slips of one letter in known words mended.
+    """The answers without markup and remarks in brackets, and with slips in known words mended.
 
     A word that two of the answers have is taken to be spelt as it was meant.
     """
-    phrases = [fold(re.sub(r"(?<=\w)\s*\([^()]*\)\s*$", "", text[:200])).split() for text in texts]
+    phrases = [fold(_ASIDE.sub(" ", text[:200])).split() for text in texts]
     counts = Counter(word for phrase in phrases for word in set(phrase))
     known = _vocabulary().union(word for word, count in counts.items() if count > 1)
 

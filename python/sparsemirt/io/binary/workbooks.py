@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 from zipfile import ZipFile
 
+from sparsemirt.data.words.wordings import is_listed
 from sparsemirt.errors import DataError, listing
 from sparsemirt.io.binary.formulas import column_number, restore_errors
 from sparsemirt.io.binary.libraries import check_cells, damage, optional
@@ -25,7 +26,7 @@ def sheet_as_csv(data: bytes, sheet: str | int | None, notes: list[str]) -> byte
     with damage("workbook"):
         outline = _check_size(data) if data.startswith(b"PK") else None
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        chosen = _choose_sheet(book, sheet, calamine)
+        chosen = _choose_sheet(book, sheet, calamine, notes)
         rows = chosen.to_python(skip_empty_area=False)
         if outline:
             for lines, columns, error in outline.errors[chosen.name]:
@@ -77,7 +78,9 @@ def _check_xlsx(archive: ZipFile) -> None:
         check_cells(nrows, ncolumns, _BYTES_PER_SHEET_CELL)
 
 
-def _choose_sheet(book: Any, sheet: str | int | None, calamine: ModuleType) -> Any:
+def _choose_sheet(
+    book: Any, sheet: str | int | None, calamine: ModuleType, notes: list[str]
+) -> Any:
     names = book.sheet_names
     if sheet is None:
         filled = [
@@ -87,6 +90,10 @@ def _choose_sheet(book: Any, sheet: str | int | None, calamine: ModuleType) -> A
             and about.typ == calamine.SheetTypeEnum.WorkSheet
             and (len(names) == 1 or book.get_sheet_by_name(about.name).height)
         ]
+        tables = [name for name in filled if not is_listed(name, "explanations")]
+        if len(tables) == 1 < len(filled):
+            notes.append(f"the sheet {tables[0]!r} was read, of {listing(filled)}.")
+            filled = tables
         if len(filled) > 1:
             raise DataError(
                 f"The sheet is ambiguous: {listing(filled)} all hold data. Name one in "

@@ -12,7 +12,9 @@ from sparsemirt.errors import DataError
 from sparsemirt.io.binary.libraries import check_cells, damage
 from sparsemirt.limits import check_memory
 
-_START = re.compile(rb"""\s*(\[\s*(\{\s*|\[\s*[\d"n-][^\]]*\]\s*[,\]])|\{\s*(?="))""")
+_START = re.compile(
+    rb"""((```|//).*\n)?\s*(\[\s*(\{\s*|\[\s*[\d"n-][^\]]*\]\s*[,\]])|\{\s*(?="))"""
+)
 _RULE = "JSON must be a list with a record of answers for each person, or else be saved as CSV"
 
 
@@ -25,7 +27,11 @@ def records_as_csv(data: bytes, notes: list[str]) -> bytes:
     check_memory(30 * len(data), "Reading it as JSON")
     with damage("JSON file"):
         lines = re.match(rb"\s*\{[^\n]*\}\s*\n\s*\{", data[:1_000_000])
-        found = list(map(json.loads, data.strip().splitlines())) if lines else json.loads(data)
+        found = (
+            [json.loads(line) for line in data.splitlines() if line.strip()]
+            if lines
+            else json.loads(data)
+        )
         lists = (
             [v for v in found.values() if _are_records(v)] if isinstance(found, dict) else [found]
         )
