@@ -36,7 +36,6 @@ from sparsemirt.data.table import (
 )
 from sparsemirt.data.table.exclusion import Exclusion, exclude_rows, requested_exclusion
 from sparsemirt.data.table.long import (
-    has_role,
     long_items,
     long_roles,
     long_table,
@@ -200,13 +199,10 @@ def _fitting_table(
     refuse_matrix(frame)
     check_present(beside, frame)
     rest = frame.drop(columns=beside) if beside else frame
-    # Long data have the person's column in two roles, when it is named for the waves.
-    if whose := [name for name in beside if has_role(name, "person")][: len(beside) > 1]:
-        rest = frame[[*whose, *rest]] if long_items(frame[[*whose, *rest]]) else rest
     header = frame.columns.tolist()
     if patterns and _all_match(patterns, header) and not _all_match(patterns, long_items(rest)):
         wanted = chosen(patterns, header)
-        if roles := long_roles(rest[[name for name in wanted if name in rest]], sure=True):
+        if roles := long_roles(rest[[name for name in wanted if name not in beside]], sure=True):
             table = long_table(frame, roles, weights, beside)
         else:
             named = named | few_valued(frame, set(patterns).intersection(wanted))

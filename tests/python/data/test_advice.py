@@ -289,9 +289,6 @@ def test_waves_in_long_format_and_repeats_without_waves():
     data = TRUE.assign(id=np.arange(N) % 100, visit=np.repeat([1, 2], 100))
     long = data.melt(["id", "visit"], var_name="item")
     assert pasted(refusal(long)) == {"person": "id", "wave": "visit"}
-    coded = code_responses(long, beside=["id", "visit"])
-    assert_holds(coded, TRUE)
-    assert_array_equal(coded.beside, data[["id", "visit"]])
     said = notes(TRUE.assign(id=np.arange(N) % 197))
     assert "first repeats in row 198" in said and "`wave=`" in said and not pasted(said)
     assert "several rows" not in notes(TRUE.assign(school_id=np.arange(N) % 25))

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 import written
 from exports import EXPORTS
+from faults import FAULTS
 from places import CASES, RELEASED
 from sparsemirt import DataError, load, read_responses, sparse_mirt
 from sparsemirt.data.coding import code_new, code_responses
@@ -38,6 +39,7 @@ WORDS = [
     *("NA", ".", "-", "TRUE", "yes", "Agree", "4 - Agree", "Don't know", "A", "B", "2024-03-01"),
     *("id", "item", "response", "wave", "q1", "q1 (1)", "Total", "Points Possible", "Response"),
     *("V1", "age", '{"ImportId":"a"}', "sep=;", "# note", "45224", "²", "٣", "\ue000", "\ufeff"),
+    *("KEY", "Status", "Spam", "Y", "-99", "Agre", "Not selected", "[", "{", "}", ":", "null"),
     *('"', '""', ",", ";", "\t", "|", "\n", "\r", "\0", "\x1a", "\x0b", "\x85"),
 ]
 cells = st.sampled_from(WORDS) | st.text(max_size=3)
@@ -76,6 +78,9 @@ def tables(draw):
 
 SAMPLES = [path.read_bytes() for path in sorted(CASES.glob("*.[cd][sa][vt]"))]
 SAMPLES += [text.encode() for text, _ in EXPORTS.values()]
+SAMPLES += [
+    (t if isinstance(t, str) else t.to_csv(index=False)).encode() for t, _ in FAULTS.values()
+]
 SHORTENED = [b"".join(lines[:40] + lines[-1:]) for lines in (s.splitlines(True) for s in SAMPLES)]
 
 
@@ -84,14 +89,25 @@ def file(tmp_path_factory):
     return tmp_path_factory.mktemp("fuzz") / "file"
 
 
+CODING = {
+    "order": st.sampled_from([["", "Y"], ["", "*"], ["Agree", "yes", "A", "B", "-"]]),
+    "exclude": st.dictionaries(st.sampled_from(["id", "q1", "Status", "wave"]), cells, max_size=2),
+    "missing": cells,
+}
+
+
 @fuzz
-@given(tables() | edited(SHORTENED, cells.map(str.encode) | st.binary(max_size=3)), options)
-def test_delimited_text(file, data, options):
+@given(
+    tables() | edited(SHORTENED, cells.map(str.encode) | st.binary(max_size=3)),
+    options,
+    st.just({}) | st.fixed_dictionaries({}, optional=CODING),
+)
+def test_delimited_text(file, data, options, coding):
     file.write_bytes(data)
     with suppress(DataError):
         frame = read_responses(file, **options)
         assert frame.columns.is_unique
-        coded = code_responses(frame)
+        coded = code_responses(frame, **coding)
         assert code_new(frame, coded.codebook).responses.npersons == coded.responses.npersons
 
 

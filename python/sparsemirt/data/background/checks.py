@@ -24,6 +24,7 @@ def no_answers(values: tuple[Code, ...]) -> list[Code]:
     """Those of a variable's distinct values that look like a code or a word for no answer."""
     numbers = np.array([as_number(v) for v in values if is_number(as_number(v))], float)
     codes = set(stray_codes(tuple(outermost(numbers))))
+    codes -= set() if 9 in codes else {7, 8}  # School grades may well be 4, 5 and 8.
     # An income has so wide a range that -99 does not lie apart, but it has no other negative value.
     negative = [as_number(number) for number in numbers[numbers < 0][:5].tolist()]
     if len(negative) < min(len(numbers) - 1, 5) and all(map(is_missing_code, negative)):

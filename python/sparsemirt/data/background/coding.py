@@ -40,7 +40,8 @@ def with_background(
     labels: tuple[Code, ...] = ()
     members = np.zeros(responses.npersons, np.int32)
     if group:
-        column = _Column(group.column(coded.beside, data), arg("group"), coded, group.label)
+        name = group.label if group.argument == "group" else None
+        column = _Column(group.column(coded.beside, data), arg("group"), coded, name)
         labels = column.levels()
         if len(labels) > MAX_GROUPS:
             raise DataError(
@@ -249,7 +250,9 @@ class _Column:
             )
         absent = set(map(key, self._coded.codebook.missing))
         listed = [value for value in values if key(value) in absent]
-        if doubtful := list(dict.fromkeys(checks.no_answers(values) + listed)):
+        if doubtful := list(
+            dict.fromkeys(checks.no_answers(values) + listed if self._name else ())
+        ):
             why = f": {arg('missing')} applies to the items alone" * bool(listed)
             notes.append(
                 f"{self._what} has the value {listing(doubtful)}, which is taken as it stands"

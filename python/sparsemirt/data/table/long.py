@@ -108,16 +108,9 @@ def long_table(
     weights: Any = None,
     beside: Sequence[str] = (),
 ) -> ResponseTable:
-    """Each item's answers with their persons, who come in order of first appearance.
-
-    If the person's column is among those `beside`, there is a row for each person and wave.
-    """
+    """Each item's answers with their persons, who come in order of first appearance."""
     person, item, response = roles
     persons, labels = _numbered(frame[person], sort=False)
-    if person in beside:
-        persons = frame.groupby(list(beside), sort=False, dropna=False, observed=True).ngroup()
-        persons = pd.factorize(persons)[0]
-        labels = pd.Index(frame[person].iloc[np.unique(persons, return_index=True)[1]])
     ordered = frame[item].dtype.kind in "iuf" or isinstance(frame[item].dtype, pd.CategoricalDtype)
     items, item_labels = _numbered(frame[item], sort=ordered)
     check_items(len(item_labels))
@@ -159,7 +152,7 @@ def long_table(
     )
     table.notes += _spelling_notes("items", names)
     if labels.dtype.kind == "O":
-        table.notes += _spelling_notes("persons", labels[:_SEARCHED_ROWS].unique().tolist())
+        table.notes += _spelling_notes("persons", labels[:_SEARCHED_ROWS].tolist())
     return table
 
 
