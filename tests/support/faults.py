@@ -128,6 +128,7 @@ FAULTS = {
         TRUE,
     ),
     "key row of letters": (under_key(LETTERS, [*"BDACBADC"], "ANSWER KEY"), RIGHT),
+    "key row with two right": (under_key(LETTERS, ["B, E", *"DACBADC"], "Key"), RIGHT),
     "key row of numbers": (under_key(CHOSEN + 1, KEY + 1, "Key"), RIGHT),
     "key row of words": (
         under_key(

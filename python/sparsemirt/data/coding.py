@@ -90,7 +90,7 @@ def code_responses(
     beside, exclusion, said = _names(beside), requested_exclusion(exclude), list[str]()
     frame = with_index_as_columns(as_frame(data, notes=said)[0], [*beside, *exclusion])
     table = _fitting_table(frame, patterns, named, weights, beside)
-    table.notes[:0], table.key = said, table.key or attribute(data, KEY_ROW, Code)
+    table.notes[:0], table.key = said, table.key or attribute(data, KEY_ROW, Code | list)
     header = table.choices if patterns is None else [column.name for column in table.columns]
     variables = {own.label: own.column(table.beside, data) for own in filter(None, sources)}
     unknown = {name: declared_absent(values, absent) for name, values in variables.items()}

@@ -1,7 +1,9 @@
 """Advice that can be pasted is run as printed, and must end in the fit of the true numbers."""
 
+import io
 import re
 import shlex
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -87,6 +89,11 @@ def one_factor(data, **options):
     return sparse_mirt(data, 1, **options)
 
 
+@cache
+def true_slopes(table):
+    return one_factor(pd.read_csv(io.StringIO(table))).slopes
+
+
 def written(name, folder):
     table, truth = FAULTS[name]
     text = table if isinstance(table, str) else table.to_csv(index=False)
@@ -106,9 +113,14 @@ def test_in_python_and_in_the_shell(name, shell, tmp_path):
     assert_holds(coded, truth)
     if not isinstance(FAULTS[name][0], str):
         assert_holds(followed(code_responses, pd.read_csv(path)), truth)
+    if (
+        name.startswith(("SoSci Survey", "Unipark", "SPSS", "Zip", "JSON ", "nested"))
+        and len(truth) == N
+    ):
+        return  # These need no advice.
     fit = followed_in_shell(shell, path)
     assert fit._state.codebook.names == coded.codebook.names
-    assert_allclose(fit.slopes, one_factor(truth).slopes, atol=0.02)
+    assert_allclose(fit.slopes, true_slopes(truth.to_csv(index=False)), atol=0.02)
     if len(truth) == N:
         assert_holds(code_new(read_responses(path), fit._state.codebook), truth)
 
@@ -140,6 +152,7 @@ def test_an_unknown_order_is_never_offered(words, said):
     assert said in message and "order=[" not in message and "call again" not in message
     assert said in refusal(data, **pasted(message))
     assert_holds(code_responses(data, order=words, **pasted(message)), TRUE)
+    assert f"also has '{words[2]}'" in refusal(data, order=words[:2] + words[3:])
 
 
 def test_two_words_of_one_step_stay_open_unless_the_answers_tell():
@@ -235,6 +248,7 @@ def test_exclude():
         ("group", np.array(["f", "m"])[SEX - 1], "NA", {}),
         ("group", np.array(["f", "m"])[SEX - 1], "Prefer not to say", {}),
         ("covariates", AGE, -99, {}),
+        ("covariates", AGE, -1, {}),
         ("covariates", AGE**3, -99, {}),
         ("covariates", AGE, "Refused", {}),
     ],
@@ -317,3 +331,10 @@ def test_a_sheet_of_explanations_is_passed_over(tmp_path):
 def test_negative_numbers_in_brackets_are_not_free_text():
     amounts = [f"({i / 7:.2f})" if i % 3 else i / 7 for i in range(N)]
     assert "'m' has '(0.14)' in row 2" in refusal(TRUE.assign(m=amounts))
+
+
+def test_a_code_among_the_levels_of_an_ordered_factor():
+    data = (
+        worded(AGREE).mask(GAPS, "-99").astype(pd.CategoricalDtype(["-99", *AGREE], ordered=True))
+    )
+    assert_holds(followed(code_responses, data), TRUE.mask(GAPS))

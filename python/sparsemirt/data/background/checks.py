@@ -23,12 +23,13 @@ _COLLINEAR = 1e-8
 def no_answers(values: tuple[Code, ...]) -> list[Code]:
     """Those of a variable's distinct values that look like a code or a word for no answer."""
     numbers = np.array([as_number(v) for v in values if is_number(as_number(v))], float)
-    codes = set(stray_codes(tuple(outermost(numbers))))
+    codes = set[Code](stray_codes(tuple(outermost(numbers))))
     codes -= set() if 9 in codes else {7, 8}  # School grades may well be 4, 5 and 8.
     # An income has so wide a range that -99 does not lie apart, but it has no other negative value.
     negative = [as_number(number) for number in numbers[numbers < 0][:5].tolist()]
     if len(negative) < min(len(numbers) - 1, 5) and all(map(is_missing_code, negative)):
-        codes.update(set(negative) - {-1, -2, -3})
+        apart = numbers[numbers >= 0].min() > 5  # Otherwise -1 may be the next step down.
+        codes.update(code for code in negative if apart or code not in (-1, -2, -3))
     words = [v for v in values[:1000] if isinstance(v, str) and (is_no_answer(v) or is_refusal(v))]
     return [value for value in values if as_number(value) in codes] + words
 

@@ -62,8 +62,9 @@ class Given(NamedTuple):
     @classmethod
     def of(cls, answers: Answers, values: Array | None, weights: Array | None = None) -> "Given":
         used = answers.levels if weights is None else answers.levels[answers.totals(weights) > 0]
-        lost = weights is not None and values is not None
-        lost = lost and np.count_nonzero(observed(values)) < answers.totals().sum()
+        lost = False
+        if weights is not None and values is not None:
+            lost = np.count_nonzero(observed(values)) < answers.totals().sum()
         ends = outermost(used) if answers.numeric else used.tolist()
         return cls(ends, answers.blanks, answers.labels, answers.declared, bool(lost))
 

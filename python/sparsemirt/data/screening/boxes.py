@@ -26,7 +26,7 @@ def tick_boxes(table: ResponseTable, items: list[Item]) -> list[Item]:
     ticks = np.array([values[b.name].astype("string").fillna("") != "" for b in boxes], bool)
     kept, start = [], 0
     while start < len(boxes):
-        alone = np.count_nonzero(ticks[start : start + 60].cumsum(axis=0).max(axis=1) < 2)
+        alone = int(np.sum(ticks[start : start + 60].cumsum(axis=0).max(axis=1) < 2))
         choice = alone > 1 and ticks[start : start + alone].sum() > 0.7 * ticks.any(axis=0).sum()
         kept += [] if choice else [boxes[start]]
         start += alone if choice else 1

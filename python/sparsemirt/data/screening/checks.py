@@ -22,7 +22,7 @@ def column_notes(table: ResponseTable, request: Request, coded: CodedColumns) ->
     """What may be the reason why there is nothing to fit."""
     said = key_notes(coded.items) + box_notes(table, coded.items, request.orders.scales)
     unused = {i.name: table.key[i.name] for i in coded.fitted if i.name in table.key and not i.key}
-    if len(set(unused.values())) > 1 and not any(request.keys.values()):
+    if len(set(map(str, unused.values()))) > 1 and not any(request.keys.values()):
         said.append(
             "A row holds the key, but the answers were fitted as they stand. To score them as "
             f"right or wrong, use {setting('key', unused)}."

@@ -7,8 +7,14 @@ import numpy as np
 
 from sparsemirt.data.codebook import Item
 from sparsemirt.data.items.columns import Given
-from sparsemirt.data.words import Code, is_missing_code, is_monotone, is_number, standard_scale
-from sparsemirt.data.words.wordings import is_refusal
+from sparsemirt.data.words import (
+    Code,
+    is_absent,
+    is_missing_code,
+    is_monotone,
+    is_number,
+    standard_scale,
+)
 from sparsemirt.errors import listing, some
 from sparsemirt.messages import arg, setting
 
@@ -26,7 +32,10 @@ def labelled_refusals(
     for item in (item for item in items if item.name in given and not item.key):
         codes, own = item.codes or given[item.name].ends, labels.get(item.name, {})
         texts = [own.get(code, code) for code in codes]
-        real = [j for j, t in enumerate(texts) if not (isinstance(t, str) and is_refusal(t))]
+        worded = not own and sum(isinstance(text, str) for text in texts) > 2
+        real = [
+            j for j, t in enumerate(texts) if not ((worded or isinstance(t, str)) and is_absent(t))
+        ]
         if 0 < len(real) < len(codes) and not _is_scale(texts):
             outer = [*range(real[0]), *range(real[-1] + 1, len(codes))]
             seen = [j for j in outer if codes[j] in given[item.name].ends]
@@ -44,7 +53,7 @@ def refusal_notes(
     if not where:
         return []
     listed = some(
-        (f"{label!r}" if code == label else f"{code!r} ({label!r})") + f" in {listing(names)}"
+        (f"{label!r}" if str(code) == label else f"{code!r} ({label!r})") + f" in {listing(names)}"
         for (code, label), names in where.items()
     )
     advice = missing_advice(refusals, items, missing)

@@ -33,7 +33,7 @@ def pair_findings(
     surprise = np.log(len(names) * (len(names) - 1) / 2 / _FALSE_ALARMS)
     weights = None if (responses.weights == 1).all() else _frequencies(responses.weights)
     original = list(range(len(names)))
-    guttman, coarser = [], {}
+    guttman, coarser = [], dict[int, int]()
     for a, b in _suspects(responses, columns, surprise):
         if original[a] != a or original[b] != b or {a, b} & coarser.keys():
             continue

@@ -11,7 +11,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.table import ResponseTable
 from sparsemirt.data.table.exclusion import Exclusion, exclusion_setting, label, rows_with
 from sparsemirt.data.table.long import has_role, wave_column
-from sparsemirt.data.words import key
+from sparsemirt.data.words import Code, key
 from sparsemirt.data.words.platforms import trial_marks
 from sparsemirt.errors import listing, some
 from sparsemirt.messages import arg, row_name, settings
@@ -23,7 +23,7 @@ _FEWEST_PERSONS, _MOST_WAVES = 16, 20
 
 def trial_notes(frame: pd.DataFrame, used: Array, exclusion: Exclusion) -> list[str]:
     """`used` marks the frame's rows that were fitted."""
-    found, marked = {}, np.zeros(len(frame), bool)
+    found, marked = dict[str, list[Code]](), np.zeros(len(frame), bool)
     for name, marks in trial_marks(frame.columns.tolist()):
         values = map(label, frame[name][used & ~marked].dropna().astype(str).unique())
         codes = [key(v) if key(v) in range(20) else v for v in values]
@@ -35,8 +35,8 @@ def trial_notes(frame: pd.DataFrame, used: Array, exclusion: Exclusion) -> list[
     where = some(f"{listing(codes)} in {name!r}" for name, codes in found.items())
     return [
         f"The platform marks {marked.sum():,} of the rows as previews, tests or spam ({where}), "
-        f"the first being {row_name(marked.argmax())}. They were fitted as persons. To leave them "
-        f"out, use {exclusion_setting(exclusion, found)}."
+        f"the first being {row_name(int(marked.argmax()))}. They were fitted as persons. To leave "
+        f"them out, use {exclusion_setting(exclusion, found)}."
     ]
 
 

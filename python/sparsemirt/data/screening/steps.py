@@ -139,9 +139,9 @@ def end_codes(
         if len(item.codes) > 2 and all(map(is_number, item.codes)):
             low, high = sample.ranges[j] or (0, 0)
             # A scale's first step is often 1, which nobody takes for no answer.
-            for code, end in ((low, 0), (high, -1))[low == 1 :]:
-                if code in item.codes and code not in noted.get(item.name, ()):
-                    groups.setdefault((item.codes[item.codes.index(code)], end), []).append(j)
+            for score, end in ((low, 0), (high, -1))[low == 1 :]:
+                if score in item.codes and score not in noted.get(item.name, ()):
+                    groups.setdefault((item.codes[item.codes.index(score)], end), []).append(j)
     found = {}
     for (code, end), columns in groups.items():
         hits = sample.values[:, columns] == code

@@ -77,8 +77,8 @@ def exclude_rows(
         empty_rows(table, persons if long else gone, lines if long else None)
         table.notes.append(
             f"{arg(argument)} left out {gone.sum():,} of {len(gone):,} rows by their "
-            f"{listing(exclusion)}, the first being {row_name(gone.argmax())}. They keep their "
-            "place, and score as missing."
+            f"{listing(exclusion)}, the first being {row_name(int(gone.argmax()))}. They keep "
+            "their place, and score as missing."
         )
 
 

@@ -1,5 +1,6 @@
 """Rows at either end of a table that are not persons: averages, points possible and the key."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -38,11 +39,18 @@ def skipped_note(rows: dict[int, str], key: dict[str, Any]) -> str:
 
 
 def key_in(rows: dict[int, str], columns: Mapping[str, Any]) -> dict[str, Any]:
-    """The right answers by column, if just one of these rows is labelled as the key."""
+    """The right answers by column, if just one of these rows is labelled as the key.
+
+    A cell such as "B,C" has two.
+    """
     keys = [row for row, label in rows.items() if is_listed(label, "key rows")]
     cells = {name: pd.Series(v).iloc[keys].tolist()[0] for name, v in columns.items() if keys}
     given = {n: as_number(c) for n, c in cells.items() if isinstance(c, Code) and c == c}
-    return {n: c for n, c in given.items() if len(keys) == 1 and not is_no_answer(c)}
+    return {
+        name: re.findall(r"\w", str(code)) if re.fullmatch(r"\w([,;/| ]+\w)+", str(code)) else code
+        for name, code in given.items()
+        if len(keys) == 1 and not is_no_answer(code)
+    }
 
 
 def blank_summary_rows(table: ResponseTable) -> None:

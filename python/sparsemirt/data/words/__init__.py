@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sparsemirt.data.words.wordings import placements, plainly
+from sparsemirt.data.words.wordings import is_refusal, placements, plainly
 
 Code = bool | int | float | str
 
@@ -49,6 +49,13 @@ def key(code: Code) -> Code:
 def is_missing_code(code: Code) -> bool:
     """Whether this is a number that often stands for no answer, such as 99 or -9."""
     return bool(_MISSING_CODE.fullmatch(str(code))) and is_number(code)
+
+
+def is_absent(code: Code) -> bool:
+    """Whether, among answers in words, this one says that there is none: "Refused", or -99."""
+    return (
+        is_refusal(code) if isinstance(code, str) else is_missing_code(code) and code not in (7, 8)
+    )
 
 
 def is_monotone(steps: Iterable[Any]) -> bool:

@@ -52,7 +52,7 @@ def _are_records(found: Any) -> bool:
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    cells = {}
+    cells: dict[str, Any] = {}
     for name, value in record.items():
         nested = isinstance(value, dict)
         cells |= _flat(value, f"{prefix}{name}.") if nested else {prefix + name: value}
