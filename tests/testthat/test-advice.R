@@ -94,6 +94,7 @@ test_that("repeated persons are named, and a long list can be had", {
   waves <- cbind(answers, id = rep(1:100, 2), visit = rep(1:2, each = 100))
   notes <- suppressWarnings(fit_one(waves, items = names(answers)))$notes
   expect_identical(pasted(notes), list(person = "id", wave = "visit"))
+  expect_identical(nrow(followed(waves, items = names(answers))$groups), 2L)
   constant <- as.data.frame(matrix(1, 200, 12))
   said <- tryCatch(fit_one(cbind(answers, constant)), sparsemirt_warning = identity)
   expect_match(conditionMessage(said), "and 4 more")

@@ -299,10 +299,18 @@ def test_the_same_persons_in_several_rows(person, wave):
         assert_holds(coded, TRUE)
 
 
+def test_the_advice_on_waves_gives_a_fit_of_waves(shell):
+    path = CASES / "repeated_record_ids.csv"
+    for fit in (followed(one_factor, path), followed_in_shell(shell, path)):
+        assert len(fit.groups) == 4 and fit.groups.index[0] == "baseline_arm_1"
+        assert len(fit.loadings) == 8 and "several rows" not in " ".join(fit.notes)
+
+
 def test_waves_in_long_format_and_repeats_without_waves():
     data = TRUE.assign(id=np.arange(N) % 100, visit=np.repeat([1, 2], 100))
     long = data.melt(["id", "visit"], var_name="item")
     assert pasted(refusal(long)) == {"person": "id", "wave": "visit"}
+    assert list(followed(one_factor, long).groups.index) == [1, 2]
     said = notes(TRUE.assign(id=np.arange(N) % 197))
     assert "first repeats in row 198" in said and "`wave=`" in said and not pasted(said)
     assert "several rows" not in notes(TRUE.assign(school_id=np.arange(N) % 25))

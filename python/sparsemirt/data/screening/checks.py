@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from sparsemirt.data.codebook import KINDS
 from sparsemirt.data.columns.choosing import items_setting
 from sparsemirt.data.items.columns import CodedColumns, Request
 from sparsemirt.data.items.keys import key_notes
@@ -15,7 +16,7 @@ from sparsemirt.data.screening.unlike import unlike_columns
 from sparsemirt.data.table import ResponseTable
 from sparsemirt.data.words import is_number
 from sparsemirt.messages import arg, setting
-from sparsemirt.model.responses import Responses
+from sparsemirt.model.responses import Kind, Responses
 
 
 def column_notes(table: ResponseTable, request: Request, coded: CodedColumns) -> list[str]:
@@ -39,7 +40,7 @@ def screen(
     strays = {
         item.name: [
             code
-            for code in codes.stray_codes(tuple(given.ends), item.type == "count")
+            for code in codes.stray_codes(tuple(given.ends), KINDS[str(item.type)] == Kind.COUNT)
             if code not in refusals.get(item.name, ())
         ]
         for item in fitted

@@ -148,10 +148,10 @@ def _screened(
 def _findings(found: Diagnosis, request: Request) -> list[str]:
     lines = []
     if found.refusals:
-        names = dict.fromkeys(name for names in found.refusals.values() for name in names)
+        where = dict.fromkeys(name for names in found.refusals.values() for name in names)
         lines.append(
             f"- Words that seem to mean no answer, or to be slips, belong in {arg('missing')}: "
-            f"{listing(found.refusals)} in {item_names(names)}."
+            f"{listing(found.refusals)} in {item_names(where)}."
         )
     for scale in found.scales:
         cut, names = len(scale.steps), item_names(scale.names)
