@@ -96,6 +96,8 @@
 #'     are. Under a general factor an item's trait is its specific one, if it has one.}
 #'   \item{`levels`}{Items by levels, from few traits to many. A column is named by its number of
 #'     traits, and [select_model()] gives its model.}
+#'   \item{`level_probabilities`}{For each column of `levels`, the chance that it is the level to
+#'     report. What is left of 1 belongs to other numbers. `NA` where no number was chosen.}
 #'   \item{`nfactors`, `nobs`, `npar`}{The numbers of factors, persons and free parameters.}
 #'   \item{`loglik`, `loglik_se`, `bic`}{The marginal log-likelihood, its Monte Carlo error, BIC.}
 #'   \item{`converged`, `notes`}{Whether it converged, and everything that was warned of.}

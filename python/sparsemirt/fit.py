@@ -93,6 +93,15 @@ class Fit:
         return traits.levels(self._state)
 
     @property
+    def level_probabilities(self) -> pd.Series:
+        """For each column of `levels`, the chance that it is the level to report.
+
+        What is left of 1 belongs to other numbers of traits. A chance is missing where no number
+        was chosen, as under `nfactors=`, and in fits from before release 0.3.0.
+        """
+        return traits.level_probabilities(self._state)
+
+    @property
     def nobs(self) -> float:
         """The number of persons who answered anything, or their total weight."""
         return self._state.size.npersons

@@ -18,7 +18,7 @@ from sparsemirt.results.parameters import EVERYONE
 
 _MEMBERS = (
     *("nfactors", "ntraits", "traits", "nobs", "link", "converged", "loglik", "loglik_se", "bic"),
-    *("nparameters", "aic"),
+    *("nparameters", "aic", "level_probabilities"),
     *("slopes", "intercepts", "loadings", "communalities", "factor_cor", "inclusion", "chains"),
 )
 
