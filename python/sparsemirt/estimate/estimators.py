@@ -105,6 +105,7 @@ class _Found:
     capped: bool
     hierarchy: Hierarchy | None = None
     faint: bool = False
+    unsure: bool = False
 
 
 def _search(
@@ -124,9 +125,8 @@ def _search(
         if not resampled:
             traits.fit_other_sizes_roughly()
         search = Search(problem.varied(traits.hierarchy.dispersion), traits.estep)
-        found = _Found(
-            search, traits.path, traits.model, traits.capped, traits.hierarchy, traits.faint
-        )
+        doubts = traits.faint, traits.unsure
+        found = _Found(search, traits.path, traits.model, traits.capped, traits.hierarchy, *doubts)
     else:
         found = _every_factor(problem, resampled)
     return found if whole else _refit_on_full_sample(found, Problem(sample, settings, runner))
@@ -251,5 +251,11 @@ def _notes(found: _Found, model: PathPoint) -> tuple[str, ...]:
         return (
             f"The search ended on its cap of {problem.cap} factor{'s' * (problem.cap > 1)}, so "
             f"there may be more. {remedy} raises the cap.",
+        )
+    if found.unsure:
+        return (
+            f"The answers of {problem.sample.size:,.0f} persons hold too little information to "
+            "choose the number of traits, so more persons may well show another. "
+            f"{arg('nfactors')} fits a number that is known on other grounds.",
         )
     return ()

@@ -158,17 +158,23 @@ class SetAside:
 class Hierarchy:
     """The levels of traits, from broad to narrow.
 
-    fitted, recommended, runner_up: numbers of traits. The fit's own model need not stand for any
-        level, and there is a runner-up only if the call was close.
+    fitted, recommended: numbers of traits. The fit's own model need not stand for any level.
+    probabilities: that 1, 2, … traits are the level to report. Empty where no number was chosen,
+        and in fits from before they existed.
     dispersion, set_aside: the misfit of the level that was fitted, as χ²/df and in its parts.
     """
 
     levels: tuple[Level, ...] = ()
     fitted: int | None = None
     recommended: int | None = None
-    runner_up: int | None = None
     dispersion: float = 1.0
     set_aside: SetAside = SetAside()
+    probabilities: tuple[float, ...] = ()
+
+    def probability(self, ntraits: int) -> float:
+        if not self.probabilities:
+            return np.nan
+        return self.probabilities[ntraits - 1] if ntraits <= len(self.probabilities) else 0.0
 
     def level(self, ntraits: int | None) -> Level | None:
         return next((level for level in self.levels if level.ntraits == ntraits), None)

@@ -1,5 +1,6 @@
 """Starting values from the correlations of the items' normal scores."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.jit import kernel
 
 _HIGHEST_COMMUNALITY = 0.8
-_LARGEST_FULL_EIGENPROBLEM = 400
+LARGEST_FULL_EIGENPROBLEM = 400
 
 
 class Starts:
@@ -49,7 +50,7 @@ class Starts:
 
     def spectral(self, nfactors: int) -> Parameters:
         """From the leading eigenvectors."""
-        values, vectors = _leading(self._correlations, nfactors)
+        values, vectors = leading(self._correlations, nfactors)
         return self._with_loadings(vectors * np.sqrt(np.maximum(values, 1e-2)))
 
     def patterned(self, support: Array) -> Parameters:
@@ -59,7 +60,7 @@ class Starts:
             items = np.flatnonzero(support[:, k])
             # An eigenvector is zero on a form that is not linked to the rest, and zero would stay.
             while len(items):
-                values, vectors = _leading(left[np.ix_(items, items)], 1)
+                values, vectors = leading(left[np.ix_(items, items)], 1)
                 loadings[items, k] = vectors[:, 0] * np.sqrt(max(values[0], 1e-2))
                 items = items[np.abs(vectors[:, 0]) < 1e-5]
             left -= np.outer(loadings[:, k], loadings[:, k])
@@ -78,14 +79,30 @@ class Starts:
 
     def prominent(self, most: int, margin: float = 1.0) -> int:
         """How many eigenvalues pass `margin` times the largest of independent items."""
-        nitems, pairs = len(self._counts), np.median(self._products[1])
+        nitems, pairs = len(self._counts), np.median(self.pairs)
         edge = margin * (1 + np.sqrt(nitems / max(pairs, 1))) ** 2
         unit = self._correlations.copy()
         np.fill_diagonal(unit, 1.0)
-        return int(np.sum(_leading(unit, most)[0] > edge))
+        return int(np.sum(leading(unit, most)[0] > edge))
+
+    @property
+    def pairs(self) -> Array:
+        """(J, J) the weight of the persons who answered both items."""
+        return self._products[1]
+
+    def scored_blocks(self) -> Iterator[tuple[Responses, Array]]:
+        """The persons, some at a time, with the standardised normal score of each cell."""
+        means, spreads = self._moments
+        for block in self._blocks():
+            ordinal = block.kinds[block.items] == Kind.ORDINAL
+            scores = self.scores[0][block.items, (block.values * ordinal).astype(np.intp)]
+            if not ordinal.all():
+                measured = (block.values - means[block.items]) / spreads[block.items]
+                scores = np.where(ordinal, scores, np.clip(measured, -4, 4))
+            yield block, scores
 
     def _with_loadings(self, loadings: Array) -> Parameters:
-        loadings = loadings / self._scores[1][:, None]
+        loadings = loadings / self.scores[1][:, None]
         communality = np.sum(loadings**2, axis=1, keepdims=True)
         loadings /= np.sqrt(np.maximum(communality / _HIGHEST_COMMUNALITY, 1))
         slopes = loadings * np.sqrt(self.independent.residual_variance)[:, None]
@@ -109,7 +126,7 @@ class Starts:
         return mean, np.sqrt(np.maximum(square - mean**2, 1e-9))
 
     @cached_property
-    def _scores(self) -> tuple[Array, Array]:
+    def scores(self) -> tuple[Array, Array]:
         """Each category's standardised mean under a normal, and the scores' correlation with it."""
         from scipy.special import ndtri
 
@@ -124,14 +141,8 @@ class Starts:
     @cached_property
     def _products(self) -> tuple[Array, Array]:
         """(J, J) sums of products of scores, and the weight of the persons in each sum."""
-        nitems, (means, spreads) = len(self._counts), self._moments
-        products = np.zeros((2, nitems, nitems), np.float32)
-        for block in self._blocks():
-            ordinal = block.kinds[block.items] == Kind.ORDINAL
-            scores = self._scores[0][block.items, (block.values * ordinal).astype(np.intp)]
-            if not ordinal.all():
-                measured = (block.values - means[block.items]) / spreads[block.items]
-                scores = np.where(ordinal, scores, np.clip(measured, -4, 4))
+        products = np.zeros((2, *self._counts.shape * 2), np.float32)
+        for block, scores in self.scored_blocks():
             roots = np.repeat(np.sqrt(block.weights), block.lengths)
             _add_gram(products[0], block, roots * scores)
             _add_gram(products[1], block, roots)
@@ -168,10 +179,10 @@ def _add_outer_products(sums: Array, indptr: Array, items: Array, cells: Array) 
                 sums[items[a], items[b]] += cells[a] * cells[b]
 
 
-def _leading(matrix: Array, count: int) -> tuple[Array, Array]:
+def leading(matrix: Array, count: int) -> tuple[Array, Array]:
     """The largest eigenvalues of a symmetric matrix, falling, and their vectors."""
     size = len(matrix)
-    if size > _LARGEST_FULL_EIGENPROBLEM:
+    if size > LARGEST_FULL_EIGENPROBLEM:
         from scipy.sparse.linalg import eigsh
 
         values, vectors = eigsh(matrix, count, which="LA", v0=np.cos(np.arange(size)), tol=1e-4)

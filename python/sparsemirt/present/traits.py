@@ -25,6 +25,7 @@ from sparsemirt.results.traits import item_traits, ntraits
 # About this many names in all, and at least this many for a trait, unless all are asked for.
 _MOST_NAMES, _FEWEST_NAMES = 150, 6
 _MOST_SETS, _NAME_WIDTH = 6, 40
+_CERTAINTY = ((0.9, "clear"), (0.7, "likely"), (0.5, "more likely than not"), (0.0, "uncertain"))
 
 
 def answer(state: FitState, door: Door, full: bool) -> list[Block]:
@@ -41,13 +42,8 @@ def answer(state: FitState, door: Door, full: bool) -> list[Block]:
         if found.recommended:
             text += f" The recommended level has {found.recommended}."
     blocks: list[Block] = [Paragraph(text), _members(state, door, full)]
-    if found.runner_up and found.recommended == ntraits(state):
-        fewer, more = sorted([ntraits(state), found.runner_up])
-        text = (
-            f"It is a close call between {fewer} and {more} traits. Compare "
-            f"`{_select(state, door, found.runner_up)}`."
-        )
-        blocks.append(Paragraph(text))
+    if found.probabilities and found.recommended == ntraits(state):
+        blocks.append(Paragraph(_certainty(state, door)))
     for name in factors.index[factors.general]:
         own = (
             "and is the trait of those with no other"
@@ -112,8 +108,30 @@ def levels(state: FitState, door: Door) -> Section:
         f"`{_select(state, door, 'K')}` gives the level with K traits."
     )
     rows = [Row(tuple(line)) for line in cells]
+    if found.probabilities:
+        chances = series([f"{_chance(found.probability(n))} for {n}" for n in sizes])
+        caption += f" The chance of being the level to report is {chances}."
     table = Table(header, [("", rows)], frozenset(range(len(header))), caption=caption)
     return Section("Levels", [table])
+
+
+def _certainty(state: FitState, door: Door) -> str:
+    chances, size = traits.level_probabilities(state), ntraits(state)
+    words = next(words for least, words in _CERTAINTY if chances[size] >= least)
+    text = f"That number is {words}: the chance that it is the level to report is "
+    text += f"{_chance(chances[size])}."
+    if len(others := chances.drop(size)):
+        rival = int(others.idxmax())
+        text += (
+            f" The likeliest other level has {counted(rival, 'trait')}, at {_chance(others[rival])}"
+            f", and `{_select(state, door, rival)}` fits it."
+        )
+    return text + " Let the items' content decide." * bool(chances[size] < 0.5)
+
+
+def _chance(chance: float) -> str:
+    """The rule has seen too few instruments to be sure of anything."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else percent(chance, 0)
 
 
 def _select(state: FitState, door: Door, size: object) -> str:

@@ -63,7 +63,7 @@ def _merged(before: Outcome, after: Outcome) -> Hierarchy | None:
     old, new = before.hierarchy, after.hierarchy
     by_size = {level.ntraits: level for level in (*old.levels, *new.levels)}
     levels = tuple(by_size[size] for size in sorted(by_size))
-    return replace(new, levels=levels, recommended=old.recommended, runner_up=old.runner_up)
+    return replace(new, levels=levels, recommended=old.recommended, probabilities=old.probabilities)
 
 
 def _at_step(state: FitState, position: int) -> FitState:

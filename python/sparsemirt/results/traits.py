@@ -38,6 +38,11 @@ def levels(state: FitState) -> pd.DataFrame:
     return pd.DataFrame(columns, state.item_names).rename_axis(columns="ntraits")
 
 
+def level_probabilities(state: FitState) -> pd.Series:
+    sizes = pd.Index(list(_levels(state)), int, name="ntraits")
+    return pd.Series(map(hierarchy(state).probability, sizes), sizes, float, "probability")
+
+
 def correlations(state: FitState) -> pd.DataFrame | None:
     """The traits' correlations, which for uncorrelated factors are those that they would have."""
     own, level = assigned(state), own_level(state)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize
 
 from made_fits import blocks, fit_of, fit_with_loadings
 from sparsemirt import simulate
@@ -16,8 +16,7 @@ from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.search.ladder import Search
 from sparsemirt.estimate.search.rotation import rotate
 from sparsemirt.estimate.search.stepwise import promising_moves
-from sparsemirt.estimate.traits.geomin import geomin
-from sparsemirt.estimate.traits.latent import LatentCorrelations
+from sparsemirt.estimate.traits.oblique import oblique
 from sparsemirt.model.alignment import aligned, match_columns
 from sparsemirt.model.cells import Layout
 from sparsemirt.posterior.sample import Sample
@@ -40,21 +39,25 @@ def search(runner):
 
 
 @pytest.mark.parametrize("size", [2, 5, 9])
-def test_geomin_ends_where_a_general_optimiser_does(size):
+def test_oblique_rotation_ends_where_a_general_optimiser_does(size):
     rng = np.random.default_rng(size)
     cor = 0.3 + 0.7 * np.eye(size)
     truth = 0.7 * np.eye(size).repeat(4, axis=0) + rng.normal(0, 0.05, (4 * size, size))
     root = np.linalg.cholesky(cor) @ np.linalg.qr(rng.normal(size=cor.shape))[0]
 
     def criterion(loadings):
-        return stats.gmean(loadings**2 + 0.01, axis=1).sum()
+        squares, kappa = loadings**2, 1 / len(loadings)
+        rows, columns = (
+            np.triu(pairs, 1).sum() for pairs in (squares.T @ squares, squares @ squares.T)
+        )
+        return (1 - kappa) * rows + kappa * columns
 
     def turned(entries):
         turn = entries.reshape(size, size)
         return truth @ root @ np.linalg.inv(turn / np.linalg.norm(turn, axis=1, keepdims=True))
 
     best = optimize.minimize(lambda entries: criterion(turned(entries)), root.ravel())
-    loadings, found = geomin(truth @ root)
+    loadings, found = oblique(truth @ root)
     assert criterion(loadings) == pytest.approx(best.fun, rel=1e-5)
     np.testing.assert_allclose(loadings @ found @ loadings.T, truth @ cor @ truth.T, atol=1e-10)
     np.testing.assert_allclose(found.diagonal(), 1)
@@ -134,18 +137,3 @@ def test_a_two_item_factor_is_balanced_and_a_one_item_factor_folded():
     np.testing.assert_allclose(layout.unpack(point, np.eye(1)).loadings, 0.6)
     model = fit_with_loadings([[0.6, 0.5], [0.7, 0], [0.5, 0]])._state.model
     np.testing.assert_allclose(identified(model).parameters.loadings, [[0.6], [0.7], [0.5]])
-
-
-def test_factor_analysis_of_the_latent_correlations_has_the_normal_discrepancy():
-    latent = LatentCorrelations.of(fit_of(SLOPES)._state.parameters.loadings)
-    matrix = latent @ np.eye(len(SLOPES))
-    np.testing.assert_allclose(
-        latent.eigenvalues[:3], np.linalg.eigvalsh(matrix)[:-4:-1], atol=1e-3
-    )
-    for size in (1, 2, 3):
-        loadings, discrepancy = latent.explore(size)
-        implied = loadings @ loadings.T
-        np.fill_diagonal(implied, 1.0)
-        expected = np.linalg.slogdet(implied)[1] + np.trace(np.linalg.solve(implied, matrix))
-        assert discrepancy == pytest.approx(expected)
-    np.testing.assert_allclose(implied, matrix, atol=1e-3)

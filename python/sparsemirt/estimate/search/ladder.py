@@ -28,7 +28,7 @@ _MOST_POLISHES = 4
 # A model is polished if it is within the price of this many slopes of the best.
 _WITHIN_REACH = 5
 # A general factor may hide a specific one if it has slopes on more than this share of the items.
-_GENERAL = 0.9
+GENERAL = 0.9
 # Up to this many factors, the next smaller size is searched in full, and the others are fitted
 # roughly for the reader to compare.
 FEW_FACTORS = 12
@@ -107,7 +107,7 @@ class Search:
 
     @property
     def _has_general_factor(self) -> bool:
-        return bool(np.any(np.mean(self.best.parameters.slopes != 0, axis=0) > _GENERAL))
+        return bool(np.any(np.mean(self.best.parameters.slopes != 0, axis=0) > GENERAL))
 
     def _try_bifactor(self, size: int) -> None:
         """With few clusters, one can pass for the general factor and still look the sparser."""
@@ -159,7 +159,7 @@ class Search:
 
     def refit_on_full_sample(self, model: PathPoint) -> None:
         """Take up a model that was found on a subsample, where small slopes could not be seen."""
-        self._polish_if_close(self.refit(model.parameters, model.lambda0))
+        self.polish(self.refit(model.parameters, model.lambda0))
 
     def _follow_pattern(self, pattern: Array) -> None:
         start = self.start(pattern.shape[1])
@@ -215,7 +215,7 @@ class Search:
             elif rungs[rung] >= RUNGS[_FIRST_SCORED]:
                 scored.append(self._score(model, self._in_slab(model, start), rough))
         if scored:
-            self._polish_if_close(min(scored, key=problem.criterion), rough)
+            self.polish(min(scored, key=problem.criterion), rough)
 
     @property
     def _size_is_fixed(self) -> bool:
@@ -237,8 +237,8 @@ class Search:
         model = model if self._size_is_fixed else identified(model)
         return self.refit(model.parameters, rung.lambda0, rough=rough, warm=True)
 
-    def _polish_if_close(self, model: PathPoint, rough: bool = False) -> None:
-        """Add and drop single slopes for as long as the criterion falls."""
+    def polish(self, model: PathPoint, rough: bool = False) -> None:
+        """Add and drop single slopes for as long as the criterion falls, if it is near the best."""
         problem, layout = self.problem, self.estep.layout
         price = problem.criterion.cross_price
         if problem.criterion(model) > problem.criterion(self.best) + _WITHIN_REACH * price:

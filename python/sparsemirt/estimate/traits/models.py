@@ -1,25 +1,18 @@
 """The sparse model of a level of traits, with correlated factors or with uncorrelated ones."""
 
-from dataclasses import replace
-from functools import partial
 from itertools import permutations
 
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.em.esteps import EPStep
-from sparsemirt.estimate.em.loop import Solution
 from sparsemirt.estimate.outcome import Level, PathPoint
-from sparsemirt.estimate.problem import RUNGS, Problem
-from sparsemirt.estimate.search.ladder import FEW_FACTORS, Search
-from sparsemirt.estimate.search.main_slopes import main_slopes
+from sparsemirt.estimate.search.ladder import FEW_FACTORS
+from sparsemirt.estimate.traits.fitters import Form, OnResponses
 from sparsemirt.model import traits
-from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.rank_conditions import can_turn
 from sparsemirt.model.traits import NO_TRAIT, SALIENT
 
-_MOST_REASSIGNMENTS = 3
-# Uncorrelated factors stand for the traits if they give this share of the items the same one.
+# No further form is tried once one gives this share of the items the level's own trait.
 _FAITHFUL = 0.95
 # A general factor is worth a lower share, since without it the traits' correlations go unexplained.
 _FAIR = 0.8
@@ -27,188 +20,121 @@ _FAIR = 0.8
 _HIGHEST_SATURATION = 0.92
 
 
-class LevelModels:
-    def __init__(self, problem: Problem, estep: EPStep) -> None:
-        self._problem, self._estep = problem, estep
+def fit_level(fitter: OnResponses, level: Level, most: int, minor: bool) -> tuple[Level, PathPoint]:
+    """The level on correlated factors, and the model of it that the settings ask for.
 
-    def fork(self) -> "LevelModels":
-        """One that can run beside this one."""
-        return LevelModels(self._problem, self._estep.fork())
+    most: the most factors to use.
+    minor: whether the level was found with a factor set aside, such as acquiescence.
+        Cross-loadings would soak that up, so only those that the level shows are learnt.
+    """
+    if fitter.problem.settings.correlated:
+        model = fitter.model(_oblique(fitter, level, minor))
+        return Level.of(model.parameters), model
 
-    def disperse(self, dispersion: float) -> None:
-        self._problem = self._problem.varied(dispersion)
+    def guided() -> list[Form]:
+        oblique = _oblique(fitter, level, minor)
+        return [oblique, *_with_general_factor(fitter, oblique.level, most)]
 
-    def single(self, start: Parameters) -> PathPoint:
-        """One factor, on the items that measure it."""
-        search = self._search(1, False)
-        model = search.refit(start)
-        # An adaptive test's items say too little, one by one, for any to be dropped.
-        return model if self._problem.settings.adaptive else self._with_main_slopes(search, model)
+    # The sparsest rotation of many traits is slow to find, and is theirs only if they are all but
+    # uncorrelated.
+    alike = np.abs(level.factor_cor - np.eye(level.ntraits)).max() >= SALIENT
+    hopeless = alike and level.ntraits > FEW_FACTORS
+    unguided = [] if hopeless else [fitter.fork().unguided]
+    (oblique, *general), *rotated = fitter.problem.runner.together(guided, *unguided)
+    return oblique.level, fitter.model(_uncorrelated(fitter, oblique, [*rotated, *general]))
 
-    def simple(self, level: Level, like: Parameters) -> PathPoint:
-        """The level's own zeros, with correlated factors."""
-        search = self._search(level.ntraits, True)
-        start = like.with_loadings(level.loadings, level.factor_cor)
-        return self._with_main_slopes(search, search.refit(start))
 
-    def rough(self, level: Level, like: Parameters, least: float) -> PathPoint:
-        """A quick fit of each item's strongest loading, and of any other of `least` or more."""
-        correlated = self._problem.settings.correlated
-        loadings, cor = (level.loadings, level.factor_cor) if correlated else level.uncorrelated
-        kept = (np.abs(loadings) >= least) | _members(loadings)
-        search = self._search(level.ntraits, correlated)
-        return search.refit(like.with_loadings(loadings * kept, cor), rough=True)
+def pruned(level: Level, least: float) -> Level:
+    """With each item's strongest loading, and any other of `least` or more."""
+    kept = (np.abs(level.loadings) >= least) | _members(level.loadings)
+    return Level(level.loadings * kept, level.factor_cor)
 
-    def unguided(self, free: Solution) -> PathPoint:
-        """The sparsest model of that size, whatever its factors are."""
-        search = self._search(free.parameters.nfactors, self._problem.settings.correlated)
-        return self._with_main_slopes(search, search.sparsify(free))
 
-    def traits(
-        self, level: Level, free: Solution, most: int, acquiescence: bool
-    ) -> tuple[PathPoint, PathPoint]:
-        """The level's correlated model, and the one that the settings ask for.
+def _oblique(fitter: OnResponses, level: Level, minor: bool) -> Form:
+    # From the clusters alone, correlations take up what rotation left to cross-loadings.
+    sizes = np.abs(level.loadings)
+    large = sizes >= np.maximum(sizes.max(axis=1, keepdims=True) / 2, SALIENT)
+    clusters = Level(level.loadings * (large | _members(level.loadings)), level.factor_cor)
+    pattern = _pattern(level.loadings)
+    if minor:
+        pattern[np.isnan(pattern) & (sizes < SALIENT / 2)] = 0.0
+    oblique = fitter.guided(fitter.refit(clusters, True, rough=True).level, pattern, True)
+    if (turned := _unnested(oblique.level)) is not None:
+        oblique = fitter.refit(turned, True)
+    if traits.count(traits.assign(oblique.loadings, True)) < level.ntraits:
+        oblique = fitter.refit(pruned(level, np.inf), True)
+    return oblique
 
-        free: the fit of as many factors with every slope free. most: the most factors to use.
-        acquiescence: whether the level was found with that set aside. Cross-loadings would soak it
-            up and lead the reversed items astray, so only those that the level shows are learnt.
-        """
-        if level.ntraits == 1:
-            model = self.single(free.parameters)
-            return model, model
-        if self._problem.settings.correlated:
-            model = self._oblique(level, free, acquiescence)
-            return model, model
 
-        def guided() -> list[PathPoint]:
-            oblique = self._oblique(level, free, acquiescence)
-            return [oblique, *self._with_general_factor(oblique, free, most)]
+def _with_general_factor(fitter: OnResponses, level: Level, most: int) -> list[Form]:
+    """The bifactor model of the same traits, if they correlate enough to have one."""
+    saturations = _saturations(level.factor_cor)
+    if np.median(np.abs(level.loadings @ saturations)) < SALIENT:
+        return []
+    reference: int | None = int(np.abs(saturations).argmax())
+    if 2 < level.ntraits < most:
+        bifactor = _upright(fitter, *_bifactor(level, saturations))
+        reference = _collapsed(bifactor.loadings[:, 1:], level.loadings)
+    if reference is None:
+        return [bifactor]
+    return [_upright(fitter, *_bifactor_less_one(level, reference))]
 
-        # The sparsest rotation of many traits is slow to find, and is theirs only if they are
-        # all but uncorrelated.
-        alike = np.abs(level.factor_cor - np.eye(level.ntraits)).max() >= SALIENT
-        hopeless = alike and level.ntraits > FEW_FACTORS
-        unguided = [] if hopeless else [partial(self.fork().unguided, free)]
-        (oblique, *general), *rotated = self._problem.runner.together(guided, *unguided)
-        return oblique, self._uncorrelated(oblique, [*rotated, *general], free, acquiescence)
 
-    def _oblique(self, level: Level, free: Solution, acquiescence: bool) -> PathPoint:
-        size = level.ntraits
-        # From the clusters alone, correlations take up what rotation left to cross-loadings.
-        sizes = np.abs(level.loadings)
-        large = sizes >= np.maximum(sizes.max(axis=1, keepdims=True) / 2, SALIENT)
-        clusters = level.loadings * (large | _members(level.loadings))
-        start = free.parameters.with_loadings(clusters, level.factor_cor)
-        start = self._search(size, True).refit(start, rough=True).parameters
-        pattern = _pattern(level.loadings)
-        if acquiescence:
-            pattern[np.isnan(pattern) & (sizes < SALIENT / 2)] = 0.0
-        oblique = self._unnested(self._guided(start, pattern, free, True))
-        if traits.count(traits.assign(oblique.parameters.loadings, True)) < size:
-            own = Level(level.loadings * _members(level.loadings), level.factor_cor)
-            oblique = self.simple(own, free.parameters)
-        return oblique
+def _upright(fitter: OnResponses, loadings: Array, pattern: Array) -> Form:
+    return fitter.guided(Level(loadings, np.eye(loadings.shape[1])), pattern, False)
 
-    def _with_general_factor(
-        self, oblique: PathPoint, free: Solution, most: int
-    ) -> list[PathPoint]:
-        """The bifactor model of the same traits, if they correlate enough to have one."""
-        level = Level.of(oblique.parameters)
-        saturations = _saturations(level.factor_cor)
-        if np.median(np.abs(level.loadings @ saturations)) < SALIENT:
-            return []
-        reference: int | None = int(np.abs(saturations).argmax())
-        if 2 < level.ntraits < most:
-            bifactor = self._upright(oblique, free, *_bifactor(level, saturations))
-            reference = _collapsed(bifactor.parameters.loadings[:, 1:], level.loadings)
-        if reference is None:
-            return [bifactor]
-        return [self._upright(oblique, free, *_bifactor_less_one(level, reference))]
 
-    def _upright(
-        self, oblique: PathPoint, free: Solution, loadings: Array, pattern: Array
-    ) -> PathPoint:
-        start = oblique.parameters.with_loadings(loadings, np.eye(loadings.shape[1]))
-        return self._guided(start, pattern, free, False)
+def _uncorrelated(fitter: OnResponses, oblique: Form, forms: list[Form]) -> Form:
+    """The best way to give the same traits on uncorrelated factors, `forms` among them."""
+    level = oblique.level
+    size, target = level.ntraits, traits.assign(level.loadings, True)
+    expected = level.loadings @ _saturations(level.factor_cor)
 
-    def _uncorrelated(
-        self, oblique: PathPoint, models: list[PathPoint], free: Solution, acquiescence: bool
-    ) -> PathPoint:
-        """The best way to give the same traits on uncorrelated factors, `models` among them."""
-        criterion, level = self._problem.criterion, Level.of(oblique.parameters)
-        size, target = level.ntraits, traits.assign(level.loadings, True)
-        expected = level.loadings @ _saturations(level.factor_cor)
-
-        def fidelity(model: PathPoint) -> float:
-            found = traits.assign(model.parameters.loadings, False)
-            if traits.count(found) != size or can_turn(model.parameters.slopes, False).any():
+    def fidelity(form: Form) -> float:
+        found = traits.assign(form.loadings, False)
+        if traits.count(found) != size or can_turn(form.loadings, False).any():
+            return 0.0
+        if (general := traits.general_factor(form.loadings)) is not None:
+            # A general factor that ignores which items are reversed is acquiescence.
+            signs = np.sign(form.loadings[:, general] * expected)
+            if abs(signs.sum()) < _FAIR * np.count_nonzero(signs):
                 return 0.0
-            general = traits.general_factor(model.parameters.loadings)
-            if acquiescence and general is not None:
-                # A general factor that ignores which items are reversed is acquiescence itself.
-                signs = np.sign(model.parameters.loadings[:, general] * expected)
-                if abs(signs.sum()) < _FAIR * np.count_nonzero(signs):
-                    return 0.0
-            # Where the factors really are uncorrelated, theirs is the better assignment.
-            if model.parameters.nfactors == size and criterion(model) <= to_beat:
-                return _FAITHFUL
-            agreed = traits.overlap(found, target).max(axis=1).sum() / np.sum(target != NO_TRAIT)
-            return min(agreed, _FAITHFUL)
+        # Where the factors really are uncorrelated, theirs is the better assignment, unless one of
+        # them has shrunk to a doublet.
+        whole = np.count_nonzero(form.loadings, axis=0).min() >= traits.LEAST_ITEMS
+        if form.level.ntraits == size and form.cost <= oblique.cost and whole:
+            return 1.0
+        return float(traits.overlap(found, target).max(axis=1).sum() / np.sum(target != NO_TRAIT))
 
-        to_beat = -np.inf if acquiescence else replace(criterion, correlated=True)(oblique)
-        if max(map(fidelity, models), default=0.0) < _FAITHFUL:
-            pattern = _pattern(level.loadings)
-            models.append(self._upright(oblique, free, level.uncorrelated[0], pattern))
-        general = (m for m in models if traits.general_factor(m.parameters.loadings) is not None)
-        if max(map(fidelity, models)) < _FAITHFUL and not any(fidelity(m) > _FAIR for m in general):
-            # Cross-loadings that stand in for correlations can outgrow a trait's own loadings.
-            upright = oblique.parameters.with_loadings(level.loadings, np.eye(size))
-            models.append(self._search(size, False).refit(upright, oblique.lambda0))
-        return min(models, key=lambda model: (-fidelity(model), criterion(model)))
+    if max(map(fidelity, forms), default=0.0) < _FAITHFUL:
+        forms.append(_upright(fitter, level.uncorrelated[0], _pattern(level.loadings)))
+    general = (form for form in forms if traits.general_factor(form.loadings) is not None)
+    if max(map(fidelity, forms)) < _FAITHFUL and not any(fidelity(f) > _FAIR for f in general):
+        # Cross-loadings that stand in for correlations can outgrow a trait's own loadings.
+        forms.append(fitter.refit(Level(level.loadings, np.eye(size)), False))
+    # An item on another trait than the level's costs the χ² of a salient loading.
+    price = fitter.problem.criterion.ncells * SALIENT**2
+    return min(forms, key=lambda f: (not fidelity(f), f.cost + price * (1 - fidelity(f))))
 
-    def _guided(
-        self, start: Parameters, pattern: Array, free: Solution, oblique: bool
-    ) -> PathPoint:
-        search = self._search(start.nfactors, oblique, pattern)
-        search.run_ladder(start, free.quadratic.information, RUNGS[1:])
-        return self._with_main_slopes(self._search(start.nfactors, oblique), search.best)
 
-    def _unnested(self, model: PathPoint) -> PathPoint:
-        """Where a factor is on every item of another, a correlation says the same with zeros."""
-        loadings, cor = model.parameters.loadings, model.parameters.factor_cor
-        for inner, outer in permutations(range(len(cor)), 2):
-            items = loadings[:, inner] != 0
-            if items.any() and loadings[items, outer].all():
-                turn = np.eye(len(cor))
-                turn[inner, outer] = np.quantile(
-                    loadings[items, outer] / loadings[items, inner], 0.5, method="lower"
-                )
-                loadings[:, outer] -= turn[inner, outer] * loadings[:, inner]
-                loadings[items, outer] *= np.abs(loadings[items, outer]) >= SALIENT / 2
-                cor = turn @ cor @ turn.T
-                scale = np.sqrt(cor.diagonal())
-                loadings, cor = loadings * scale, cor / np.outer(scale, scale)
-        if cor is model.parameters.factor_cor or not loadings.any(axis=0).all():
-            return model
-        start = model.parameters.with_loadings(loadings, cor)
-        return self._search(len(cor), True).refit(start, model.lambda0)
-
-    def _with_main_slopes(self, search: Search, model: PathPoint) -> PathPoint:
-        problem, layout = self._problem, self._estep.layout
-        for _ in range(_MOST_REASSIGNMENTS):
-            parameters = model.parameters
-            quadratic = self._estep.expect(layout.pack(parameters), parameters.factor_cor)
-            price = problem.criterion.slope_price
-            slopes = main_slopes(parameters, quadratic, price, problem.sample.size)
-            same = np.array_equal(slopes != 0, parameters.slopes != 0)
-            if same or np.count_nonzero(slopes, axis=0).min() < 2:
-                break
-            model = search.refit(replace(parameters, slopes=slopes), model.lambda0, warm=True)
-        return model
-
-    def _search(self, size: int, correlated: bool, pattern: Array | None = None) -> Search:
-        problem = self._problem.varied(nfactors=size, correlated=correlated, pattern=pattern)
-        return Search(problem, self._estep)
+def _unnested(level: Level) -> Level | None:
+    """Where a factor is on every item of another, a correlation says the same with zeros."""
+    loadings, cor = level.loadings.copy(), level.factor_cor
+    for inner, outer in permutations(range(len(cor)), 2):
+        items = loadings[:, inner] != 0
+        if items.any() and loadings[items, outer].all():
+            turn = np.eye(len(cor))
+            turn[inner, outer] = np.quantile(
+                loadings[items, outer] / loadings[items, inner], 0.5, method="lower"
+            )
+            loadings[:, outer] -= turn[inner, outer] * loadings[:, inner]
+            loadings[items, outer] *= np.abs(loadings[items, outer]) >= SALIENT / 2
+            cor = turn @ cor @ turn.T
+            scale = np.sqrt(cor.diagonal())
+            loadings, cor = loadings * scale, cor / np.outer(scale, scale)
+    return (
+        None if cor is level.factor_cor or not loadings.any(axis=0).all() else Level(loadings, cor)
+    )
 
 
 def held_pattern(loadings: Array, correlated: bool) -> Array:

@@ -1,28 +1,31 @@
-"""The default search: find the levels of traits, and fit the one that is recommended."""
+"""The default search: weigh the numbers of traits, and fit the likeliest."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from sparsemirt.estimate.em.loop import Solution
-from sparsemirt.estimate.outcome import Hierarchy, Level, PathPoint, SetAside
+from sparsemirt.arrays import Array
+from sparsemirt.estimate.outcome import Hierarchy, Level, PathPoint
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.search.ladder import FEW_FACTORS, Search
 from sparsemirt.estimate.search.rotation import varimax
-from sparsemirt.estimate.traits import levels as rules
-from sparsemirt.estimate.traits.latent import LatentCorrelations
-from sparsemirt.estimate.traits.models import LevelModels
-from sparsemirt.estimate.traits.scan import NOISE_GAIN, PATIENCE, Candidate, Precision, Scan, scan
-from sparsemirt.estimate.traits.set_aside import set_aside
+from sparsemirt.estimate.traits import correlations
+from sparsemirt.estimate.traits.candidates import Candidate, candidates
+from sparsemirt.estimate.traits.fitters import OnCorrelations, OnResponses
+from sparsemirt.estimate.traits.levels import CLEAR, offered
+from sparsemirt.estimate.traits.models import fit_level, pruned
+from sparsemirt.estimate.traits.rule import SPARE, Choice
+from sparsemirt.estimate.traits.set_aside import further_factors, most_likely, set_aside
+from sparsemirt.estimate.traits.sketch import Sketcher
+from sparsemirt.estimate.traits.spectrum import Spectrum
 from sparsemirt.limits import MAX_FACTORS
-from sparsemirt.model.traits import LEAST_ITEMS
+from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.traits import LEAST_ITEMS, SALIENT
 
-# The first fit has room for twice the prominent factors, so that facets show, but no more than
-# this many beyond them.
+# A factor fitted to noise gains about this much χ² for each of its slopes: it is the best of many.
+_NOISE_GAIN = 2.0
+# Misfit is measured on twice the prominent factors, but on no more than this many beyond them.
 _MOST_SPARE = 12
-# The approximate χ² of a split settles the matter if it is outside these multiples of its price.
-_DOUBTFUL = (0.5, 5.0)
-_FEW_ITEMS = 0.25
 # However large the misfit, a cross-loading of about this size is not priced out.
 _ALWAYS_KEPT = 0.15
 # Smaller loadings are left out of the models that are only fitted roughly, for the path.
@@ -30,10 +33,11 @@ _LEAST_ROUGH_LOADING = 0.15
 
 
 class TraitSearch:
-    """After `run`, `model` is the answer, `path` holds it among models of other sizes, and
-    `capped` says whether more traits were seen than the cap allows. `faint` says that there is no
-    trait, and yet the items are not independent.
+    """After `run`, `model` is the answer, and `path` holds it among models of other sizes.
 
+    capped: whether more traits were seen than the cap allows.
+    faint: that there is no trait, and yet the items are not independent.
+    unsure: that there are too few answers to choose the number.
     noise: how many times a sample's own noise the data hold, which is twice in a resample.
     """
 
@@ -41,10 +45,13 @@ class TraitSearch:
         self.problem, self._noise = problem, noise
         self._search = Search(problem)
         self.estep = self._search.estep
-        self._models = LevelModels(problem, self.estep)
         self._independent = self._search.refit(problem.starts.independent)
         self.model, self.path, self.capped = self._independent, [self._independent], False
-        self.hierarchy, self.faint = Hierarchy(), False
+        self.hierarchy, self.faint, self.unsure = Hierarchy(), False, False
+        # The fit with factors to spare, if the correlations had to come from one.
+        self._dense: PathPoint | None = None
+        self._like = self._independent.parameters
+        self._fitter = OnResponses(problem, self.estep, self._like)
 
     def run(self, level: Level | None = None) -> None:
         """Learn the traits, or fit as many as the settings ask for, from `level` if it is known."""
@@ -55,198 +62,208 @@ class TraitSearch:
             self._fit_size(size, level)
         self.path = [self.model] if size is not None else [*dict.fromkeys([*self.path, self.model])]
 
+    def choice(self) -> Choice:
+        """The candidates and their features."""
+        problem = self.problem
+        # One factor past the cap shows whether the cap binds, and one more may be a minor one.
+        reach = max(problem.cap, problem.nitems // LEAST_ITEMS) if self._counts else problem.cap
+        most = max(min(reach + 2, problem.nitems // 2, MAX_FACTORS + 2), 1)
+        prominent = problem.starts.prominent(most)
+        size = min(prominent + min(prominent + SPARE + 1, _MOST_SPARE), most)
+        if not isinstance(problem.settings.control.start, str):
+            size = most = problem.cap
+        while True:
+            self._explore(size, most)
+            found = Choice.among(self._spectrum)
+            best, chances = found.weigh()
+            if self._counts or size == most or best[int(chances.argmax())].nfactors + 2 <= size:
+                return found
+            size = min(size + max(size // 3, SPARE), most)
+
     def fit_other_sizes_roughly(self) -> None:
         """Add a quick model of each size that a reader would compare with the answer."""
         problem, size = self.problem, self.model.parameters.nfactors
         if problem.settings.nfactors is not None or not size:
             return
-        levels = {len(level.factor_cor): level for level in self.hierarchy.levels}
+        levels = {level.ntraits: level for level in self.hierarchy.levels}
         nearby = {*range(1, min(size, FEW_FACTORS + 1)), size - 1, size + 1}
-        seen = range(1, min(len(self._scan.axes), problem.cap + 1))
-        least = max(_LEAST_ROUGH_LOADING, self._precision.least_loading)
+        seen = range(1, min(self._spectrum.most, problem.cap) + 1)
+        least = max(_LEAST_ROUGH_LOADING, self._least_loading)
 
         def fit(other: int) -> PathPoint:
             problem.runner.report(f"Comparing with {other} factor{'s' * (other > 1)}")
             if other in levels:
                 level = levels[other]
             else:
-                axes = self._scan.axes[other]
+                axes = self._axes(other)
                 level = Level(axes @ varimax(axes), np.eye(other))
-            return self._models.fork().rough(level, self._dense.parameters, least)
+            correlated = problem.settings.correlated
+            start = pruned(level if correlated else Level(*level.uncorrelated), least)
+            return self._fitter.fork().rough(start, correlated)
 
         # The slowest first, so that the threads end together.
         others = sorted((nearby.intersection(seen) | set(levels)) - {size}, reverse=True)
         self.path += problem.runner.map(fit, others)
         self.path.sort(key=lambda model: model.parameters.nfactors)
 
-    def recommended_by(self, rule: rules.Rule) -> int:
-        """After `run`, the number of traits that other constants would have led to."""
-        levels = [
-            c for c in rules.distinct(self._scan, self, rule) if c.ntraits <= self.problem.cap
-        ]
-        return rules.recommend(self._scan, levels, rule).ntraits if levels else 0
+    @property
+    def _counts(self) -> bool:
+        """Whether the correlations are read off the answers. A start is for a fit to begin from."""
+        start = self.problem.settings.control.start
+        spectral = isinstance(start, str) and start == "spectral"
+        return spectral and correlations.can_be_counted(self.problem)
+
+    def _explore(self, size: int, most: int) -> None:
+        """Get the correlations. size: a number of factors that holds all of note in them."""
+        problem, self._largest = self.problem, size
+        if self._counts:
+            problem.runner.report("Correlating the items")
+            self._spectrum = Spectrum(correlations.counted(problem, self._noise), most)
+            return
+        problem.runner.report(f"Searching with {size} factor{'s' * (size > 1)}")
+        self._dense = problem.model(self._search.fit_freely(self._search.start(size)), np.nan)
+        self._like = self._dense.parameters
+        self._fitter = OnResponses(problem, self.estep, self._like)
+        implied = correlations.implied(problem, self._like.loadings, self._noise)
+        self._spectrum = Spectrum(implied, size)
 
     def _learn(self) -> None:
-        problem = self.problem
-        # One factor past the cap shows whether the cap binds, and the next gives that one's drop.
-        most = max(min(problem.cap + 2, problem.nitems // 2, MAX_FACTORS + 2), 1)
-        prominent = problem.starts.prominent(most)
-        size = min(prominent + min(prominent + PATIENCE + 1, _MOST_SPARE), most)
-        if not isinstance(problem.settings.control.start, str):
-            size = most = problem.cap
-        while True:
-            self._explore(size, 1)
-            levels = rules.distinct(self._scan, self, rules.RULE)
-            if size == most or not levels or levels[-1].nfactors + 2 <= size:
-                break
-            size = min(size + max(size // 3, PATIENCE), most)
-
-        wanted = rules.recommend(self._scan, levels, rules.RULE).ntraits if levels else 0
-        self.capped = wanted > problem.cap or wanted == size == problem.cap > 1
-        levels = [level for level in levels if level.ntraits <= problem.cap]
-        if not levels:
-            self.hierarchy = Hierarchy(set_aside=self._set_aside(0, 1.0))
-            self.faint = self._one_factor_is_far_better()
+        cap, (best, chances) = self.problem.cap, self.choice().weigh()
+        chosen, chances = self._supported(best, chances)
+        self.capped = chosen > cap or chosen == self._spectrum.most == cap > 1
+        best = {size: found for size, found in best.items() if size <= cap}
+        if not chosen:
+            nothing = np.zeros((self.problem.nitems, 0))
+            found, price = self._spectrum.correlations, self.problem.criterion.slope_price
+            aside = set_aside(found, nothing, np.zeros(len(nothing)), price)
+            self.hierarchy, self.faint = Hierarchy(set_aside=aside), self._is_one_far_better()
             return
-        chosen = rules.recommend(self._scan, levels, rules.RULE)
-        rival = rules.runner_up(self._scan, self, chosen)
-        rival = rival if rival and rival.ntraits <= problem.cap else None
-        self._fit(Level(chosen.rotated, chosen.rotated_cor), problem.cap)
-        others = self._other_levels(levels, chosen, rival)
+        chosen = min(chosen, max(best))
+        self.unsure = self._is_unsure(best[chosen])
+        self._fit(best[chosen].level, cap, minor=best[chosen].nfactors > chosen)
+        sizes = offered(best, chances, chosen, self._spectrum.heights)
+        (own,) = self.hierarchy.levels
         self.hierarchy = replace(
             self.hierarchy,
-            levels=tuple(sorted([*self.hierarchy.levels, *others], key=lambda v: v.ntraits)),
-            recommended=chosen.ntraits,
-            runner_up=rival.ntraits if rival else None,
+            levels=tuple(own if size == chosen else best[size].level for size in sizes),
+            recommended=chosen,
+            probabilities=tuple(chances[1:].tolist()),
         )
+
+    def _supported(self, best: dict[int, Candidate], chances: Array) -> tuple[int, Array]:
+        """The likeliest number that is more than chance, or 0, and the chances of those left.
+
+        Noise in counted correlations is known, and the rule has weighed it. That of a fit to thin
+        data is known only roughly, so there each doubtful trait must also lower the criterion.
+        """
+        heights, adaptive, chances = self._spectrum.heights, self._search.adaptive, chances.copy()
+        models = {0: self._independent}
+
+        def cost(size: int) -> float:
+            if size not in models:
+                simple = self._fitter.refit(pruned(best[size].level, SALIENT), True)
+                models[size] = self._fitter.model(simple)
+            criterion = replace(self.problem.criterion, correlated=True)
+            # A trait also pays for having been sought: as much as the slopes that identify one.
+            sought = max(size - 1, 0) * LEAST_ITEMS * np.log(max(criterion.npersons, 2))
+            price = criterion.price(models[size].parameters.loadings)
+            return float(-2 * models[size].loglik / self._noise + price + sought)
+
+        while chances.any():
+            size = int(chances.argmax())
+            fewer = max((k for k in best if k < size), default=0) * (not self._counts)
+            if adaptive is not None:
+                passes = size == 1 or cost(size) < min(cost(fewer), adaptive.criterion)
+            else:
+                clear = heights[size - 1 if fewer else 0] > CLEAR
+                passes = clear or cost(size) < min(cost(fewer), cost(0))
+            if passes:
+                return size, chances / chances.sum()
+            chances[size] = 0.0
+        return 0, chances
+
+    def _is_unsure(self, found: Candidate) -> bool:
+        """Whether its last trait is lost in noise, or the largest would hide two that correlate
+        0.5. Their contrast would have a third of its variance."""
+        heights = self._spectrum.heights
+        hidden = heights[0] / 3 < 1 / 2 and self.problem.cap > found.ntraits
+        return bool(heights[found.ntraits - 1] < 1 or hidden)
 
     def _fit_size(self, size: int, level: Level | None) -> None:
         if size == 1:
-            self.model = self._models.single(self._search.start(1))
+            self.model = self._fitter.single(self._search.start(1))
             return
         given = not isinstance(self.problem.settings.control.start, str)
-        self._explore(
-            size if given else max(min(size + PATIENCE, self.problem.nitems // 2), size), size
-        )
-        whole = [c for c in self._scan.candidates if c.nfactors == c.ntraits == size]
-        if level is None and whole:
-            level = Level(whole[0].rotated, whole[0].rotated_cor)
-        self._fit(level or Level(self._scan.axes[size], np.eye(size)), size, level is not None)
+        largest = size if given else max(min(size + SPARE, self.problem.nitems // 2), size)
+        self._explore(largest, largest)
+        if level is None:
+            whole = (c.level for c in candidates(self._spectrum, size) if c.ntraits == size)
+            level = next(whole, None)
+        self._fit(level or Level(self._axes(size), np.eye(size)), size, level is not None)
 
-    def _explore(self, size: int, first: int) -> None:
-        """Fit `size` factors with every slope free, and scan the sizes from `first` on that fit."""
-        problem = self.problem
-        problem.runner.report(f"Searching with {size} factor{'s' * (size > 1)}")
-        dense = self._search.fit_freely(self._search.start(size))
-        self._dense = problem.model(dense, np.nan)
-        latent = LatentCorrelations.of(dense.parameters.loadings)
-        gain = latent.explore(0)[1] - latent.explore(size)[1]
-        persons = 2 * (self._dense.loglik - self._independent.loglik) / max(gain, 1e-9)
-        persons = float(np.clip(persons, 1.0, max(problem.sample.size, 1.0)))
-        self._precision = Precision(persons / self._noise, problem.criterion.slope_price)
-        last = size if first == 1 else min(size, first + 1)
-        self._scan: Scan = scan(latent, self._precision, range(first, last + 1), problem.cap)
-        self._frees: dict[int, Solution] = {}
-        self._simple: dict[Candidate | None, PathPoint] = {None: self._independent}
+    def _axes(self, size: int) -> Array:
+        return self._spectrum.axes(size) / self._spectrum.correlations.fidelity[:, None]
 
-    def supports(self, candidate: Candidate, previous: Candidate | None) -> bool:
-        criterion = replace(self.problem.criterion, correlated=True)
-        adaptive = self._search.adaptive
-        if adaptive is not None and previous is None:
-            return True
-        price = criterion.price(candidate.simple.loadings)
-        if previous is None:
-            gain = self._scan.gains[: candidate.nfactors].sum()
-        else:
-            price = max(price - criterion.price(previous.simple.loadings), criterion.slope_price)
-            gain = previous.simple.discrepancy - candidate.simple.discrepancy
-        ratio = self._precision.persons * gain / price
-        # A few good items among many others are cheaper than the price above takes them to be.
-        sure = ratio > _DOUBTFUL[1] and adaptive is None
-        if sure or (previous is not None and ratio < _DOUBTFUL[0]):
-            return bool(ratio > 1)
+    @property
+    def _least_loading(self) -> float:
+        """About the smallest that earns the price of a slope."""
+        found, criterion = self._spectrum.correlations, self.problem.criterion
+        answers = criterion.ncells / self.problem.nitems / self._noise
+        return float(np.sqrt(criterion.slope_price / answers) / np.mean(found.fidelity**2))
 
-        larger = self._simple_model(candidate)
-        # A further trait also pays for having been sought: as much as the slopes that identify one.
-        # So do first traits that were picked out of many items which measure nothing.
-        picked = larger.parameters.slopes.any(axis=1).mean() < _FEW_ITEMS
-        nsought = 1 if previous else candidate.ntraits * picked
-        sought = nsought * LEAST_ITEMS * np.log(max(criterion.npersons, 2))
-        if adaptive is not None and criterion(larger) + sought > adaptive.criterion:
-            return False
-        smaller = self._simple_model(previous)
-        gain = 2 * (larger.loglik - smaller.loglik) / self._noise
-        price = criterion.price(larger.parameters.loadings)
-        return bool(gain > price - criterion.price(smaller.parameters.loadings) + sought)
-
-    def _simple_model(self, candidate: Candidate | None) -> PathPoint:
-        if candidate is not None and candidate not in self._simple:
-            level = Level(candidate.simple.loadings, candidate.simple.factor_cor)
-            self._simple[candidate] = self._models.simple(level, self._dense.parameters)
-        return self._simple[candidate]
-
-    def exhausts(self, candidate: Candidate) -> bool:
-        free = self._free(Level(candidate.rotated, candidate.rotated_cor))
-        return self._excess(free) <= 0
-
-    def _free(self, level: Level) -> Solution:
-        if level.ntraits not in self._frees:
-            start = self._dense.parameters.with_loadings(*level.uncorrelated)
-            if level.ntraits == 1 and self._search.adaptive is not None:
-                start = self._search.adaptive.model.parameters
-            self._frees[level.ntraits] = self._search.fit_freely(start)
-        return self._frees[level.ntraits]
-
-    def _fit(self, level: Level, most: int, guided: bool = True) -> None:
-        """Fit one level, with at most `most` factors."""
-        problem, size = self.problem, level.ntraits
+    def _fit(self, level: Level, most: int, guided: bool = True, minor: bool = False) -> None:
+        """Fit one level, with at most `most` factors. minor: whether it set some factor aside."""
+        problem, size, found = self.problem, level.ntraits, self._spectrum.correlations
         problem.runner.report(f"Fitting {size} trait{'s' * (size > 1)}")
-        free = self._free(level)
-        highest = (_ALWAYS_KEPT / self._precision.least_loading) ** 2
-        dispersion = max(min(1 + self._excess(free), highest), 1.0)
-        self._models.disperse(dispersion)
-        if guided:
-            acquiescence = self._scan.latent.removed > 0
-            oblique, self.model = self._models.traits(level, free, most, acquiescence)
-            levels: tuple[Level, ...] = (Level.of(oblique.parameters),)
+        fidelity = found.fidelity[:, None]
+        if self._dense is None:
+            axes = most_likely(found, self._spectrum.axes(size))
+            gain, further = further_factors(found, axes, self._largest)
+            left, dispersion = (
+                np.sum(further**2, axis=1),
+                self._dispersion(size, gain * self._noise),
+            )
+            start, problem = self._start(axes / fidelity), problem.varied(dispersion)
+            sketcher = Sketcher(found, problem.criterion, found.pairs * self._noise)
+            self._fitter = OnCorrelations(problem, self.estep, start, sketcher, axes / fidelity)
         else:
-            self.model, levels = self._models.unguided(free), ()
-        aside = self._set_aside(size, dispersion)
-        self.hierarchy = Hierarchy(levels, size if guided else None, None, None, dispersion, aside)
+            start = self._start(level.uncorrelated[0])
+            if size == 1 and self._search.adaptive is not None:
+                start = self._search.adaptive.model.parameters
+            free = self._search.fit_freely(start)
+            start, axes = free.parameters, free.parameters.loadings * fidelity
+            left = np.sum((self._like.loadings * fidelity) ** 2, axis=1) - np.sum(axes**2, axis=1)
+            dispersion = self._dispersion(size, 2 * (self._dense.loglik - free.quadratic.loglik))
+            self._fitter = OnResponses(problem.varied(dispersion), self.estep, start, free)
 
-    def _excess(self, free: Solution) -> float:
-        """The χ² beyond chance of each slope that the factors left out of `free` would take."""
-        nitems, largest = self.problem.nitems, self._dense.parameters.nfactors
-        nslopes = sum(nitems - k for k in range(free.parameters.nfactors, largest))
-        gain = 2 * (self._dense.loglik - free.quadratic.loglik)
-        return float((gain - self._chance(nslopes)) / nslopes) if nslopes else 0.0
+        if size == 1:
+            self.model = self._fitter.single(start)
+            level = Level.of(self.model.parameters)
+        elif guided:
+            level, self.model = fit_level(self._fitter, level, most, minor)
+        else:
+            self.model = self._fitter.model(self._fitter.unguided())
+        levels = (level,) if guided else ()
+        aside = set_aside(found, axes, np.maximum(left, 0), problem.criterion.slope_price)
+        aside = aside if dispersion > 1 else replace(aside, minor=0.0)
+        self.hierarchy = Hierarchy(
+            levels, size if guided else None, dispersion=dispersion, set_aside=aside
+        )
 
-    def _one_factor_is_far_better(self) -> bool:
-        free = self._free(Level(self._scan.axes[1], np.eye(1)))
+    def _start(self, axes: Array) -> Parameters:
+        return self._like.with_loadings(axes, np.eye(axes.shape[1]))
+
+    def _dispersion(self, size: int, gain: float) -> float:
+        """1 plus the χ² beyond chance of each slope of the factors left out, given their `gain`."""
+        nslopes = sum(self.problem.nitems - k for k in range(size, self._largest))
+        excess = (gain - self._chance(nslopes)) / nslopes if nslopes else 0.0
+        return max(min(1 + excess, (_ALWAYS_KEPT / self._least_loading) ** 2), 1.0)
+
+    def _is_one_far_better(self) -> bool:
+        free = self._search.fit_freely(self._start(self._axes(1)))
         gain = 2 * (free.quadratic.loglik - self._independent.loglik)
         return gain > self._chance(self.problem.nitems)
 
     def _chance(self, nslopes: int) -> float:
         """The most χ² that these slopes are likely to gain from noise."""
-        return float(self._noise * (NOISE_GAIN * nslopes + 3 * np.sqrt(2 * nslopes)))
-
-    def _set_aside(self, size: int, dispersion: float) -> SetAside:
-        return set_aside(self._scan, size, dispersion, self._precision)
-
-    def _other_levels(
-        self, levels: list[Candidate], chosen: Candidate, rival: Candidate | None
-    ) -> list[Level]:
-        """One trait for all, the clearest broader level, the finest, and the facets."""
-        found = self._scan
-        broader = rules.domains(found, levels, chosen, rules.RULE)
-        misfits = self.hierarchy.dispersion > 1
-        narrower = rules.facets(found, chosen, self._precision) if misfits else None
-        listed = [
-            found.candidates[0] if rules.share_one_trait(chosen) else None,
-            max(broader, key=found.drop, default=None),
-            narrower or levels[-1],
-            rival,
-        ]
-        by_size = {c.ntraits: c.simple for c in listed if c and c.ntraits <= self.problem.cap}
-        by_size.pop(chosen.ntraits, None)
-        return [Level(simple.loadings, simple.factor_cor) for simple in by_size.values()]
+        return float(self._noise * (_NOISE_GAIN * nslopes + 3 * np.sqrt(2 * nslopes)))

@@ -1,30 +1,86 @@
-"""What the data hold beyond the traits."""
+"""What the data hold beyond the traits. None of it has a part in choosing them."""
 
 import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.outcome import SetAside
-from sparsemirt.estimate.traits.scan import Precision, Scan
+from sparsemirt.estimate.traits.correlations import LEAST_UNIQUENESS, Correlations
 
 # Yen's (1993) bound on a residual correlation that shows local dependence.
 _DEPENDENT = 0.2
 # In a longer test, only the items with the most left to explain are compared.
 _MOST_COMPARED = 500
+# Acquiescence can be told from the traits if this share of it lies outside them, which takes about
+# one reversed item in twelve. It is worth a word if it rounds to a hundredth of the variance.
+_BALANCED, _NOTABLE = 0.3, 0.005
+_MOST_ITERATIONS, _TOLERANCE = 500, 1e-4
 
 
-def set_aside(found: Scan, ntraits: int, dispersion: float, precision: Precision) -> SetAside:
-    full = found.latent.loadings
-    kept = found.axes[ntraits]
-    left = np.sum(full**2, axis=1) - found.latent.removed - np.sum(kept**2, axis=1)
-    items = np.sort(np.argsort(-left, kind="stable")[:_MOST_COMPARED])
-    residuals = full[items] @ full[items].T - found.latent.removed - kept[items] @ kept[items].T
-    spread = np.sqrt(np.maximum(found.latent.diagonal - np.sum(kept**2, axis=1), 0.02))[items]
+def most_likely(correlations: Correlations, axes: Array) -> Array:
+    """Maximum-likelihood loadings from these, by parameter-expanded EM (Rubin and Thayer, 1982)."""
+    left = _left(axes)
+    for _ in range(_MOST_ITERATIONS):
+        weighted = axes / left[:, None]
+        covariance = np.linalg.inv(np.eye(axes.shape[1]) + axes.T @ weighted)
+        regression = weighted @ covariance
+        cross = correlations.matrix @ regression
+        axes = cross @ np.linalg.inv(np.linalg.cholesky(regression.T @ cross + covariance)).T
+        before, left = left, _left(axes)
+        if np.abs(left - before).max() < _TOLERANCE:
+            break
+    return axes
+
+
+def further_factors(correlations: Correlations, axes: Array, largest: int) -> tuple[float, Array]:
+    """The χ² that factors beyond `axes` would gain, up to `largest`, and their loadings."""
+    root = np.sqrt(_left(axes))[:, None]
+    values, vectors = np.linalg.eigh(correlations.matrix / root / root.T)
+    further = slice(axes.shape[1], largest)
+    values, vectors = np.maximum(values[::-1][further], 1), vectors[:, ::-1][:, further]
+    gain = correlations.pairs * np.sum(values - 1 - np.log(values))
+    return float(gain), root * vectors * np.sqrt(values - 1)
+
+
+def set_aside(correlations: Correlations, axes: Array, minor: Array, price: float) -> SetAside:
+    """axes: the fitted factors, and minor: (J,) the variance on further ones, in the units of the
+    `correlations`. price: the χ² that a slope must earn."""
+    fidelity, acquiescence = correlations.fidelity, _acquiescence(correlations, axes, price)
+    items = np.sort(np.argsort(-minor, kind="stable")[:_MOST_COMPARED])
+    own, alike = axes[items], _outside(axes, fidelity)[items]
+    residuals = correlations.matrix[np.ix_(items, items)] - own @ own.T
+    residuals -= acquiescence * np.outer(alike, alike)
+    spread = np.sqrt(_left(own / fidelity[items, None])) * fidelity[items]
     sizes = np.abs(np.triu(residuals / np.outer(spread, spread), 1))
     # A pair must earn the price of the two slopes that a factor of its own would take.
-    least = max(_DEPENDENT, np.sqrt(2) * precision.least_loading)
-    groups = tuple(tuple(items[group].tolist()) for group in _groups(sizes, least))
-    minor = float(np.maximum(left, 0).mean()) if dispersion > 1 else 0.0
-    return SetAside(found.latent.removed, groups, minor)
+    scale = np.sqrt(_left(own))
+    sizes *= correlations.pairs * (residuals / np.outer(scale, scale)) ** 2 > 2 * price
+    groups = tuple(tuple(items[group].tolist()) for group in _groups(sizes, _DEPENDENT))
+    return SetAside(
+        acquiescence, groups, max(float(np.mean(minor / fidelity**2)) - acquiescence, 0)
+    )
+
+
+def _left(axes: Array) -> Array:
+    return np.maximum(1 - np.sum(axes**2, axis=1), LEAST_UNIQUENESS)
+
+
+def _outside(axes: Array, vector: Array) -> Array:
+    return vector - axes @ np.linalg.lstsq(axes, vector, rcond=None)[0]
+
+
+def _acquiescence(correlations: Correlations, axes: Array, price: float) -> float:
+    """The variance of a factor that loads on every item alike (Maydeu-Olivares and Coffman, 2006),
+    from the contrast of the items that the traits leave nearest to it."""
+    fidelity = correlations.fidelity
+    contrast = _outside(axes, fidelity)
+    length = contrast @ contrast
+    if not axes.size or length < _BALANCED * (fidelity @ fidelity):
+        return 0.0
+    expected = contrast**2 @ _left(axes)
+    excess = max(contrast @ correlations.matrix @ contrast / expected - 1, 0.0)
+    variance = float(excess * expected / (length**2 - np.sum(contrast**4)))
+    evident = correlations.pairs * (excess - np.log1p(excess)) > price
+    return variance if evident and variance >= _NOTABLE else 0.0
 
 
 def _groups(sizes: Array, least: float) -> list[list[int]]:

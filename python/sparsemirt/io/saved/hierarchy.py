@@ -16,7 +16,7 @@ def dump_hierarchy(hierarchy: Hierarchy) -> dict[str, Any]:
         "levels": [{"loadings": v.loadings, "factor_cor": v.factor_cor} for v in levels],
         "fitted": hierarchy.fitted,
         "recommended": hierarchy.recommended,
-        "runner_up": hierarchy.runner_up,
+        "probabilities": hierarchy.probabilities,
         "dispersion": hierarchy.dispersion,
         "acquiescence": aside.acquiescence,
         "dependent": aside.dependent,
@@ -25,18 +25,21 @@ def dump_hierarchy(hierarchy: Hierarchy) -> dict[str, Any]:
 
 
 def load_hierarchy(record: Record, nitems: int) -> Hierarchy:
-    fitted, recommended, runner_up = (
+    fitted, recommended = (
         record.whole(key, 1, MAX_FACTORS) if record.has(key) else None
-        for key in ("fitted", "recommended", "runner_up")
+        for key in ("fitted", "recommended")
     )
     dependent = _positions(record, "dependent", nitems)
+    chances = record.values("probabilities", float, int) if record.offers("probabilities") else ()
+    valid = all(0 <= chance <= 1 for chance in chances) and sum(chances) < 1 + 1e-6
+    record.require(valid, "probabilities", "be chances that add up to at most 1")
     return Hierarchy(
         levels=tuple(_load_level(level, nitems) for level in record.records("levels")),
         fitted=fitted,
         recommended=recommended,
-        runner_up=runner_up,
         dispersion=record.positive("dispersion"),
         set_aside=SetAside(record.number("acquiescence"), dependent, record.number("minor")),
+        probabilities=tuple(map(float, chances)),
     )
 
 
