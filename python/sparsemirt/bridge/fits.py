@@ -23,7 +23,7 @@ from sparsemirt.results.groups import EVERYONE
 _MOST_KEPT_BYTES = 20_000_000
 _MEMBERS = (
     *("nfactors", "ntraits", "traits", "nobs", "link", "converged", "loglik", "loglik_se", "bic"),
-    *("nparameters", "aic"),
+    *("nparameters", "aic", "level_probabilities"),
     *("slopes", "intercepts", "loadings", "communalities", "factor_cor", "inclusion", "chains"),
 )
 
