@@ -20,6 +20,7 @@ import messy
 import ordinal
 import overlap
 import page
+import pairs
 import qol
 import thin
 from peers import Peers
@@ -32,7 +33,9 @@ PAGES = {
     "traits": page.Page("Finding the traits", page.TRAITS, (instruments, messy), page.TRAITS_DATA),
     "trust": page.Page("Where the default can be trusted", page.TRUST, (thin,)),
     "recovery": page.Page(
-        "Groups and item models in simulation", page.RECOVERY, (dif, comparisons, item_models)
+        "Groups and item models in simulation",
+        page.RECOVERY,
+        (dif, comparisons, pairs, item_models),
     ),
     "validation": page.Page(
         "Validation against the paper",

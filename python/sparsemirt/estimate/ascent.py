@@ -28,7 +28,7 @@ class Ascent:
     """
 
     def __init__(self, problem: Problem, steps: list[EPStep], model: PathPoint) -> None:
-        self.problem, self.settings = problem, problem.settings
+        self.problem, self.settings, self.steps = problem, problem.settings, steps
         samples = [step.sweeper.sample for step in steps]
         self.tallies = np.array([sample.tallies for sample in samples])
         self.sizes = np.array([sample.size for sample in samples])

@@ -233,7 +233,8 @@ def _answer(found: _Found) -> tuple[_Found, PathPoint]:
                     ]
                     chosen = path[found.path.index(model)]
                     return replace(found, path=path, best=chosen, capped=False), final
-    return found, finish(search, best)
+    known = None if settings.correlated else found.hierarchy
+    return found, finish(search, best, known and known.level(known.fitted))
 
 
 def _shortfall(search: Search, model: PathPoint) -> float:

@@ -7,9 +7,10 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.ascent import Ascent
 from sparsemirt.estimate.dif import search as dif
+from sparsemirt.estimate.dif import traits as dif_traits
 from sparsemirt.estimate.em.loop import Solution
 from sparsemirt.estimate.exact import exact_mode, with_exact_loglik
-from sparsemirt.estimate.outcome import PathPoint
+from sparsemirt.estimate.outcome import Level, PathPoint
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.search import chance, pairs
 from sparsemirt.estimate.search.ladder import Search
@@ -23,8 +24,11 @@ from sparsemirt.model.waves import with_waves
 _PASSES_ON_ITS_ROWS, _PASSES_ON_OTHERS = 6, 100
 
 
-def finish(search: Search, model: PathPoint) -> PathPoint:
-    """Converge on EP, learn the further rows, and move to the exact mode and likelihood."""
+def finish(search: Search, model: PathPoint, level: Level | None = None) -> PathPoint:
+    """Converge on EP, learn the further rows, and move to the exact mode and likelihood.
+
+    level: the traits, if the model has them on uncorrelated factors.
+    """
     problem, settings = search.problem, search.settings
     if (
         settings.residual_cor
@@ -43,7 +47,7 @@ def finish(search: Search, model: PathPoint) -> PathPoint:
     if settings.invariance is not None:
         solution = ascent.roughly(under(base, settings.invariance, ascent.tallies))
     elif settings.dif is not None and settings.dif.any():
-        solution = dif.select(ascent, replace(solution, table=base))
+        solution = dif_traits.select(ascent, replace(solution, table=base), model, level)
     if settings.residual_cor:
         solution = pairs.select(ascent, ascent.roughly(_pruned(problem, solution)))
     solution = exact_mode(ascent, solution)

@@ -14,6 +14,8 @@ from sparsemirt.model.traits import NO_TRAIT, assign
 SINGLE = LOCATION
 # Two items that are alike put a trait on one scale (Byrne, Shavelson and Muthén, 1989).
 LEAST_LINKS = 2
+# With more than this share of its items differing, other items could as well be the anchors.
+MOST_SHIFTED = 1 / 3
 
 
 class Differences(NamedTuple):

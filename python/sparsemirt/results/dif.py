@@ -7,14 +7,21 @@ from sparsemirt.arrays import Array
 from sparsemirt.errors import listing
 from sparsemirt.messages import arg, item_names
 from sparsemirt.model.constrain import at_fixed_values
-from sparsemirt.model.differences import SINGLE, by_way, differing, links, set_by_way, trait_members
+from sparsemirt.model.differences import (
+    MOST_SHIFTED,
+    SINGLE,
+    by_way,
+    differing,
+    links,
+    set_by_way,
+    trait_members,
+)
 from sparsemirt.model.families import FAMILIES, HAS_SIGMA
 from sparsemirt.model.point import INTERCEPT, SLOPE
 from sparsemirt.model.traits import SALIENT, assign
 from sparsemirt.results import groups, tables
 from sparsemirt.results.state import FitState
 
-_MOST_SHIFTED = 1 / 3
 # The correlation of an item's η with what it is in the reference, in size, that counts as the same.
 _OPPOSITE = 0.7
 _COLUMNS = {"item": object, "group": object, "parameter": object} | dict.fromkeys(
@@ -146,19 +153,17 @@ def dif_notes(state: FitState) -> list[str]:
     ]
     counts = np.vstack([shifted & common, along]) @ (1.0 * members)
     totals = np.vstack([common, np.ones(along.shape)]) @ (1.0 * members)
-    crowded = counts > _MOST_SHIFTED * np.maximum(totals, 1)
+    crowded = counts > MOST_SHIFTED * np.maximum(totals, 1)
+    shares, parts = counts / np.maximum(totals, 1), []
     for k in np.flatnonzero(crowded.any(axis=0)):
-        worst = np.argmax(counts[:, k] / np.maximum(totals[:, k], 1))
-        others = int(crowded[:, k].sum()) - 1
+        name, worst = listing([state.factor_names[k]]), shares[:, k].argmax()
+        parts.append(f"{shares[worst, k]:.0%} of the items of {name} differ {places[worst]}")
+    if parts:
         notes.append(
-            f"{counts[worst, k] / totals[worst, k]:.0%} of the items of "
-            f"{listing([state.factor_names[k]])} differ {places[worst]}"
-            + f", and over a third in {others} other comparison{'s' * (others > 1)}"
-            * bool(others)
-            + ". The trait is put on one scale by taking most of its items to be alike. With this "
-            "many, the data cannot tell a shift of the trait from a shift of its items, so its "
-            "contrast, and which items differ, are in doubt. To name anchors instead, list the "
-            f"other items in {arg('dif')}."
+            f"{'; '.join(parts)}. A trait is put on one scale by taking most of its items to be "
+            "alike. With over a third differing, the data cannot tell a shift of the trait from a "
+            "shift of its items, so its contrasts, and which items differ, are in doubt. To name "
+            f"anchors instead, list the other items in {arg('dif')}."
         )
     return notes
 

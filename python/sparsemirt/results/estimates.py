@@ -92,7 +92,7 @@ def _written(state: FitState) -> pd.DataFrame:
     later = rows.number > 0
     if state.settings.constraints is None and not len(state.table.pairs):
         # `Fit.dif` has a group's own rows.
-        rows, later = rows[~later], later[~later]
+        rows, variance, later = rows[~later], variance[~later], later[~later]
     rows = rows[
         rows.kind.isin(["residual", "path", "effect", "stability"])
         | (~later & (variance | (rows.kind == "mean")) & (state.settings.fixed is None))

@@ -42,6 +42,7 @@ def test_each_move_is_the_change_in_the_marginal_likelihood():
         before, worth = deviance(*given, subset.free), (subset.chi_squares - subset.occam)[row]
         subset.toggle(row)
         change = before - deviance(*given, subset.free)
+        assert subset.deviance == pytest.approx(deviance(*given, subset.free))
         assert change == pytest.approx(worth if subset.free[row] else -worth)
 
 

@@ -4,6 +4,7 @@ How many items differ in each kind of parameter, and in how many places, is lear
 beta-binomial priors. So the first difference must be the clearest, with nothing to tune.
 """
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -12,7 +13,14 @@ from sparsemirt.arrays import Array
 from sparsemirt.estimate.outcome import Settings
 from sparsemirt.estimate.search.subsets import count_price
 from sparsemirt.limits import MAX_SOUGHT_TERMS
-from sparsemirt.model.differences import LEAST_LINKS, SINGLE, Differences, links, trait_members
+from sparsemirt.model.differences import (
+    LEAST_LINKS,
+    MOST_SHIFTED,
+    SINGLE,
+    Differences,
+    links,
+    trait_members,
+)
 from sparsemirt.model.families import TIED
 from sparsemirt.model.invariance import unseen_thresholds
 from sparsemirt.model.point import INTERCEPT, SLOPE
@@ -23,6 +31,7 @@ _FACTOR, _THRESHOLD, _EXTRA, _EFFECT = range(SINGLE, SINGLE + 4)
 _NONE_AT_ALL = 2 * np.log(3)
 # A threshold of its own needs more than so many of a group's answers on either side.
 _FEWEST_ANSWERS = 2
+_MOST_RESTARTS = 6
 
 
 class Candidates:
@@ -137,6 +146,14 @@ class DifPrior:
 
     def allows(self, free: Array) -> bool:
         return bool((self._links(free) >= self._least).all())
+
+    def other_anchors(self, free: Array) -> Iterator[tuple[Array, Array]]:
+        """For each trait of which many items differ, its rows and those of one such item."""
+        items = self._listed.item
+        for members in self._candidates.members.T:
+            flagged = np.unique(items[free & members[items]])
+            if len(flagged) > MOST_SHIFTED * members.sum():
+                yield from ((members[items], items == j) for j in flagged[:_MOST_RESTARTS])
 
     def _links(self, free: Array) -> Array:
         """The items that link each trait: in each group, along each term, and to given values."""

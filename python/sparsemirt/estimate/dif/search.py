@@ -1,5 +1,6 @@
 """The search for the items that differ, and the standard errors of what it finds."""
 
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,8 @@ from sparsemirt.model.table import ParameterTable, renumbered
 # With named anchors, a slab this weak asks for maximum likelihood: no shift is held at zero.
 NEGLIGIBLE_SLAB = 1e-3
 
-_MOST_SETS, _MOST_PASSES, _SHORTLIST = 10, 100, 300
+_MOST_SETS, MOST_PASSES, _SHORTLIST = 10, 100, 300
+_MOST_RESTARTED = 2 * _SHORTLIST
 # The quadratic model is poor further out. In standard deviations of the slab.
 _LONGEST_START = 4.0
 
@@ -28,11 +30,11 @@ _LONGEST_START = 4.0
 def select(ascent: Ascent, solution: Solution) -> Solution:
     """Refit the most probable set of differences, and look again, until a set comes back."""
     settings, effects = ascent.settings, ascent.design_effects
-    candidates = Candidates(solution.table, settings, ascent.tallies / effects[:, None, None])
+    candidates = candidates_in(ascent, solution.table)
     if not candidates.allowed.any():
         return solution
     if settings.anchored and settings.lambda1 <= NEGLIGIBLE_SLAB:
-        return ascent.roughly(_with_every_shift(candidates), _MOST_PASSES)
+        return ascent.roughly(_with_every_shift(candidates), MOST_PASSES)
     free, visited = np.zeros(0, int), {}
     for _ in range(_MOST_SETS):
         model = _model(ascent, candidates, solution)
@@ -43,9 +45,9 @@ def select(ascent: Ascent, solution: Solution) -> Solution:
         subset = Subset(linear, curvature, ridge, chosen)
         loglik = sum(g.loglik / x for g, x in zip(solution.expected.groups, effects, strict=True))
         price = prior.price(chosen) + subset.occam_total + ridge @ subset.values**2
-        visited[free.tobytes()] = price - 2 * loglik, solution, model.hessian
+        visited[free.tobytes()] = price - 2 * loglik, solution
 
-        most_probable(subset, prior)
+        subset = _most_probable(subset, prior)
         if (free := places[subset.free]).tobytes() in visited:
             break
         ascent.passes.runner.report(f"Fitting {len(free)} differences in items")
@@ -55,11 +57,39 @@ def select(ascent: Ascent, solution: Solution) -> Solution:
         table = _with(ascent, candidates, solution.table, found, model.directions, steps)
         point, moves = table.point.copy(), model.origins(lean, values, table.shape.nfactors)
         point.means[:] += moves
-        solution = ascent.roughly(table.at(table.nearest(point)), _MOST_PASSES)
-    _, best, hessian = min(visited.values(), key=lambda entry: entry[0])
-    table = without_faint_slopes(candidates, best.table, hessian)
-    settled = best is solution and table.nfree == best.table.nfree
-    return best if settled else ascent.roughly(table, _MOST_PASSES)
+        solution = ascent.roughly(table.at(table.nearest(point)), MOST_PASSES)
+    best = min(visited.values(), key=lambda entry: entry[0])[1]
+    return pruned(ascent, candidates, best if best is solution else ascent.roughly(best.table))
+
+
+def candidates_in(ascent: Ascent, table: ParameterTable) -> Candidates:
+    return Candidates(table, ascent.settings, ascent.tallies / ascent.design_effects[:, None, None])
+
+
+def pruned(ascent: Ascent, candidates: Candidates, solution: Solution) -> Solution:
+    """Refitted without the slopes that a group turns out not to have."""
+    table = solution.table
+    if (table.numbers.slopes != table.numbers.slopes[0]).any():
+        hessian = _of(ascent, table, candidates.table, solution.expected).hessian
+        table = without_faint_slopes(candidates, table, hessian)
+    return solution if table.nfree == solution.table.nfree else ascent.roughly(table, MOST_PASSES)
+
+
+def _most_probable(subset: Subset, prior: DifPrior) -> Subset:
+    """Where many of a trait's items differ, other anchors may do better, and single moves cannot
+    lead to them. So the search starts afresh on that trait with each such item as an anchor."""
+    most_probable(subset, prior)
+    if len(subset.free) > _MOST_RESTARTED:
+        return subset
+    for rows, anchor in prior.other_anchors(subset.free.copy()):
+        other = deepcopy(subset)
+        for row in np.flatnonzero(other.free & rows).tolist():
+            other.toggle(row)
+        most_probable(other, prior, anchor)
+        most_probable(other, prior)
+        if other.deviance + prior.price(other.free) < subset.deviance + prior.price(subset.free):
+            subset = other
+    return subset
 
 
 def with_errors(ascent: Ascent, solution: Solution, base: ParameterTable) -> ParameterTable:

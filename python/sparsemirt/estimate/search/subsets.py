@@ -37,6 +37,11 @@ class Subset:
         self.occam_total -= sign * np.log(variance * self.ridge[row])
 
     @property
+    def deviance(self) -> float:
+        """-2 log-likelihood with the free rows integrated out, less that with none."""
+        return float(self._matrix[-1, -1] + self.occam_total)
+
+    @property
     def values(self) -> Array:
         return self._matrix[-1, :-1] * self.free
 
@@ -64,9 +69,9 @@ class SetPrior(Protocol):
     def allows(self, free: Array) -> bool: ...
 
 
-def most_probable(subset: Subset, prior: SetPrior) -> None:
-    """Move `subset` to the best set that single moves lead to."""
-    seen, barred = {subset.free.tobytes()}, np.zeros(len(subset.free), bool)
+def most_probable(subset: Subset, prior: SetPrior, held: Array | bool = False) -> None:
+    """Move `subset` to the best set that single moves lead to, but for the rows that are `held`."""
+    seen, barred = {subset.free.tobytes()}, np.zeros(len(subset.free), bool) | held
     since_best: list[int] = []
     behind = 0.0
     while len(since_best) <= _PATIENCE:
@@ -81,7 +86,7 @@ def most_probable(subset: Subset, prior: SetPrior) -> None:
         else:
             break
         seen.add(moved.tobytes())
-        barred &= moved[row]
+        barred &= moved[row] | held
         subset.toggle(row)
         behind -= gains[row]
         behind, since_best = (0.0, []) if behind < -1e-6 else (behind, [*since_best, row])
