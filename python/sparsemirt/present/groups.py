@@ -156,7 +156,7 @@ def _not_the_traits(state: FitState) -> str:
         " These are the model's uncorrelated factors, which share out what correlated traits have "
         "in common. So a factor's mean is not its trait's: to compare traits, read the differences "
         "above."
-    ) * (results.Traits.of(state).from_slopes is not None)
+    ) * (results.Traits.of(state).loadings is not None)
 
 
 def _formatted(value: float, form: str) -> str:

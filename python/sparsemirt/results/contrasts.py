@@ -5,6 +5,7 @@ ones, or as factors that each hold a little of the others. But a trait is a weig
 factors, which its items' slopes give. That sum's mean is the same however the factors divide it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -19,10 +20,13 @@ from sparsemirt.model.table import ParameterTable
 from sparsemirt.model.traits import NO_TRAIT, general_factor
 from sparsemirt.model.waves import with_previous
 from sparsemirt.results import traits
+from sparsemirt.results.dif import rows_of
 from sparsemirt.results.state import FitState
 
 # A smaller loading of an item on another trait is taken to be none.
 _SLIGHT = 0.1
+# The weight of an item that differs in saying what its trait is, which counts only if all do.
+_DIFFERING = 0.01
 
 
 class Term(NamedTuple):
@@ -61,12 +65,13 @@ def terms(state: FitState) -> list[Term]:
 class Traits:
     """factors: (T,) the factor that names each trait.
 
-    from_slopes: (T, J) takes the reference's slopes to each trait's weights on the factors, or None
-        if the traits are the factors.
+    loadings: (J, T) on the traits, or None if the traits are the factors.
+    scale: (J,) the standard deviations of the items' latent responses.
     """
 
     factors: Array
-    from_slopes: Array | None
+    loadings: Array | None
+    scale: Array
 
     @classmethod
     def of(cls, state: FitState) -> "Traits":
@@ -77,7 +82,7 @@ class Traits:
             (settings.correlated and settings.pattern is None)
             or (settings.pattern is not None and not nested)
         ):
-            return cls(used, None)
+            return cls(used, None, items.scale)
         members = own[:, None] == used
         main = np.sign(loadings[:, used]) * members
         simple = main * np.sqrt(items.common_variance)[:, None] / items.scale[:, None]
@@ -93,29 +98,37 @@ class Traits:
             lean = np.sign(loadings[:, general_factor(loadings)])[:, None] * members
             simple = np.abs(simple) * np.where(lean, lean, main)
         simple *= np.where(np.sum(simple * loadings[:, used] * members, axis=0) < 0, -1, 1)
-        return cls(used, np.linalg.pinv(simple) / items.scale)
+        return cls(used, simple, items.scale)
 
-    def weights(self, table: ParameterTable) -> Array:
-        """(T, K)"""
-        if self.from_slopes is None:
+    def from_slopes(self, counted: Array) -> Array:
+        """(T, J) takes the reference's slopes to the traits' weights, with the items so weighted."""
+        if self.loadings is None:
+            return np.zeros((len(self.factors), len(counted)))
+        return np.linalg.pinv(self.loadings * counted[:, None]) * counted / self.scale
+
+    def weights(self, table: ParameterTable, counted: Array | None = None) -> Array:
+        """(T, K) each trait as a sum of the factors."""
+        if self.loadings is None:
             return np.eye(table.shape.nfactors)[self.factors]
-        return self.from_slopes @ table.coefficients[0, :, : table.shape.nfactors]
+        counted = np.ones(table.shape.nitems) if counted is None else counted
+        return self.from_slopes(counted) @ table.coefficients[0, :, : table.shape.nfactors]
 
 
 def estimates(state: FitState) -> pd.DataFrame:
     """`Fit.contrasts` but for the errors, trait by trait."""
     table, listed, found = state.table, terms(state), Traits.of(state)
-    weights, names = found.weights(table), np.array(state.factor_names, object)[found.factors]
+    names = np.array(state.factor_names, object)[found.factors]
+    values = [own.value for own in _contrasts(state, listed, found)]
     columns = {
         "trait": np.repeat(names, len(listed)),
         "term": np.array([term.label for term in listed] * len(names), object),
-        "estimate": _standardised(table, listed, weights)[0].ravel(),
+        "estimate": np.transpose(values).ravel(),
     }
     if table.shape.nwaves > 1:
         spreads, stabilities = over_waves(state)
-        for name, values in (("sd", spreads), ("stability", stabilities)):
-            values = np.vstack([values, np.full(len(names), np.nan)])
-            columns[name] = values[[-1 if t.group is None else t.group for t in listed]].T.ravel()
+        for name, own in (("sd", spreads), ("stability", stabilities)):
+            own = np.vstack([own, np.full(len(names), np.nan)])
+            columns[name] = own[[-1 if t.group is None else t.group for t in listed]].T.ravel()
     return pd.DataFrame(columns)
 
 
@@ -133,21 +146,45 @@ def over_waves(state: FitState) -> tuple[Array, Array]:
 def rates(state: FitState) -> Array:
     """(contrasts, free parameters) the derivatives of `estimates`."""
     table, listed, found = state.table, terms(state), Traits.of(state)
-    weights, parts = found.weights(table), _parts(table)
-    values, units = _standardised(table, listed, weights)
-    follow, (nitems, nfactors) = jacobians(table, _parts), table.shape[1:3]
-    combined = np.array([term.weights for term in listed])
-    moves = sparse.vstack([follow["means"], follow["regression"][: parts["regression"][0].size]])
-    differences = combined @ np.vstack([parts["means"], parts["regression"][0]])
-    rows = []
-    for t, (own, value, unit) in enumerate(zip(weights, values, units, strict=True)):
-        spread = np.kron(own, own) @ follow["spread"][: nfactors**2]
-        total = np.kron(combined, own) @ moves / unit - np.outer(value, spread) / (2 * unit**2)
-        if found.from_slopes is not None:
-            turn = differences / unit - np.outer(value, parts["spread"][0] @ own) / unit**2
-            total += np.kron(found.from_slopes[t], turn) @ follow["slopes"][: nitems * nfactors]
-        rows.append(total)
-    return np.vstack(rows)
+    follow, (nitems, nfactors, _, _, nterms) = jacobians(table, _parts), table.shape[1:6]
+    moves = sparse.vstack([follow["means"], follow["regression"][: nterms * nfactors]])
+    spread, rows = _parts(table)["spread"][0], []
+    for term, (value, unit, weights, difference, counted) in zip(
+        listed, _contrasts(state, listed, found), strict=True
+    ):
+        squares = (weights[:, :, None] * weights[:, None]).reshape(len(weights), -1)
+        total = np.kron(term.weights, weights) @ moves
+        total -= (value / (2 * unit))[:, None] * (squares @ follow["spread"][: nfactors**2])
+        turn = difference - (value / unit)[:, None] * (weights @ spread)
+        through = (found.from_slopes(counted)[:, :, None] * turn[:, None]).reshape(len(turn), -1)
+        rows.append((total + through @ follow["slopes"][: nitems * nfactors]) / unit[:, None])
+    return np.stack(rows, axis=1).reshape(-1, table.nfree)
+
+
+class _Contrast(NamedTuple):
+    """Of one term. value, unit: (T,) with the traits' whole standard deviations in the reference.
+
+    weights: (T, K) of the traits. difference: (K,) in the factors. counted: (J,) the items' weights.
+    """
+
+    value: Array
+    unit: Array
+    weights: Array
+    difference: Array
+    counted: Array
+
+
+def _contrasts(state: FitState, listed: list[Term], found: Traits) -> Iterator[_Contrast]:
+    table, parts, differs = state.table, _parts(state.table), rows_of(state)
+    own = differs.shape[2] - table.shape.nterms
+    differs = np.vstack([differs[:, :, :own].any(axis=2), differs[0, :, own:].T])
+    locations = np.vstack([parts["means"], parts["regression"][0]])
+    for term in listed:
+        # The data fix a difference in the factors only along the items that are alike.
+        counted = np.where(np.abs(term.weights) @ differs, _DIFFERING, 1.0)
+        weights, difference = found.weights(table, counted), term.weights @ locations
+        unit = np.sqrt(np.sum((weights @ parts["spread"][0]) * weights, axis=1))
+        yield _Contrast(weights @ difference / unit, unit, weights, difference, counted)
 
 
 def _parts(table: ParameterTable) -> dict[str, Array]:
@@ -158,12 +195,3 @@ def _parts(table: ParameterTable) -> dict[str, Array]:
         "spread": population.marginal(table.design)[1],
         "slopes": table.coefficients[:, :, : table.shape.nfactors],
     }
-
-
-def _standardised(table: ParameterTable, listed: list[Term], weights: Array) -> tuple[Array, Array]:
-    """(T, terms) the contrasts, and (T,) the traits' whole standard deviations in the reference."""
-    parts = _parts(table)
-    units = np.sqrt(np.sum((weights @ parts["spread"][0]) * weights, axis=1))
-    locations = np.vstack([parts["means"], parts["regression"][0]])
-    combined = np.reshape([term.weights for term in listed], (len(listed), len(locations)))
-    return weights @ (combined @ locations).T / units[:, None], units

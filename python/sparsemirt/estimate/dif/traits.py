@@ -5,6 +5,7 @@ soak up some items' differences. So those are sought where the traits are correl
 carried over. The items that differ, and the contrasts, are then those of `correlated=True`.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +55,7 @@ def _carried(
     (ntraits, nfactors), values = turn.shape, by_way(table.point)
     width, rows = by_way(base.point).shape[2] - SINGLE, []
     unit, mask = np.eye(width), base.layout.intercept_mask
+    changes: dict[tuple[int, tuple[bool, ...]], Array] = defaultdict(lambda: np.zeros(nfactors))
     for j, way, groups in zip(*found, strict=True):
         shared = SINGLE <= way < SINGLE + table.point.coefficients.shape[2]
         size = values[groups.argmax(), j, way] - values[0, j, way] * shared
@@ -65,12 +67,10 @@ def _carried(
         elif way == SLOPE and size > _LEAST_STRETCH and base.support[j].any():
             rows.append((j, way, groups, size * base.point.slopes[0, j] @ unit[:nfactors]))
         else:
-            change = size * (
-                table.point.slopes[0, j] @ turn if way == SLOPE else turn[way - SINGLE]
-            )
-            own = (np.abs(change) > _NOTABLE * np.abs(change).max()) | base.support[j] * (
-                way == SLOPE
-            )
-            rows += [(j, SINGLE + k, groups, change[k] * unit[k]) for k in np.flatnonzero(own)]
+            change = table.point.slopes[0, j] @ turn if way == SLOPE else turn[way - SINGLE]
+            changes[j, tuple(groups)] += size * change
+    for (j, groups), change in changes.items():
+        notable = np.flatnonzero(np.abs(change) > _NOTABLE * np.abs(change).max())
+        rows += [(j, SINGLE + k, groups, change[k] * unit[k]) for k in notable]
     item, way, groups, steps = map(np.array, zip(*rows, strict=True))
     return Differences(item, way, groups), steps
