@@ -9,7 +9,9 @@ from sparsemirt.runtime.machine import memory_limit
 if TYPE_CHECKING:
     from zipfile import ZipFile
 
-MAX_ITEMS = 10_000
+MAX_ITEMS = 50_000
+# Where the correlations of all the items are needed, which take 400 MB at this size.
+MAX_CORRELATED_ITEMS = 10_000
 MAX_CATEGORIES = 100
 # Of an information matrix, for which each person's work grows with the square of their number.
 MAX_PARAMETERS = 3_500

@@ -4,16 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparsemirt.arrays import Array
 from sparsemirt.estimate.dif.contrary import contrary_items, without
 from sparsemirt.estimate.exact import with_exact_loglik
 from sparsemirt.estimate.finish import finish, finish_roughly
 from sparsemirt.estimate.outcome import Hierarchy, Level, Outcome, PathPoint, SetAside, Settings
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.pxl import run_pxl
+from sparsemirt.estimate.search import some_items
 from sparsemirt.estimate.search.chance import PlainItems
 from sparsemirt.estimate.search.ladder import Search, best_by_size
 from sparsemirt.estimate.traits.models import held_pattern
 from sparsemirt.estimate.traits.search import TraitSearch
+from sparsemirt.limits import MAX_CORRELATED_ITEMS
 from sparsemirt.messages import arg
 from sparsemirt.model.responses import Responses
 from sparsemirt.posterior.sample import Sample
@@ -128,6 +131,8 @@ def _search(
     level: Level | None = None,
     resampled: bool = False,
 ) -> _Found:
+    if (items := some_items.searched_items(sample, settings)) is not None:
+        return _search_some_items(sample, settings, runner, level, resampled, items)
     wanted = int(SEARCH_ANSWERS * sample.responses.nitems * len(sample.rows) / sample.ncells)
     # A given spike is right only for the sample size that it was meant for.
     whole = len(sample.rows) < 1.5 * wanted or settings.lambda0 is not None
@@ -143,6 +148,26 @@ def _search(
     else:
         found = _every_factor(problem, resampled)
     return found if whole else _refit_on_full_sample(found, Problem(sample, settings, runner))
+
+
+def _search_some_items(
+    sample: Sample,
+    settings: Settings,
+    runner: Runner,
+    level: Level | None,
+    resampled: bool,
+    items: Array,
+) -> _Found:
+    part = Sample.patterns(sample.responses.of_items(items))
+    level = level and Level(level.loadings[items], level.factor_cor)
+    found = _search(part, some_items.among(settings, items), runner, level, resampled)
+    problem = Problem(sample, settings, runner).varied(found.search.problem.criterion.dispersion)
+    best = some_items.extended(problem, found.best, items)
+    hierarchy = found.hierarchy and some_items.extended_levels(found.hierarchy, best, items)
+    faint = found.faint or (not best.parameters.nfactors and _correlate(found.search.problem))
+    return replace(
+        found, search=Search(problem), path=[best], best=best, hierarchy=hierarchy, faint=faint
+    )
 
 
 def _every_factor(problem: Problem, resampled: bool) -> _Found:
@@ -268,7 +293,7 @@ def _notes(found: _Found, model: PathPoint) -> tuple[str, ...]:
             "items.",
         )
     learnt = settings.nfactors is None and settings.pattern is None
-    if learnt and not nfactors and (found.faint or problem.starts.prominent(1, _BEYOND_CHANCE)):
+    if learnt and not nfactors and (found.faint or _correlate(problem)):
         return (
             "No slope is clear enough to keep, yet the items correlate more than chance would have "
             "it. There may be too few persons to tell which item measures what. "
@@ -288,3 +313,10 @@ def _notes(found: _Found, model: PathPoint) -> tuple[str, ...]:
             f"{arg('nfactors')} fits a number that is known on other grounds.",
         )
     return ()
+
+
+def _correlate(problem: Problem) -> bool:
+    """Whether the items do, beyond chance."""
+    return (
+        problem.nitems <= MAX_CORRELATED_ITEMS and problem.starts.prominent(1, _BEYOND_CHANCE) > 0
+    )

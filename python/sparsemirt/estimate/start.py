@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from sparsemirt.arrays import Array
+from sparsemirt.errors import DataError
+from sparsemirt.limits import MAX_CORRELATED_ITEMS
+from sparsemirt.messages import arg
 from sparsemirt.model.families import FAMILIES, HAS_GUESS
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Kind, Responses
@@ -141,6 +144,12 @@ class Starts:
     @cached_property
     def _products(self) -> tuple[Array, Array]:
         """(J, J) sums of products of scores, and the weight of the persons in each sum."""
+        if len(self._counts) > MAX_CORRELATED_ITEMS:
+            raise DataError(
+                f"The limit is {MAX_CORRELATED_ITEMS:,} items for a given structure or spike, for "
+                f"another {arg('method')}, and where a person answers only a few hundred. There "
+                f"are {len(self._counts):,}. Fit some of them at a time, with {arg('items')}."
+            )
         products = np.zeros((2, *self._counts.shape * 2), np.float32)
         for block, scores in self.scored_blocks():
             roots = np.repeat(np.sqrt(block.weights), block.lengths)

@@ -1,6 +1,6 @@
 """Coded responses: the only form of the data that estimators see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -119,6 +119,18 @@ class Responses:
         if self.groups is None:
             return [self]
         return [self.take(np.flatnonzero(self.groups == g)) for g in range(self.groups.max() + 1)]
+
+    def keeping(self, cells: Array) -> "Responses":
+        """With the cells of this mask alone."""
+        indptr = np.r_[0, np.cumsum(cells)][self.indptr]
+        return replace(self, indptr=indptr, items=self.items[cells], values=self.values[cells])
+
+    def of_items(self, items: Array) -> "Responses":
+        """items: positions, in order."""
+        chosen = np.isin(np.arange(self.nitems), items)
+        kept, places = self.keeping(chosen[self.items]), (np.cumsum(chosen) - 1).astype(np.uint16)
+        kinds, ncategories = self.kinds[items], self.ncategories[items]
+        return replace(kept, items=places[kept.items], kinds=kinds, ncategories=ncategories)
 
     def take(self, rows: Array, weights: Array | None = None) -> "Responses":
         """The persons at these positions, with their own weights or new ones."""

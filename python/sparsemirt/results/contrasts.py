@@ -101,7 +101,7 @@ class Traits:
         return cls(used, simple, items.scale)
 
     def from_slopes(self, counted: Array) -> Array:
-        """(T, J) takes the reference's slopes to the traits' weights, with the items so weighted."""
+        """(T, J) takes the reference's slopes to the traits' weights. counted: the items'."""
         if self.loadings is None:
             return np.zeros((len(self.factors), len(counted)))
         return np.linalg.pinv(self.loadings * counted[:, None]) * counted / self.scale
@@ -164,7 +164,7 @@ def rates(state: FitState) -> Array:
 class _Contrast(NamedTuple):
     """Of one term. value, unit: (T,) with the traits' whole standard deviations in the reference.
 
-    weights: (T, K) of the traits. difference: (K,) in the factors. counted: (J,) the items' weights.
+    weights: (T, K) of the traits. difference: (K,) in the factors. counted: (J,) for the items.
     """
 
     value: Array

@@ -34,6 +34,12 @@ class FlatDirections(NamedTuple):
     pairs: list[int]
     bounded: Array
 
+    @classmethod
+    def unsought(cls, table: ParameterTable) -> "FlatDirections":
+        """For a table that is too large to look for them in."""
+        none, sizes = np.zeros((0, table.nfree)), table.sizes.values.ravel()[table.leaders]
+        return cls(none, none.T, sizes, [], at_bound(table.items()))
+
     def loose(self, rates: sparse.csr_array) -> Array:
         """Which of the functions with these derivatives are not identified."""
         lengths = np.sqrt(rates.multiply(rates) @ self.sizes**2)

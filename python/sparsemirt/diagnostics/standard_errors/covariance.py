@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import sparse
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.standard_errors.likelihood_peak import Peak, peak
 from sparsemirt.errors import listing
+from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, item_names
 from sparsemirt.model.jacobians import jacobians
 from sparsemirt.results import estimates, parameters
@@ -30,7 +32,8 @@ class Covariance:
     """Of some rows as `estimates.listed` has them. known: those that the data determine."""
 
     peak: Peak
-    root: Array
+    root: Any
+    spreads: Array
     known: Array
     notes: tuple[str, ...]
 
@@ -38,7 +41,7 @@ class Covariance:
     def of(cls, state: FitState, rows: pd.DataFrame) -> "Covariance":
         found, gaps, owners = peak(state), left_open_by_gaps(state), rows.owner.to_numpy(int)
         sources = partial(estimates.sources, state, wanted=set(rows.source))
-        root, flat = found.spread(_picked(rows, jacobians(found.at, sources)))
+        root, spreads, flat = found.spread(_picked(rows, jacobians(found.at, sources)))
         limits = found.limits
         loose, bounded = np.zeros(len(rows), bool), np.r_[limits.bounded, False][owners]
         if limits.flat.size:
@@ -50,16 +53,18 @@ class Covariance:
         places = zip(rows.source, rows["at"], strict=True)
         by_design = np.array([name in masks and masks[name].flat[at] for name, at in places], bool)
         notes = _notes(state, found, rows[loose], rows[flat & ~(loose | bounded | by_design)])
-        return cls(found, root, ~(loose | flat | bounded | by_design), notes + gaps.notes)
+        return cls(found, root, spreads, ~(loose | flat | bounded | by_design), notes + gaps.notes)
 
     @property
     def errors(self) -> Array:
-        return np.where(self.known, np.linalg.norm(self.root, axis=1), np.inf)
+        return np.where(self.known, self.spreads, np.inf)
 
     @property
     def matrix(self) -> Array:
         """What the data do not determine has an infinite variance, and NaN for its covariances."""
-        matrix = np.where(np.outer(self.known, self.known), self.root @ self.root.T, np.nan)
+        check_memory(32 * len(self.known) ** 2, f"The covariance of {len(self.known):,} estimates")
+        root = self.root.toarray() if sparse.issparse(self.root) else self.root
+        matrix = np.where(np.outer(self.known, self.known), root @ root.T, np.nan)
         np.fill_diagonal(matrix, self.errors**2)
         return matrix
 

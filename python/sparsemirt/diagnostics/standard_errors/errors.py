@@ -1,6 +1,6 @@
 """Standard errors from the observed information, given the pattern of zeros."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -86,10 +86,8 @@ def covariance_table(state: FitState, metric: str) -> tuple[pd.DataFrame, Array]
     table = errors.intervals(metric=metric)
     kept = (table.parameter != "loading").to_numpy()
     factors = estimates.metric_factors(table, errors.ordinal, errors.link, metric)
-    own = replace(
-        covariance, root=(covariance.root * factors[:, None])[kept], known=covariance.known[kept]
-    )
-    return table[kept].reset_index(drop=True), own.matrix
+    matrix = covariance.matrix[np.ix_(kept, kept)] * np.outer(factors[kept], factors[kept])
+    return table[kept].reset_index(drop=True), matrix
 
 
 def _with_covariance(state: FitState) -> tuple[StandardErrors, Covariance]:

@@ -6,12 +6,13 @@ likelihood's own maximum. At the estimate the likelihood's gradient equals the p
 is known without noise. As g is let go, the mode follows dψ/dt = I(ψ)⁻¹ g, for the information I.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from sparsemirt.arrays import Array
+from sparsemirt.diagnostics.standard_errors import item_blocks
 from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
 from sparsemirt.errors import DataError
 from sparsemirt.estimate.em.bounds import Bounds
@@ -30,7 +31,6 @@ from sparsemirt.posterior.ep.sweeper import AT_REST, Sweeper
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results.flat_directions import FlatDirections, flat_directions
 from sparsemirt.results.state import FitState
-from sparsemirt.runtime.runner import Runner
 
 # On the information scaled to a unit diagonal: what holds a constraint, and what counts as flat.
 _STIFF, _FLAT = 1e6, 1e-6
@@ -47,15 +47,15 @@ class Peak(NamedTuple):
     """
 
     at: ParameterTable
-    root: Array
+    root: Array | sparse.csr_array
     sound: Array
     limits: FlatDirections
 
-    def spread(self, rates: sparse.csr_array) -> tuple[Array, Array]:
-        """The same columns for functions with these derivatives, and which of them are flat."""
-        parts = rates @ self.root
-        squares = parts**2
-        return parts[:, self.sound], squares @ ~self.sound > 0.1 * (squares @ self.sound)
+    def spread(self, rates: sparse.csr_array) -> tuple[Any, Array, Array]:
+        """Those columns for functions with these derivatives, their errors, and which are flat."""
+        parts, sound = rates @ self.root, 1.0 * self.sound
+        variances, unsound = (parts**2 @ weights for weights in (sound, 1 - sound))
+        return parts[:, np.flatnonzero(sound)], np.sqrt(variances), unsound > 0.1 * variances
 
 
 def peak(state: FitState) -> Peak:
@@ -63,19 +63,26 @@ def peak(state: FitState) -> Peak:
     responses = state.fitted_responses("Computing standard errors")
     table, persons = joined(state.table, responses)
     sample = Sample.patterns(persons)
-    if table.nfree > MAX_PARAMETERS:
+    in_blocks = table.nfree > MAX_PARAMETERS
+    if in_blocks and not item_blocks.takes(table):
         raise DataError(
-            f"The limit for standard errors is {MAX_PARAMETERS:,} free parameters, but this model "
-            f"has {table.nfree:,}. {phrase('stability')} gives intervals for the loadings at any "
-            "size."
+            f"With groups, covariates, ties or correlated residuals, the limit for standard "
+            f"errors is {MAX_PARAMETERS:,} free parameters, but this model has {table.nfree:,}. "
+            f"{phrase('stability')} gives intervals for the loadings at any size."
         )
     with state.runner() as runner:
-        gradient, limits = _penalty_gradient(state, table, sample, runner), flat_directions(table)
+        passes = Passes([EPStep(Sweeper(part, table.layout, runner)) for part in sample.by_group()])
+        gradient = _penalty_gradient(state, table, passes)
+        limits = FlatDirections.unsought(table) if in_blocks else flat_directions(table)
 
-        def newton(at: ParameterTable) -> tuple[Array, Array, Array]:
-            information = observed_information(sample, at, runner)
-            runner.report("Inverting the information")
-            root, sound = covariance_root(information, limits.held)
+        def newton(at: ParameterTable) -> tuple[Array, Any, Array]:
+            if in_blocks:
+                expected = passes.expect(at, at.point, AT_REST)
+                root, sound = item_blocks.block_root(at, expected, sample.size)
+            else:
+                information = observed_information(sample, at, runner)
+                runner.report("Inverting the information")
+                root, sound = covariance_root(information, limits.held)
             return root @ (sound * (gradient @ root)), root, sound
 
         step, root, sound = newton(table)
@@ -109,9 +116,7 @@ def covariance_root(information: Array, held: Array) -> tuple[Array, Array]:
     return scale[:, None] * axes / np.sqrt(np.where(sound, curvatures, _NOMINAL)), sound
 
 
-def _penalty_gradient(
-    state: FitState, table: ParameterTable, sample: Sample, runner: Runner
-) -> Array:
+def _penalty_gradient(state: FitState, table: ParameterTable, passes: Passes) -> Array:
     """Minus the gradient of the log-prior, which at a mode is that of the log-likelihood."""
     settings, model = state.settings, state.model
     # The Gibbs sampler's estimate is no mode.
@@ -122,7 +127,6 @@ def _penalty_gradient(
     if (settings.lambda0 is not None or settings.method == "sun") and np.isfinite(model.lambda0):
         rates += (model.lambda0 - settings.lambda1) * (1 - model.inclusion)
     rates = np.hstack([rates, settings.lambda1 * table.layout.intercept_mask])
-    passes = Passes([EPStep(Sweeper(part, table.layout, runner)) for part in sample.by_group()])
     sizes, ridge = passes.sizes, ridge_of(settings.lambda1)
     own = rates * np.sign(table.coefficients) * (sizes / sizes.sum() / table.repeats)[:, None, None]
     weights = {"own": own, "shifts": ridge * table.point.shifts * (np.arange(3) < LOCATION)}

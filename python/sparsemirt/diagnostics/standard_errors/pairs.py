@@ -17,8 +17,8 @@ def keep_pair_errors(state: FitState) -> None:
     if wanted.any() and state.responses is not None and table.nfree <= MAX_PARAMETERS:
         found = peak(state)
         rates = jacobians(table, lambda at: {"cor": at.point.residuals})["cor"]
-        root, flat = found.spread(rates)
-        errors = np.where(flat | found.limits.loose(rates), np.inf, np.linalg.norm(root, axis=1))
+        _, spreads, flat = found.spread(rates)
+        errors = np.where(flat | found.limits.loose(rates), np.inf, spreads)
         np.copyto(table.errors.residuals, errors.reshape(wanted.shape), where=wanted)
 
 

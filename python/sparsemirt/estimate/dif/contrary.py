@@ -4,8 +4,6 @@ Pooled, such an item seems to measure nothing, and a few of them make a factor. 
 the structure does without those answers. The search for DIF then sees them all.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from sparsemirt.arrays import Array
@@ -56,8 +54,6 @@ def _scores(responses: Responses, group: int) -> tuple[Array, Array]:
 def without(responses: Responses, contrary: Array) -> Responses:
     """Without the answers of the (G, J) groups and items."""
     assert responses.groups is not None
-    kept = ~contrary[np.repeat(responses.groups, responses.lengths), responses.items]
-    indptr = np.r_[0, np.cumsum(kept)][responses.indptr]
-    return replace(
-        responses, indptr=indptr, items=responses.items[kept], values=responses.values[kept]
+    return responses.keeping(
+        ~contrary[np.repeat(responses.groups, responses.lengths), responses.items]
     )
