@@ -5,6 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
+import adaptive
 import confirmatory
 import extras
 import groups
@@ -24,6 +25,7 @@ SECTIONS = {
     "extras": extras,
     "peers": peers,
     "confirmatory": confirmatory,
+    "adaptive": adaptive,
 }
 
 

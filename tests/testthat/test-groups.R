@@ -176,5 +176,5 @@ test_that("mirt holds the groups and the regression", {
   error <- coef(grouped, printSE = TRUE)$north$GroupPars["SE", "MEAN_1"]
   expect_close(error / standard_errors(grouped)$groups["north", "mean_F1"], 1, 0.1)
   expect_data_error(as_mirt(both), "has both")
-  expect_data_error(fscores(grouped, "ML", response.pattern = sites[1, ]), "`predict[(]fit")
+  expect_data_error(fscores(grouped, "EAPsum", response.pattern = sites[1, ]), "`predict[(]fit")
 })

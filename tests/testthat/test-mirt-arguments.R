@@ -43,7 +43,7 @@ test_that("what differs from mirt says so when it is printed", {
 
 test_that("without mirt, what it would compute says how to get it", {
   skip_if(has_mirt(), "needs mirt to be absent")
-  expect_data_error(fscores(likert_fit, method = "WLE"), "\"WLE\"` is computed by mirt.*install")
+  expect_data_error(fscores(likert_fit, "EAPsum"), "\"EAPsum\"` is computed by mirt.*install")
   expect_data_error(residuals(likert_fit, type = "Q3"), "install.packages")
   expect_data_error(plot(likert_fit, type = "SE"), "install.packages")
 })
