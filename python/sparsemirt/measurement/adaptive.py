@@ -14,7 +14,7 @@ from sparsemirt.data.codebook import KINDS
 from sparsemirt.data.table import column_name
 from sparsemirt.errors import DataError
 from sparsemirt.measurement.points import about_eta
-from sparsemirt.messages import arg, item_names, shown
+from sparsemirt.messages import arg, item_names
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import spreads
 from sparsemirt.model.responses import Responses
@@ -142,7 +142,7 @@ def _by_name(answers: Any) -> dict[str, Any]:
     elif not isinstance(answers, dict):
         raise DataError(
             f"{arg('answers')} must give one person's answers by the items' names, but is "
-            f"{shown(answers):.60}."
+            f"a {type(answers).__name__}."
         )
     return {column_name(name): answer for name, answer in answers.items()}
 
@@ -193,6 +193,8 @@ def simulate_cat(
     counted, goals = _goals(state, se)
     nitems, nfactors = len(state.item_names), state.nfactors
     most = nitems if max_items is None else whole(max_items, "max_items", 1)
+    if persons.data is None:
+        state.fitted_responses(f"An adaptive test without {arg('responses')}")
     responses, index = persons.coded(state, "An adaptive test")
     weights, size = counted / np.diag(state.items.factor_cor), max(5_000_000 // nitems, 1)
     table, lengths = np.full((len(index), 2 * nfactors), np.nan), np.zeros(len(index), int)

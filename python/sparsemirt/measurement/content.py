@@ -53,7 +53,7 @@ def _entries(content: Any, names: pd.Index) -> list[tuple[Any, Any, Any]]:
             "trait, an item, a pattern with * in it, or a label with its items and their count."
         )
     pairs = list(content.items())
-    if pairs and all(isinstance(area, str) for _, area in pairs):
+    if pairs and all(isinstance(area, str) and column_name(item) in names for item, area in pairs):
         areas = dict.fromkeys(area for _, area in pairs)
         return [(a, [item for item, own in pairs if own == a], (1, None)) for a in areas]
     entries = []

@@ -58,6 +58,7 @@ def test_content_in_each_of_its_forms():
         (4, {"F2": 0}, "these: an item of 'F2'; 0 of 'F2'."),
         (4, {"g*": 3}, "3 items of 'g*', which has 2"),
         (4, {"sleep": 1}, "but has 'sleep'"),
+        (4, {"F1": "2"}, "whole number of at least 0, but is '2'"),
         (9, None, "from 1 to 8"),
     ],
 )
