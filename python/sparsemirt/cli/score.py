@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 from sparsemirt.arguments.parameter_table import item_names_of
 from sparsemirt.arguments.values import whole
@@ -18,6 +19,9 @@ from sparsemirt.io.parameter_file import as_parameter_table, is_parameter_file
 from sparsemirt.measurement.published import published_state
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
+
+# The shell words this argument as "the table of items".
+_TABLE = "slopes"
 
 
 def run(args: Namespace) -> None:
@@ -53,17 +57,27 @@ def _model(source: str, args: Namespace) -> FitState:
                 "fit, which has its own."
             )
         return state
+    try:
+        return _published(source, args, options)
+    except DataError as error:
+        raise DataError(
+            f"{source!r} is not a file that sparsemirt saved, so it was read as item parameters: "
+            f"{error.message.marked}"
+        ) from error
+
+
+def _published(source: str, args: Namespace, options: dict[str, Any]) -> FitState:
     notes: list[str] = []
     table = as_parameter_table(source, notes)
     warn(notes)
     for name in options.keys() & {"codes", "mean"}:
         options[name] = options[name][0] if len(options[name]) == 1 else options[name]
     if args.itemtype:
-        options["itemtype"] = inputs.by_item(args.itemtype, list(item_names_of(table, "table")))
+        options["itemtype"] = inputs.by_item(args.itemtype, list(item_names_of(table, _TABLE)))
     if args.covariance is not None:
         number = as_number(args.covariance)
         matrix = number if is_number(number) else inputs.item_table(args.covariance, "--covariance")
         options["covariance"] = matrix
-    state = published_state(table, missing=args.missing, **options)
+    state = published_state(table, missing=args.missing, argument=_TABLE, **options)
     warn(state.data_notes)
     return state
