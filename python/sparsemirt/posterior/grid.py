@@ -25,7 +25,9 @@ def log_chances(parameters: Parameters, theta: Array) -> Array:
         FAMILIES[family].outcomes(parameters.slopes[j] * theta, *parameters.item(j))[1].T
         for j, family in enumerate(parameters.families)
     ]
-    return np.log(np.maximum(np.vstack([np.ones(len(theta)), *chances]), 1e-300))
+    # In rows, or every sparse product would copy it.
+    stacked = np.ascontiguousarray(np.vstack([np.ones(len(theta)), *chances]))
+    return np.log(np.maximum(stacked, 1e-300))
 
 
 def moments(sample: Sample, layout: Layout, tables: Tables, theta: Array, logs: Array) -> Moments:
