@@ -5,6 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
+import adaptive
 import assumptions
 import comparisons
 import confirmatory
@@ -28,6 +29,7 @@ SECTIONS = {
     "assumptions": assumptions,
     "peers": peers,
     "confirmatory": confirmatory,
+    "adaptive": adaptive,
 }
 
 
