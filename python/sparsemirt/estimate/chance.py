@@ -61,7 +61,7 @@ def at_chance(sample: Sample, parameters: Parameters, price: float) -> Array:
     sums = np.zeros((7, len(items)))
     for part in (sample.part(*span) for span in blocks(sample)):
         posterior, values = moments(part, *given, ROUGHLY), part.responses.take(part.rows).dense()
-        for n, j in enumerate(items):
+        for n, j in enumerate(items.tolist()):
             seen, slopes = ~np.isnan(values[:, j]), parameters.slopes[j]
             right, eta = values[seen, j], posterior.means[seen] @ slopes
             variance = posterior.covariances[seen] @ slopes @ slopes
