@@ -48,7 +48,7 @@ def _against_the_rest(values: Array) -> Array:
     given = ~np.isnan(values)
     scores = np.where(given, values - np.nansum(values, 0) / given.sum(0).clip(1), 0.0)
     scores /= np.linalg.norm(scores, axis=0).clip(1e-9)
-    weights: Array = np.random.default_rng(0).normal(1.0, 1.0, values.shape[1])
+    weights = 1 + np.random.default_rng(0).standard_normal((values.shape[1],))
     for _ in range(_ROUNDS):
         weights = scores.T @ (scores @ weights)
         weights /= max(np.abs(weights).max(), 1e-9)
