@@ -12,34 +12,40 @@ from sparsemirt.runtime.jit import kernel
 from sparsemirt.runtime.lanes import WIDTH, load, store
 
 
-@kernel
-def _cells(family, smooth, value, width, mean, variance, out):
-    rows = len(value) // WIDTH
-    for r in range(rows):
-        y, w, x = load(value, r), load(width, r), load(mean, r)
-        if smooth:
-            result = families.averaged(family, y, w, x, load(variance, r), True, True)
-        else:
-            result = families.exact(family, y, w, x, True, True)
-        for i in range(5):
-            store(out, i * rows + r, result[i])
+def _kernels(families, tails, vector_math):
+    """The cache sees changes in another package's modules only if a kernel's closure holds them."""
+
+    @kernel
+    def _cells(family, smooth, value, width, mean, variance, out):
+        rows = len(value) // WIDTH
+        for r in range(rows):
+            y, w, x = load(value, r), load(width, r), load(mean, r)
+            if smooth:
+                result = families.averaged(family, y, w, x, load(variance, r), True, True)
+            else:
+                result = families.exact(family, y, w, x, True, True)
+            for i in range(5):
+                store(out, i * rows + r, result[i])
+
+    @kernel
+    def _elementary(side, width, x, u, out):
+        rows = len(x) // WIDTH
+        for r in range(rows):
+            store(out, r, vector_math.exp(load(x, r)))
+            store(out, rows + r, vector_math.log(load(x, r)))
+            drawn, _ = tails.truncated(load(side, r), load(width, r), load(x, r), load(u, r), True)
+            store(out, 2 * rows + r, drawn)
+            store(out, 3 * rows + r, tails.quantile(load(u, r)))
+
+    @kernel
+    def _uniforms(stream, out):
+        for r in range(len(out)):
+            store(out, r, vector_math.uniform(stream))
+
+    return _cells, _elementary, _uniforms
 
 
-@kernel
-def _elementary(side, width, x, u, out):
-    rows = len(x) // WIDTH
-    for r in range(rows):
-        store(out, r, vector_math.exp(load(x, r)))
-        store(out, rows + r, vector_math.log(load(x, r)))
-        drawn, _ = tails.truncated(load(side, r), load(width, r), load(x, r), load(u, r), True)
-        store(out, 2 * rows + r, drawn)
-        store(out, 3 * rows + r, tails.quantile(load(u, r)))
-
-
-@kernel
-def _uniforms(stream, out):
-    for r in range(len(out)):
-        store(out, r, vector_math.uniform(stream))
+_cells, _elementary, _uniforms = _kernels(families, tails, vector_math)
 
 
 def on_lanes(function, outputs, *columns):
