@@ -20,7 +20,7 @@ is_path <- function(data) {
 
 responses_file <- function(path, call = rlang::caller_env()) {
   path <- check_path(path, call)
-  if (!grepl("[.](csv|tsv|txt|gz|dta)$", path, ignore.case = TRUE)) {
+  if (!grepl("[.](csv|tsv|txt|gz|dta|jsonl?)$", path, ignore.case = TRUE)) {
     require_python(files = TRUE)
   }
   path

@@ -17,7 +17,7 @@ def ungrouped(
     if not frame.columns.is_unique or long_items(frame):
         return frame, []
     used = {options["weights"]} if isinstance(options["weights"], str) else set()
-    used.update(taken_columns(frame, options))
+    used.update(taken_columns(frame, options), options["exclude"] or ())
     idle = [n for n in grouping if n in frame and not (n in used or named_as_identifier(n, frame))]
     if options["items"] is not None:
         options["items"] = [name for name in options["items"] if name not in grouping]
