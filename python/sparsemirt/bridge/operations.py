@@ -212,6 +212,9 @@ def curve(fit: Any, name: str, **arguments: Any) -> Any:
 
 def _item_names(responses: Any, options: dict[str, Any]) -> list[str]:
     table, coding = as_table(responses), {name: options[name] for name in _CODING}
+    # A column that marks rows is no item. A bare vector of groups has no bearing on the names.
+    marks = (options["exclude"] or {}).items()
+    coding["exclude"] = {name: v for name, v in marks if name in getattr(table, "columns", ())}
     coded = code_responses(table, beside=background.taken_columns(table, options), **coding)
     return [item.name for item in coded.codebook.items]
 
