@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsemirt.data.background.arguments import Source
-from sparsemirt.data.background.checks import declared_absent
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.data.columns.choosing import chosen, matches, requested_items
 from sparsemirt.data.columns.non_items import set_aside
@@ -21,7 +19,7 @@ from sparsemirt.data.items.orders import Orders
 from sparsemirt.data.items.types import encode, is_by_name, requested_types
 from sparsemirt.data.screening import notes
 from sparsemirt.data.screening.checks import column_notes, screen
-from sparsemirt.data.screening.codes import labelled_refusals, refusal_notes
+from sparsemirt.data.screening.codes import declared_absent, labelled_refusals, refusal_notes
 from sparsemirt.data.screening.persons import repeat_notes, trial_notes
 from sparsemirt.data.screening.refusal import refusal
 from sparsemirt.data.table import (
@@ -78,7 +76,7 @@ def code_responses(
     exclude: Any = None,
     weights: Any = None,
     beside: Sequence[str] = (),
-    sources: Sequence[Source | None] = (),
+    sources: Sequence[Any] = (),
 ) -> Coded:
     """Code data for fitting, and make their codebook.
 

@@ -18,6 +18,7 @@ from sparsemirt.data.background.arguments import (
 )
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.data.coding import Coded, code_new
+from sparsemirt.data.screening.codes import no_answers
 from sparsemirt.data.table.exclusion import exclusion_setting
 from sparsemirt.data.table.persons import alike_labels
 from sparsemirt.data.words import BLANK, Code, as_number, is_number, key
@@ -250,9 +251,7 @@ class _Column:
             )
         absent = set(map(key, self._coded.codebook.missing))
         listed = [value for value in values if key(value) in absent]
-        if doubtful := list(
-            dict.fromkeys(checks.no_answers(values) + listed if self._name else ())
-        ):
+        if doubtful := list(dict.fromkeys(no_answers(values) + listed if self._name else ())):
             why = f": {arg('missing')} applies to the items alone" * bool(listed)
             notes.append(
                 f"{self._what} has the value {listing(doubtful)}, which is taken as it stands"

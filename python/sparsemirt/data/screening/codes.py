@@ -4,17 +4,23 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from sparsemirt.data.codebook import Item
-from sparsemirt.data.items.columns import Given
+from sparsemirt.data.items.columns import Given, outermost
+from sparsemirt.data.table.exclusion import label
 from sparsemirt.data.words import (
     Code,
+    as_number,
     is_absent,
     is_missing_code,
     is_monotone,
+    is_no_answer,
     is_number,
+    key,
     standard_scale,
 )
+from sparsemirt.data.words.wordings import is_refusal
 from sparsemirt.errors import listing, some
 from sparsemirt.messages import arg, setting
 
@@ -53,8 +59,8 @@ def refusal_notes(
     if not where:
         return []
     listed = some(
-        (f"{label!r}" if str(code) == label else f"{code!r} ({label!r})") + f" in {listing(names)}"
-        for (code, label), names in where.items()
+        (f"{text!r}" if str(code) == text else f"{code!r} ({text!r})") + f" in {listing(names)}"
+        for (code, text), names in where.items()
     )
     advice = missing_advice(refusals, items, missing)
     return [
@@ -137,6 +143,29 @@ def stray_codes(ranked: tuple[Code, ...], counts: bool = False) -> list[int]:
         if apart:
             return [int(value) for value in outer]
     return []
+
+
+def no_answers(values: tuple[Code, ...]) -> list[Code]:
+    """Those of a variable's distinct values that look like a code or a word for no answer."""
+    numbers = np.array([as_number(v) for v in values if is_number(as_number(v))], float)
+    codes = set[Code](stray_codes(tuple(outermost(numbers))))
+    codes -= set() if 9 in codes else {7, 8}  # School grades may well be 4, 5 and 8.
+    # An income has so wide a range that -99 does not lie apart, but it has no other negative value.
+    negative = [as_number(number) for number in numbers[numbers < 0][:5].tolist()]
+    if len(negative) < min(len(numbers) - 1, 5) and all(map(is_missing_code, negative)):
+        apart = numbers[numbers >= 0].min() > 5  # Otherwise -1 may be the next step down.
+        codes.update(code for code in negative if apart or code not in (-1, -2, -3))
+    words = [v for v in values[:1000] if isinstance(v, str) and (is_no_answer(v) or is_refusal(v))]
+    return [value for value in values if as_number(value) in codes] + words
+
+
+def declared_absent(values: pd.Series, missing: tuple[Code, ...]) -> list[Code]:
+    """The codes of `missing=` that cannot be values of this variable. An age may well be 99."""
+    distinct = tuple(dict.fromkeys(map(label, values.astype(str).unique() if missing else ())))
+    odd = {key(code) for code in no_answers(distinct)} | {
+        key(c) for c in distinct if not is_number(key(c))
+    }
+    return [code for code in missing if key(code) in odd]
 
 
 def _is_scale(texts: list[Code]) -> bool:
