@@ -24,6 +24,7 @@ from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.traits import rule
 from sparsemirt.estimate.traits.levels import offered
 from sparsemirt.estimate.traits.search import TraitSearch
+from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
 
@@ -103,7 +104,8 @@ def answers(asked: Iterable[Example], weights: np.ndarray) -> pd.DataFrame:
                 "ntraits": size,
                 "exact": size == one.ntraits,
                 "placed": one.placed[one.choice.candidates.index(best[size])],
-                "listed": one.ntraits in offered(best, chances, size, one.choice.spectrum.heights),
+                "listed": one.ntraits
+                in offered(one.choice.spectrum, best, chances, size, MAX_FACTORS),
                 "chance": chances[size],
             }
         )

@@ -106,6 +106,7 @@ class _Found:
     hierarchy: Hierarchy | None = None
     faint: bool = False
     unsure: bool = False
+    alike: bool = False
 
 
 def _search(
@@ -125,7 +126,7 @@ def _search(
         if not resampled:
             traits.fit_other_sizes_roughly()
         search = Search(problem.varied(traits.hierarchy.dispersion), traits.estep)
-        doubts = traits.faint, traits.unsure
+        doubts = traits.faint, traits.unsure, traits.alike
         found = _Found(search, traits.path, traits.model, traits.capped, traits.hierarchy, *doubts)
     else:
         found = _every_factor(problem, resampled)
@@ -251,6 +252,12 @@ def _notes(found: _Found, model: PathPoint) -> tuple[str, ...]:
         return (
             f"The search ended on its cap of {problem.cap} factor{'s' * (problem.cap > 1)}, so "
             f"there may be more. {remedy} raises the cap.",
+        )
+    if found.alike:
+        return (
+            "Each item has too few answers to show alone what it measures, but together they show "
+            "one trait. So none is dropped for that, and their slopes are very uncertain. One "
+            f"slope for all, as with {arg('itemtype', 'Rasch')}, gives better scores.",
         )
     if found.unsure:
         return (

@@ -141,16 +141,16 @@ def _select(state: FitState, door: Door, size: object) -> str:
 def _members(state: FitState, door: Door, full: bool) -> Table:
     groups = grouped_items(state)
     most = len(state.item_names) if full else max(_MOST_NAMES // len(groups), _FEWEST_NAMES)
-    rows, cut, reversed_ = [], False, False
+    rows, cut, reversed_, against = [], False, False, traits.reversed_items(state)
     for factor, items in groups:
         shown = items if len(items) <= most + 1 else items.iloc[:most]
         names = [
-            printable(name, _NAME_WIDTH) + " (-)" * (loading < 0)
-            for name, loading in shown.loading.items()
+            printable(name, _NAME_WIDTH) + " (-)" * runs_against
+            for name, runs_against in against.loc[shown.index].items()
         ]
         if rest := len(items) - len(shown):
             names.append(f"and {rest:,} more")
-        cut, reversed_ = cut or rest > 0, reversed_ or bool((shown.loading < 0).any())
+        cut, reversed_ = cut or rest > 0, reversed_ or bool(against.loc[shown.index].any())
         rows.append(Row((factor or "none", f"{len(items):,}", ", ".join(names))))
     captions = ["(-) marks an item that runs the other way."] * reversed_
     captions += [f"`{door.full}` lists every item."] * cut

@@ -19,6 +19,23 @@ def item_traits(state: FitState) -> pd.Series:
     return pd.Series(names[assigned(state)], state.item_names, object, "trait")
 
 
+def reversed_items(state: FitState) -> pd.Series:
+    """Whether each item runs against its trait, which is what the trait's items have in common.
+
+    Under a general factor, a small loading on the specific one may have either sign.
+    """
+    own, loadings = assigned(state), state.parameters.loadings
+    root = Level(np.eye(loadings.shape[1]), state.parameters.factor_cor).uncorrelated[0]
+    against = np.zeros(len(own), bool)
+    for trait in np.unique(own[own != NO_TRAIT]):
+        rows = loadings[own == trait]
+        shared = np.linalg.svd(rows @ root, full_matrices=False)[0][:, 0]
+        # The trait points the way of its factor, unless every item would then run against it.
+        signs = shared * np.copysign(1, shared @ rows[:, trait]) < 0
+        against[own == trait] = signs & (not signs.all() or rows[:, trait].max() < 0)
+    return pd.Series(against, state.item_names)
+
+
 def ntraits(state: FitState) -> int:
     return count(assigned(state))
 

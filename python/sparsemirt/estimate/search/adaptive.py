@@ -63,6 +63,22 @@ def one_factor(problem: Problem, estep: EPStep) -> OneFactor:
     return OneFactor(free, min(-2 * equal.loglik + criterion.slope_price, criterion(free)))
 
 
+def all_alike(problem: Problem, estep: EPStep, model: PathPoint) -> PathPoint | None:
+    """One factor on every item, if that is what the data show where `model` kept few of them.
+
+    In a thinly answered bank no item may earn a slope alone, while one slope for all plainly does.
+    """
+    criterion, kept = problem.criterion, model.parameters.slopes.any(axis=1)
+    thin = criterion.ncells < _MOST_OBSERVED * criterion.npersons * problem.nitems
+    if not thin or kept.mean() > 1 / 2 or forms(problem.sample.responses).any():
+        return None
+    equal = _equal_slopes(problem, estep)
+    # The price is that of the one slope, and as much again for having looked.
+    if -2 * equal.loglik + 2 * criterion.slope_price > criterion(model):
+        return None
+    return _fitted(problem, estep, equal.parameters)
+
+
 def _is_adaptive(responses: Responses, runner: Runner) -> bool:
     lengths, nitems = responses.lengths[responses.lengths > 0], responses.nitems
     # Equal slopes would run one factor through forms that nothing links.

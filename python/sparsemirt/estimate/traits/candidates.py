@@ -13,6 +13,9 @@ from sparsemirt.estimate.traits.oblique import oblique
 from sparsemirt.estimate.traits.spectrum import Spectrum
 from sparsemirt.model.traits import LEAST_ITEMS, SALIENT, strongest
 
+# A response style is a pattern of signs of which the factors span this share or more.
+_SPANNED = 0.9
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -53,24 +56,54 @@ class Candidate:
 
 
 def candidates(spectrum: Spectrum, size: int) -> Iterator[Candidate]:
-    """The traits among `size` factors, and the same with the two most alike as one.
+    """The traits among `size` factors, the same with the two most alike as one, and those that are
+    left without a response style.
 
     Rotation splits a long scale sooner than it finds a short one, and the second undoes that.
     """
     correlations, axes = spectrum.correlations, spectrum.axes(size)
+    if found := _rotated(correlations, axes, size):
+        yield found
+        if found.ntraits > 1 and (merged := _merged(found)).members.sum(axis=0).min() > 1:
+            yield merged
+    for signs in _styles(axes / correlations.fidelity[:, None]) if size > 2 else ():
+        direction = np.linalg.lstsq(axes, signs * correlations.fidelity, rcond=None)[0]
+        found = _rotated(correlations, axes @ np.linalg.svd(direction[None])[2][1:].T, size)
+        # A style runs with some of a trait's items and against others. A general factor does not.
+        if found and found.ntraits > 1:
+            own = np.sign(found.loadings) * found.members
+            if np.mean(np.abs(signs @ own) / found.members.sum(axis=0)) < _SPANNED**2:
+                yield found
+
+
+def _styles(axes: Array) -> list[Array]:
+    """Patterns of signs that these factors nearly span, sought from the two weakest.
+
+    Acquiescence loads on every item alike. Which way depends on how the item was coded, so the
+    signs are found, and not assumed.
+    """
+    basis, found = np.linalg.qr(axes)[0], []
+    for fitted in axes.T[-2:]:
+        signs = np.zeros(len(axes))
+        # Each round spans more, so no pattern comes back.
+        while not np.array_equal(signs, nearest := np.where(fitted < 0, -1.0, 1.0)):
+            signs, fitted = nearest, basis @ (basis.T @ nearest)
+        new = all(abs(signs @ other) < len(signs) for other in found)
+        if new and np.mean(fitted**2) > _SPANNED:
+            found.append(signs)
+    return found
+
+
+def _rotated(correlations: Correlations, axes: Array, size: int) -> Candidate | None:
     rotated, cor = oblique(axes)
     kept = _with_own_items(rotated / correlations.fidelity[:, None], cor)
     if not kept.any():
-        return
+        return None
     # An item of a minor factor goes with the trait that this factor is closest to.
     among = cor[np.ix_(kept, kept)]
     through = rotated @ np.linalg.solve(among, cor[kept]).T
     loadings = np.where(kept[strongest(rotated), None], rotated[:, kept], through)
-    yield (found := Candidate(correlations, size, loadings, among))
-    if found.ntraits > 1:
-        merged = _merged(found)
-        if merged.members.sum(axis=0).min() > 1:
-            yield merged
+    return Candidate(correlations, size, loadings, among)
 
 
 def _with_own_items(loadings: Array, cor: Array) -> Array:

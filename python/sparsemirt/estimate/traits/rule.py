@@ -19,8 +19,8 @@ SPARE = 3
 _UNEVEN = 0.3
 # About the number of items in a published scale.
 _USUAL_LENGTH = 8
-# Gaps between eigenvalues that are under this share of them are all alike.
-_LEAST_GAP = 0.02
+# The usual bound of discriminant validity: traits that correlate more are hardly distinct.
+_DISTINCT = 0.85
 # A factor passes for noise to the degree 1/height⁴: wholly at the edge, and hardly at twice that.
 _SHARPNESS = 4
 
@@ -32,9 +32,10 @@ class Features(NamedTuple):
     evenness: how far the coefficient of variation of the traits' numbers of items is under
         `_UNEVEN`, times the log of the number of traits: the more scales, the less that is luck.
     length: the distance of the traits' mean number of items from `_USUAL_LENGTH`, in logs.
-    velicer: the distance from the number that Velicer's MAP gives, in logs.
+    likeness: how far the largest correlation between two traits is over `_DISTINCT`.
     gap: the log of the gap after the last factor's eigenvalue, over the next two gaps.
     last: how far the next factor passes for noise, less how far the last one does.
+    waiver: `last` times `length`. Where nothing but noise is left, any length will do.
     minor: the log of the number of factors over the number of traits.
     two: whether it has two traits, which often are just two ways of wording one.
     """
@@ -44,24 +45,26 @@ class Features(NamedTuple):
     misfit: float
     evenness: float
     length: float
-    velicer: float
+    likeness: float
     gap: float
     last: float
+    waiver: float
     minor: float
     two: float
 
 
 WEIGHTS = Features(
-    purity=17.31,
-    modularity=7.56,
-    misfit=-5.79,
-    evenness=7.91,
-    length=-2.58,
-    velicer=-0.37,
+    purity=15.16,
+    modularity=6.62,
+    misfit=-9.29,
+    evenness=8.33,
+    length=-2.87,
+    likeness=-38.47,
     gap=0.39,
-    last=3.05,
-    minor=0.4,
-    two=-0.68,
+    last=0.61,
+    waiver=4.11,
+    minor=0.88,
+    two=-0.83,
 )
 
 
@@ -101,17 +104,21 @@ def _features(one: Candidate, spectrum: Spectrum, links: Array, squares: float) 
     between = one.members.T @ (links @ one.members.astype(links.dtype))
     between /= max(between.sum(), 1e-12)
     last, following, _, later = spectrum.eigenvalues[one.nfactors - 1 : one.nfactors + 3]
-    least = _LEAST_GAP * following
+    # Gaps under an eigenvalue's standard error are all alike.
+    least = following * np.sqrt(2 / spectrum.correlations.pairs)
     noise = np.maximum(spectrum.heights[one.nfactors - 1 : one.nfactors + 1], 1) ** -_SHARPNESS
+    ends = max(noise[1] - noise[0], 0.0) * (one.ntraits == one.nfactors)
+    length = abs(np.log(sizes.mean() / _USUAL_LENGTH))
     return Features(
         purity=np.mean(loadings.max(axis=1) / loadings.sum(axis=1)),
         modularity=between.trace() - np.sum(between.sum(axis=0) ** 2),
         misfit=1 - one.simple[1] / max(squares, 1e-12),
         evenness=max(_UNEVEN - sizes.std() / sizes.mean(), 0.0) * np.log(one.ntraits),
-        length=abs(np.log(sizes.mean() / _USUAL_LENGTH)),
-        velicer=abs(np.log(one.ntraits / spectrum.velicer)),
+        length=length,
+        likeness=np.abs(one.simple[0] - np.eye(one.ntraits)).max().clip(_DISTINCT, 1) - _DISTINCT,
         gap=np.log((last - following + least) / (following - later + least)),
-        last=max(noise[1] - noise[0], 0.0) * (one.ntraits == one.nfactors),
+        last=ends,
+        waiver=ends * length,
         minor=np.log(one.nfactors / one.ntraits),
         two=one.ntraits == 2,
     )

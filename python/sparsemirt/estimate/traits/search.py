@@ -7,17 +7,18 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.outcome import Hierarchy, Level, PathPoint
 from sparsemirt.estimate.problem import Problem
+from sparsemirt.estimate.search.adaptive import all_alike
 from sparsemirt.estimate.search.ladder import FEW_FACTORS, Search
 from sparsemirt.estimate.search.rotation import varimax
 from sparsemirt.estimate.traits import correlations
 from sparsemirt.estimate.traits.candidates import Candidate, candidates
 from sparsemirt.estimate.traits.fitters import OnCorrelations, OnResponses
-from sparsemirt.estimate.traits.levels import CLEAR, offered
+from sparsemirt.estimate.traits.levels import offered
 from sparsemirt.estimate.traits.models import fit_level, pruned
 from sparsemirt.estimate.traits.rule import SPARE, Choice
 from sparsemirt.estimate.traits.set_aside import further_factors, most_likely, set_aside
 from sparsemirt.estimate.traits.sketch import Sketcher
-from sparsemirt.estimate.traits.spectrum import Spectrum
+from sparsemirt.estimate.traits.spectrum import CLEAR, Spectrum
 from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.traits import LEAST_ITEMS, SALIENT
@@ -38,6 +39,7 @@ class TraitSearch:
     capped: whether more traits were seen than the cap allows.
     faint: that there is no trait, and yet the items are not independent.
     unsure: that there are too few answers to choose the number.
+    alike: that the one trait shows only when all items are taken to measure it.
     noise: how many times a sample's own noise the data hold, which is twice in a resample.
     """
 
@@ -47,7 +49,7 @@ class TraitSearch:
         self.estep = self._search.estep
         self._independent = self._search.refit(problem.starts.independent)
         self.model, self.path, self.capped = self._independent, [self._independent], False
-        self.hierarchy, self.faint, self.unsure = Hierarchy(), False, False
+        self.hierarchy, self.faint, self.unsure, self.alike = Hierarchy(), False, False, False
         # The fit with factors to spare, if the correlations had to come from one.
         self._dense: PathPoint | None = None
         self._like = self._independent.parameters
@@ -60,6 +62,8 @@ class TraitSearch:
             self._learn()
         elif size:
             self._fit_size(size, level)
+        if size != 0 and self.model.parameters.nfactors <= 1:
+            self._try_all_alike()
         self.path = [self.model] if size is not None else [*dict.fromkeys([*self.path, self.model])]
 
     def choice(self) -> Choice:
@@ -131,24 +135,29 @@ class TraitSearch:
         cap, (best, chances) = self.problem.cap, self.choice().weigh()
         chosen, chances = self._supported(best, chances)
         self.capped = chosen > cap or chosen == self._spectrum.most == cap > 1
-        best = {size: found for size, found in best.items() if size <= cap}
         if not chosen:
             nothing = np.zeros((self.problem.nitems, 0))
             found, price = self._spectrum.correlations, self.problem.criterion.slope_price
             aside = set_aside(found, nothing, np.zeros(len(nothing)), price)
             self.hierarchy, self.faint = Hierarchy(set_aside=aside), self._is_one_far_better()
             return
-        chosen = min(chosen, max(best))
+        chosen = max(size for size in best if size <= min(chosen, cap))
         self.unsure = self._is_unsure(best[chosen])
         self._fit(best[chosen].level, cap, minor=best[chosen].nfactors > chosen)
-        sizes = offered(best, chances, chosen, self._spectrum.heights)
-        (own,) = self.hierarchy.levels
+        levels = offered(self._spectrum, best, chances, chosen, cap)
+        (levels[chosen],) = self.hierarchy.levels
         self.hierarchy = replace(
             self.hierarchy,
-            levels=tuple(own if size == chosen else best[size].level for size in sizes),
+            levels=tuple(levels.values()),
             recommended=chosen,
             probabilities=tuple(chances[1:].tolist()),
         )
+
+    def _try_all_alike(self) -> None:
+        if (model := all_alike(self.problem, self.estep, self.model)) is not None:
+            self.model, self.faint, self.unsure, self.alike = model, False, False, True
+            if self.problem.settings.nfactors is None:
+                self.hierarchy = Hierarchy((Level.of(model.parameters),), 1, 1)
 
     def _supported(self, best: dict[int, Candidate], chances: Array) -> tuple[int, Array]:
         """The likeliest number that is more than chance, or 0, and the chances of those left.

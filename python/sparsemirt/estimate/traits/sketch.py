@@ -15,6 +15,8 @@ from sparsemirt.estimate.traits.correlations import LEAST_UNIQUENESS, Correlatio
 # Loadings are dropped at these rising shares of their price, so that the others can make up for
 # the small ones before the larger ones are judged. The last share holds until nothing moves.
 _SHARES, _MOST_ROUNDS = (0.1, 0.25, 0.5, 0.75, 1.0), 14
+# Small loadings can hold each other up by turning a factor. So a second search drops them together.
+_HARSH_SHARES = (4.0, 4.0, 1.0)
 # Steps of EM between rounds and at the end, and the gain in χ² that ends them sooner.
 _BETWEEN, _AT_THE_END, _LEAST_GAIN = 4, 40, 0.2
 # No sum of squares is taken to be smaller, so that a factor without items can still be solved for.
@@ -60,12 +62,20 @@ class Sketcher:
         visible = self._persons * own**2 >= _SHARES[1] * price
         largest = np.abs(own) == np.abs(own).max(axis=1, keepdims=True)
         own = np.where(pattern == 1, own + _TINY, own * (learnt & (visible | largest)))
-        items, seen = np.arange(len(own)), set()
+        first = self._stepwise(own, cor, oblique, learnt, _SHARES)
+        own, cor = first.loadings * self._fidelity, first.factor_cor
+        second = self._stepwise(own, cor, oblique, learnt, _HARSH_SHARES)
+        return min(first, second, key=lambda s: s.deviance + self._criterion.price(s.loadings))
+
+    def _stepwise(
+        self, own: Array, cor: Array, oblique: bool, learnt: Array, shares: tuple[float, ...]
+    ) -> Sketch:
+        items, price, seen = np.arange(len(own)), self._criterion.cross_price, set()
         for turn in range(_MOST_ROUNDS):
             own, cor, found = self._ascend(own, cor, oblique, _BETWEEN)
-            share, active = _SHARES[min(turn, len(_SHARES) - 1)], own != 0
+            share, active = shares[min(turn, len(shares) - 1)], own != 0
             worth, values = self._worth(own, found)
-            gains = np.where(active, share * price - worth, worth - price)
+            gains = np.where(active, share * price - worth, worth - max(share, 1) * price)
             # An item's only loading is not a cross-loading, and is not priced as one.
             gains[~learnt | (active & (active.sum(axis=1, keepdims=True) == 1))] = 0.0
             moved = items[gains.max(axis=1) > 0]

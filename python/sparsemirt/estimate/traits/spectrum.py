@@ -4,16 +4,16 @@ This is Jöreskog's (1969) image factor analysis: each item's uniqueness is take
 to the variance that the other items leave unexplained.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.estimate.start import LARGEST_FULL_EIGENPROBLEM, leading
+from sparsemirt.estimate.start import leading
 from sparsemirt.estimate.traits.correlations import Correlations
 
 # A size is judged against the eigenvalues that follow it.
 _FOLLOWING = 3
+# A factor that stands this many times as high as noise, or as the next one, needs no further test.
+CLEAR = 2.0
 
 
 class Spectrum:
@@ -26,13 +26,13 @@ class Spectrum:
     def __init__(self, correlations: Correlations, most: int) -> None:
         self.correlations, matrix = correlations, correlations.matrix
         nitems, count = len(matrix), most + _FOLLOWING
-        self.most, whole = most, nitems <= LARGEST_FULL_EIGENPROBLEM
-        values, self._components = leading(matrix, nitems if whole else count)
-        values, uniqueness = np.maximum(values, 1e-9), correlations.uniqueness
+        self.most, uniqueness = most, correlations.uniqueness
+        values, components = leading(matrix, nitems if uniqueness is None else min(count, nitems))
+        values = np.maximum(values, 1e-9)
         if uniqueness is None:
             # Shrunk towards independence, or with few persons every item would seem explained.
             shrunk = values + (1 - values) * nitems / (nitems + correlations.pairs)
-            uniqueness = 1 / (self._components**2 @ (1 / shrunk))
+            uniqueness = 1 / (components**2 @ (1 / shrunk))
         self.eigenvalues = np.pad(values, (0, count), "edge")[:count]
 
         root = np.sqrt(uniqueness).astype(matrix.dtype)[:, None]
@@ -48,15 +48,3 @@ class Spectrum:
         """(J, size) the loadings of uncorrelated factors."""
         lengths = np.maximum(self._scaled[:size] - self._rest[size], 1e-6)
         return self._vectors[:, :size] * np.sqrt(lengths)
-
-    @cached_property
-    def velicer(self) -> int:
-        """The number of components that leaves the least partial correlation (Velicer, 1976)."""
-        matrix, count = self.correlations.matrix, min(self.most, len(self._components) - 1)
-        loadings = self._components[:, :count] * np.sqrt(self.eigenvalues[:count])
-        left, averages = matrix.copy(), []
-        for column in loadings.T.astype(matrix.dtype):
-            left -= np.outer(column, column)
-            weights = 1 / np.maximum(left.diagonal(), 1e-9)
-            averages.append(weights @ (left * left) @ weights)
-        return int(np.argmin(averages)) + 1 if averages else 1
