@@ -1,129 +1,118 @@
-"""Instruments with a published scoring key: the default against parallel analysis and EGA."""
+"""Instruments with a published scoring key: the default against MAP, parallel analysis and EGA."""
 
 import subprocess
 import sys
 import tempfile
-from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple
 
+import corpus
+import learn_traits
 import numpy as np
 import page
 import pandas as pd
+from corpus import placed
 from peers import version
-from scipy.optimize import linear_sum_assignment
-from study import Study
+from study import MissingData, Study
 
 from sparsemirt import sparse_mirt
-from sparsemirt.data.coding import code_responses
-from sparsemirt.estimate.outcome import Settings
-from sparsemirt.estimate.problem import Problem
-from sparsemirt.estimate.traits.levels import RULE, Rule
-from sparsemirt.estimate.traits.search import TraitSearch
-from sparsemirt.posterior.sample import Sample
-from sparsemirt.runtime.runner import Runner
+from sparsemirt.estimate.traits.oblique import oblique
+from sparsemirt.estimate.traits.rule import WEIGHTS
 
 TITLE = "Real instruments"
-METHODS = ("default", "`correlated=True`", "parallel analysis", "EGA")
 _PEERS = {"parallel": "psych", "ega": "EGAnet"}
-_SMALL = 0.15
-_CHANGES = (0.8, 0.9, 1.1, 1.25)
-
-
-class Answer(NamedTuple):
-    ntraits: int
-    placed: float
-
-
-class Result(NamedTuple):
-    """answers: one for each of `METHODS`. by_rule: the number of traits under each other rule."""
-
-    answers: list[Answer]
-    levels: list[int]
-    small: float
-    by_rule: list[int]
-
-
-def placed(traits: Any, key: Any) -> float:
-    """The share of items on their own scale, with traits matched to scales one to one."""
-    counts = pd.crosstab(np.asarray(traits, object), np.asarray(key)).to_numpy()
-    return float(counts[linear_sum_assignment(-counts)].sum() / len(key)) if counts.size else 0.0
+_NAMES = {"map": "Velicer's MAP", "parallel": "parallel analysis", "ega": "EGA"}
+_REVERSALS = 100
 
 
 def run(study: Study) -> page.Section:
-    index = study.read("keyed/index").set_index("name")
-    moved = [
-        replace(RULE, **{field.name: getattr(RULE, field.name) * change})
-        for field in fields(Rule)
-        for change in _CHANGES
-    ]
-    rng, centre = np.random.default_rng(0), np.array(list(vars(RULE).values()))
-    drawn = [Rule(*centre * 1.25 ** rng.uniform(-1, 1, len(centre))) for _ in range(300)]
-    results = study.map(_analyse, [(study, row, moved + drawn) for _, row in index.iterrows()])
-    scales = index.scales.to_numpy()
-    errors = np.abs([result.by_rule for result in results] - scales[:, None])
+    if not any((study.data / folder / "index.csv").is_file() for folder in corpus.FOLDERS):
+        raise MissingData("the data folder has no keyed/index.csv.")
+    index, quick = corpus.index(study.data), study.effort.sizes
+    known = learn_traits.examples(study.data, quick or learn_traits.SIMULATIONS)
+    repeats = range(quick or learn_traits.REPEATS)
+    folds = [learn_traits.cross_validate(known, seed) for seed in repeats]
+    folded = pd.DataFrame(map(learn_traits.figures, folds))
 
+    rng = np.random.default_rng(0)
+    tries = np.bincount(
+        np.resize(rng.permutation(len(index)), quick or _REVERSALS), None, len(index)
+    )
+    cases = [(study, row, count) for (_, row), count in zip(index.iterrows(), tries, strict=True)]
+    found = pd.DataFrame(study.map(_analyse, cases), index.index)
+    found[["map_traits", "map_placed"]] = [_velicer(study, index, e) for e in known if e.family]
+    shipped = learn_traits.figures(found.assign(exact=found.ntraits == index.scales))
+
+    totals = [
+        ["sparsemirt, cross-validated", f"{folded.exact.mean():.1f}", folded.placed.mean()],
+        ["sparsemirt as shipped, in view", f"{shipped.exact:.0f}", shipped.placed],
+        *(
+            [name, f"{sum(found[f'{m}_traits'] == index.scales)}", found[f"{m}_placed"].mean()]
+            for m, name in _NAMES.items()
+        ),
+    ]
+    sureness = {
+        "": "",
+        "key among the levels": ".1f",
+        "mean chance": ".2f",
+        "share right": ".2f",
+        "in the surer half": ".2f",
+        "in the other half": ".2f",
+    }
+    labelled = index.get("key", pd.Series(index=index.index)) == "model-labelled"
     sets = [
         [
-            *(name, row.persons, row["items"], row.scales),
-            *(f"{size} ({share:.2f})" for size, share in found.answers),
-            ", ".join(map(str, found.levels)),
+            *(name + " †" * bool(labelled[name]), row.persons, row["items"], row.scales),
+            f"{own.ntraits} ({own.placed:.2f})",
+            *(f"{own[f'{m}_traits']:.0f} ({own[f'{m}_placed']:.2f})" for m in _NAMES),
+            own.levels,
         ]
-        for (name, row), found in zip(index.iterrows(), results, strict=True)
-    ]
-    answers = np.array([result.answers for result in results])
-    misses = np.abs(answers[:, :, 0] - scales[:, None])
-    totals = zip(
-        METHODS, (misses == 0).sum(0), (misses <= 1).sum(0), answers[:, :, 1].mean(0), strict=True
-    )
-    exact, near = _held_out(errors[:, len(moved) :])
-    sensitivity = [
-        [
-            field.name,
-            getattr(RULE, field.name),
-            *(f"{(e == 0).sum()}, {(e <= 1).sum()}" for e in own),
-        ]
-        for field, own in zip(
-            fields(Rule), np.split(errors.T[: len(moved)], len(fields(Rule))), strict=True
-        )
+        for (name, row), (_, own) in zip(index.iterrows(), found.iterrows(), strict=True)
     ]
     sources = [
         f"{package} {version(package)} was run"
         if _is_live(study, package)
-        else f"{package}'s figures are those in `keyed/index.csv`"
-        for package in _PEERS.values()
+        else f"{_NAMES[method]}'s figures are those in the data's `index.csv`"
+        for method, package in _PEERS.items()
     ]
     blocks = [
         f"Each of these {len(index)} instruments has a scoring key, which says what its authors "
-        "meant and is not a truth. Every method was given the responses and nothing else. An item "
-        "is *placed* if it is on its own scale, once traits are matched to scales one to one.",
-        page.table({"": "", "exact": "d", "within one": "d", "placed": ".2f"}, totals),
-        "Parallel analysis is `psych::fa.parallel` on components, followed by `fa` with oblimin. "
-        f"EGA is `EGAnet::EGA` at its defaults. Here {page.series(sources)}. With "
-        f"`correlated=True`, {np.mean([result.small for result in results]):.1%} of an "
-        f"instrument's non-zero loadings are under {_SMALL} on average. The cells below give the "
-        "number of traits, and the share placed.",
+        f"meant and is not a truth. The keys of {labelled.sum()}, marked † below, are "
+        "model-labelled: a language model assigned the items or picked the level. Every method was "
+        "given the responses and nothing else. An item is *placed* if it is on its own scale, once "
+        "traits are matched to scales one to one.",
+        page.table({"": "", "number of traits exact": "s", "placed": ".2f"}, totals),
+        "The rule's weights were learnt from these instruments. The cross-validated row learns "
+        f"them again without each of {learn_traits.FOLDS} folds, and related forms share a fold. "
+        f"It is the mean of {len(folds)} draws of the folds, which gave {folded.exact.min():.0f} "
+        f"to {folded.exact.max():.0f} exact, and it places the items before the level is fitted to "
+        "the responses. The features and constants were chosen with all the instruments in view, "
+        "so even that row flatters the rule somewhat.",
+        "MAP runs on our correlations, and is followed by our rotation. Parallel analysis is on "
+        "components and followed by an oblique rotation. EGA is `EGAnet::EGA` at its defaults. "
+        f"Here {page.series(sources)}.",
+        "### How sure the choice is",
+        "The *chance* is the chosen level's entry in `level_probabilities`.",
+        page.table(
+            sureness,
+            [["cross-validated", *folded.mean().iloc[2:]], ["as shipped", *shipped.iloc[2:]]],
+        ),
+        f"In {tries.sum()} further fits, one item was reversed at random. Every item kept its "
+        f"trait in {found.unmoved.sum()} of them.",
+        "### The weights",
+        "[The method](method.md#choosing-the-traits) defines the features. "
+        "`python reproduce/learn_traits.py --data FOLDER` learns the weights and prints their "
+        "cross-validation.",
+        page.table({"": "", **dict.fromkeys(WEIGHTS._fields, "g")}, [["weight", *WEIGHTS]]),
+        "### Each instrument",
+        "A cell gives the number of traits and the share placed. The levels are followed by their "
+        "chances.",
         page.table(
             {
-                "": "",
-                "persons": ",d",
-                "items": "d",
-                "key": "d",
-                **dict.fromkeys(METHODS, "s"),
+                **{"": "", "persons": ",d", "items": "d", "key": "d"},
+                **dict.fromkeys(["as shipped", *_NAMES.values()], "s"),
                 "levels": "",
             },
             sets,
-        ),
-        "### How much the constants matter",
-        "These instruments were in view when the rule was designed, so the figures above flatter "
-        f"it. As a partial check, {len(drawn)} rules were drawn with every constant moved by up to "
-        "a quarter, and each instrument in turn was scored by the rules that did best on the other "
-        f"{len(index) - 1}. Left out in that way, {exact:.1f} are exact and {near:.1f} within one. "
-        "That checks the constants, and not the form of the rule.",
-        "The table moves one [constant](method.md#choosing-the-traits) at a time, and counts the "
-        "instruments that are exact and within one.",
-        page.table(
-            {"constant": "", "value": "g", **{f"× {c}": "s" for c in _CHANGES}}, sensitivity
         ),
         "### Sources",
         page.table(
@@ -134,24 +123,41 @@ def run(study: Study) -> page.Section:
     return page.Section(TITLE, blocks)
 
 
-def _analyse(study: Study, row: pd.Series, rules: list[Rule]) -> Result:
-    responses = study.read(f"keyed/{row.name}")
-    key = study.read(f"keyed/{row.name}_key").set_index("item").scale[responses.columns]
-    fits = [sparse_mirt(responses, correlated=c, threads=1, verbose=False) for c in (False, True)]
-    answers = [Answer(fit.ntraits, placed(fit.traits.reindex(key.index), key)) for fit in fits]
+def _analyse(study: Study, row: pd.Series, reversals: int) -> dict[str, object]:
+    _, responses, key, nscales = corpus.instrument(study.data, row)
+    fit = sparse_mirt(responses, threads=1, verbose=False)
+    chances, traits = fit.level_probabilities, fit.traits.reindex(key.index)
+    found = {
+        "ntraits": fit.ntraits,
+        "placed": placed(traits, key),
+        "listed": nscales in chances.index,
+        "chance": chances.get(fit.ntraits, np.nan),
+        "levels": ", ".join(f"{size} ({chance:.0%})" for size, chance in chances.items()),
+        "unmoved": 0,
+    }
+    for item in np.random.default_rng(len(responses)).choice(responses.columns, reversals):
+        column = responses[item].min() + responses[item].max() - responses[item]
+        other = sparse_mirt(responses.assign(**{item: column}), threads=1, verbose=False).traits
+        found["unmoved"] += placed(other.reindex(key.index).fillna(""), traits.fillna("")) == 1
     for method, package in _PEERS.items():
+        answer = row[f"{method}_traits"], row[f"{method}_placed"]
         if _is_live(study, package):
-            traits = _peer(method, study.data / f"keyed/{row.name}.csv")
-            answers.append(Answer(traits.ntraits.iloc[0], placed(traits.trait, key)))
-        else:
-            answers.append(Answer(row[f"{method}_traits"], row[f"{method}_placed"]))
-    sizes = np.abs(fits[1].loadings.to_numpy())
-    with Runner(threads=1, verbose=False) as runner:
-        sample = Sample.patterns(code_responses(responses).responses)
-        search = TraitSearch(Problem(sample, Settings(retain="traits", bounded=True), runner))
-        search.run()
-        by_rule = [search.recommended_by(rule) for rule in rules]
-    return Result(answers, list(fits[0].levels), np.mean(sizes[sizes > 0] < _SMALL), by_rule)
+            peer = _peer(method, study.data / row.folder / f"{row.name}.csv")
+            answer = peer.ntraits.iloc[0], placed(peer.trait, key)
+        found[f"{method}_traits"], found[f"{method}_placed"] = answer
+    return found
+
+
+def _velicer(study: Study, index: pd.DataFrame, one: learn_traits.Example) -> tuple[int, float]:
+    """The number of components that leaves the least partial correlation, and the share placed."""
+    spectrum, averages = one.choice.spectrum, []
+    left = spectrum.correlations.matrix.copy()
+    values, vectors = np.linalg.eigh(left)
+    for k in range(1, spectrum.most + 1):
+        left -= values[-k] * np.outer(vectors[:, -k], vectors[:, -k])
+        averages.append(np.sum(left**2 / np.outer(left.diagonal(), left.diagonal())))
+    size, key = int(np.argmin(averages)) + 1, corpus.instrument(study.data, index.loc[one.name]).key
+    return size, placed(np.abs(oblique(spectrum.axes(size))[0]).argmax(axis=1), key)
 
 
 def _is_live(study: Study, package: str) -> bool:
@@ -165,12 +171,3 @@ def _peer(method: str, responses: Path) -> pd.DataFrame:
         command = ["Rscript", Path(__file__).with_suffix(".R"), method, responses, traits]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         return pd.read_csv(traits)
-
-
-def _held_out(errors: np.ndarray) -> tuple[float, float]:
-    """How many sets are exact and within one, under the rules that are best on the other sets."""
-    merit = (errors == 0) + (errors <= 1) * 1.0
-    others = merit.sum(axis=0) - merit
-    best = others == others.max(axis=1, keepdims=True)
-    exact, near = (np.average(errors <= most, axis=1, weights=best).sum() for most in (0, 1))
-    return exact, near

@@ -1,19 +1,27 @@
-"""Simulated questionnaires with the faults of real ones."""
+"""Simulated questionnaires with the faults of real ones, item pools and tests."""
 
+from collections.abc import Callable
 from itertools import product
 
-import numpy as np
+import corpus
 import page
 import pandas as pd
-from instruments import placed
 from study import Study
 
-from sparsemirt import simulate, sparse_mirt
+from sparsemirt import sparse_mirt
 
-TITLE = "Simulated questionnaires with faults"
-DESIGNS = ("scales", "minor_factors", "doublets", "yea_saying", "careless", "skewed", "messy")
+TITLE = "Simulations"
+DESIGNS = corpus.FAULTS
 # Persons, and how many questionnaires of each design.
 SIZES = {300: 9, 1000: 6, 5000: 3, 50_000: 2}
+KINDS = {
+    "pools of 1 to 8 scales of 4 to 30 items, with cross-loadings and minor factors": corpus.pool,
+    "data from the model, a quarter of them in the paper's and the bifactor designs": (
+        corpus.from_the_model
+    ),
+    "tests of 1 to 3 subjects that correlate 0.55 to 0.85, with guessing": corpus.achievement_test,
+}
+_EACH_KIND = 100
 
 
 def run(study: Study) -> page.Section:
@@ -31,8 +39,17 @@ def run(study: Study) -> page.Section:
     settings = (
         found.assign(right=found.error == 0).groupby("correlated")[["right", "placed"]].mean()
     )
+    kinds = []
+    for kind, draw in KINDS.items():
+        seeds = range(study.effort.sizes or _EACH_KIND)
+        own = pd.DataFrame(study.map(_try_kind, [(draw, seed) for seed in seeds]))
+        kinds.append([kind, _tally(own.error), own.placed.mean()])
     blocks = [
-        "These are the [designs](simulation.md#named-designs) of `simulate`, with 1 to 6 traits "
+        "The rule was also trained on simulations of the kinds below, but with other seeds. "
+        "reproduce/corpus.py draws them.",
+        page.table({"": "", "number right": "s", "placed": ".3f"}, kinds),
+        "The questionnaires with faults are the [designs](simulation.md#named-designs) of "
+        "`simulate`, with 1 to 6 traits "
         "of 5 to 10 items each. The traits all correlate 0, 0.3 or 0.6, and every other fit has "
         "`correlated=True`. A cell counts the questionnaires whose number of traits was right, "
         "and says how many had too few (−) or too many (+).",
@@ -47,20 +64,19 @@ def run(study: Study) -> page.Section:
 
 
 def _try(design: str, n: int, seed: int) -> dict[str, object]:
-    rng, correlated = np.random.default_rng(seed), bool(seed % 2)
-    ntraits, each, cor = int(rng.integers(1, 7)), int(rng.integers(5, 11)), seed % 3 * 0.3
-    responses = simulate(
-        design,
-        n=n,
-        nitems=ntraits * each,
-        nfactors=ntraits,
-        factor_cor=np.where(np.eye(ntraits), 1.0, cor),
-        seed=seed,
-    )
-    fit = sparse_mirt(responses, correlated=correlated, threads=1, verbose=False)
-    share = placed(fit.traits, np.repeat(np.arange(ntraits), each))
-    error = fit.ntraits - ntraits
-    return {"design": design, "n": n, "correlated": correlated, "error": error, "placed": share}
+    found = _fitted(corpus.faulty(design, n, seed), correlated := bool(seed % 2))
+    return {"design": design, "n": n, "correlated": correlated, **found}
+
+
+def _try_kind(draw: Callable[[int], corpus.Case], seed: int) -> dict[str, float]:
+    return _fitted(draw(seed), False)
+
+
+def _fitted(case: corpus.Case, correlated: bool) -> dict[str, float]:
+    fit = sparse_mirt(case.responses, correlated=correlated, threads=1, verbose=False)
+    traits = fit.traits.reindex(case.responses.columns)
+    placed = float("nan") if case.key is None else corpus.placed(traits, case.key)
+    return {"error": fit.ntraits - case.ntraits, "placed": placed}
 
 
 def _tally(errors: pd.Series) -> str:

@@ -28,6 +28,8 @@ Items are named `english1`, …, `math1`, … by their number in the test |
 `item`, `scale` |
 | `keyed/index.csv` | a row for each instrument: `name`, `persons`, `items`, `scales`, `credit`, \
 `source`, and the peers' `parallel_traits`, `parallel_placed`, `ega_traits` and `ega_placed` |
+| `instruments/` | more instruments, laid out as `keyed/` is. The index's `key` says \
+which are model-labelled |
 """
 
 PAPER = """\

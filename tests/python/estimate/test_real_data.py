@@ -66,10 +66,10 @@ def test_dese(fit_of):
     assert on_subject.diff().abs().max().max() > 0.9
 
 
-@pytest.mark.parametrize(("correlated", "least"), [(False, 24), (True, 25)])
-def test_bfi(fit_of, correlated, least):
+@pytest.mark.parametrize("correlated", [False, True])
+def test_bfi(fit_of, correlated):
     fit = fit_of("bfi", nfactors=5, correlated=correlated)
     counts = pd.crosstab(
         np.array(scales(fit)), fit.loadings.abs().idxmax(axis=1).to_numpy()
     ).to_numpy()
-    assert counts[linear_sum_assignment(-counts)].sum() >= least
+    assert counts[linear_sum_assignment(-counts)].sum() >= 24

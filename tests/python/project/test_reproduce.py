@@ -63,9 +63,8 @@ def test_a_quick_run_writes_every_section_and_says_what_it_skipped(tmp_path):
     assert "Skipped mirt on ibp" in done.stderr
     assert "the data folder has no ability.csv" in text
     traits = (tmp_path / "out" / "traits.md").read_text(encoding="utf-8")
-    assert (
-        "| default | 2 | 2 | 1.00 |" in traits and "| parallel analysis | 0 | 2 | 0.70 |" in traits
-    )
+    assert "| sparsemirt as shipped, in view | 2 | 1.00 |" in traits
+    assert "| parallel analysis | 0 | 0.70 |" in traits and "| Velicer's MAP | 2 | 1.00 |" in traits
     assert "| `messy` |" in traits
     recovery = (tmp_path / "out" / "recovery.md").read_text(encoding="utf-8")
     assert "| no shifts | 1 | 100% |" in recovery and "1 random tests, 1 converged" in recovery

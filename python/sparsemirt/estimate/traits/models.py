@@ -12,10 +12,11 @@ from sparsemirt.model import traits
 from sparsemirt.model.rank_conditions import can_turn
 from sparsemirt.model.traits import NO_TRAIT, SALIENT
 
-# No further form is tried once one gives this share of the items the level's own trait.
+# Uncorrelated factors stand for the traits if they give this share of the items the same one.
 _FAITHFUL = 0.95
 # A general factor is worth a lower share, since without it the traits' correlations go unexplained.
 _FAIR = 0.8
+_MOST_REPAIRS = 2
 # No trait is taken to correlate more than this with the general factor at the start.
 _HIGHEST_SATURATION = 0.92
 
@@ -41,7 +42,7 @@ def fit_level(fitter: OnResponses, level: Level, most: int, minor: bool) -> tupl
     hopeless = alike and level.ntraits > FEW_FACTORS
     unguided = [] if hopeless else [fitter.fork().unguided]
     (oblique, *general), *rotated = fitter.problem.runner.together(guided, *unguided)
-    return oblique.level, fitter.model(_uncorrelated(fitter, oblique, [*rotated, *general]))
+    return oblique.level, fitter.model(_uncorrelated(fitter, oblique, [*rotated, *general], minor))
 
 
 def pruned(level: Level, least: float) -> Level:
@@ -74,17 +75,29 @@ def _with_general_factor(fitter: OnResponses, level: Level, most: int) -> list[F
     reference: int | None = int(np.abs(saturations).argmax())
     if 2 < level.ntraits < most:
         bifactor = _upright(fitter, *_bifactor(level, saturations))
-        reference = _collapsed(bifactor.loadings[:, 1:], level.loadings)
+        reference = _collapsed(bifactor[0].loadings[:, 1:], level.loadings)
     if reference is None:
-        return [bifactor]
-    return [_upright(fitter, *_bifactor_less_one(level, reference))]
+        return bifactor
+    return _upright(fitter, *_bifactor_less_one(level, reference))
 
 
-def _upright(fitter: OnResponses, loadings: Array, pattern: Array) -> Form:
-    return fitter.guided(Level(loadings, np.eye(loadings.shape[1])), pattern, False)
+def _upright(fitter: OnResponses, loadings: Array, pattern: Array) -> list[Form]:
+    """The uncorrelated form, and again without any cross-loadings that outgrew their item's own."""
+    size, items = loadings.shape[1], np.arange(len(loadings))
+    forms = [fitter.guided(Level(loadings, np.eye(size)), pattern, False)]
+    for _ in range(_MOST_REPAIRS):
+        found = traits.assign(forms[-1].loadings, False)
+        astray = (found != NO_TRAIT) & np.isnan(pattern[items, found]) & (pattern == 1).any(axis=1)
+        if not astray.any():
+            break
+        pattern = pattern.copy()
+        pattern[astray, found[astray]] = 0.0
+        start = Level(forms[-1].loadings * (pattern != 0), np.eye(size))
+        forms.append(fitter.guided(start, pattern, False))
+    return forms
 
 
-def _uncorrelated(fitter: OnResponses, oblique: Form, forms: list[Form]) -> Form:
+def _uncorrelated(fitter: OnResponses, oblique: Form, forms: list[Form], minor: bool) -> Form:
     """The best way to give the same traits on uncorrelated factors, `forms` among them."""
     level = oblique.level
     size, target = level.ntraits, traits.assign(level.loadings, True)
@@ -99,22 +112,33 @@ def _uncorrelated(fitter: OnResponses, oblique: Form, forms: list[Form]) -> Form
             signs = np.sign(form.loadings[:, general] * expected)
             if abs(signs.sum()) < _FAIR * np.count_nonzero(signs):
                 return 0.0
-        # Where the factors really are uncorrelated, theirs is the better assignment, unless one of
-        # them has shrunk to a doublet.
-        whole = np.count_nonzero(form.loadings, axis=0).min() >= traits.LEAST_ITEMS
-        if form.level.ntraits == size and form.cost <= oblique.cost and whole:
+        # Where the factors really are uncorrelated, theirs is the better assignment.
+        if not minor and form.level.ntraits == size and _is_upright(fitter, form, oblique):
             return 1.0
         return float(traits.overlap(found, target).max(axis=1).sum() / np.sum(target != NO_TRAIT))
 
     if max(map(fidelity, forms), default=0.0) < _FAITHFUL:
-        forms.append(_upright(fitter, level.uncorrelated[0], _pattern(level.loadings)))
-    general = (form for form in forms if traits.general_factor(form.loadings) is not None)
-    if max(map(fidelity, forms)) < _FAITHFUL and not any(fidelity(f) > _FAIR for f in general):
-        # Cross-loadings that stand in for correlations can outgrow a trait's own loadings.
-        forms.append(fitter.refit(Level(level.loadings, np.eye(size)), False))
+        forms += _upright(fitter, level.uncorrelated[0], _pattern(level.loadings))
     # An item on another trait than the level's costs the χ² of a salient loading.
     price = fitter.problem.criterion.ncells * SALIENT**2
-    return min(forms, key=lambda f: (not fidelity(f), f.cost + price * (1 - fidelity(f))))
+    best = min(forms, key=lambda f: (not fidelity(f), f.cost + price * (1 - fidelity(f))))
+    if fidelity(best) >= (_FAITHFUL if traits.general_factor(best.loadings) is None else _FAIR):
+        return best
+    # Cross-loadings that stand in for correlations can outgrow a trait's own loadings.
+    return max(best, fitter.refit(Level(level.loadings, np.eye(size)), False), key=fidelity)
+
+
+def _is_upright(fitter: OnResponses, form: Form, oblique: Form) -> bool:
+    """Whether an uncorrelated form does as well as the correlated one, with no doublet.
+
+    Items that measure several factors alike can be had with fewer loadings on correlated ones. So
+    a form whose loadings are nearly all salient need only have the higher likelihood.
+    """
+    sizes, price = np.abs(form.loadings), fitter.problem.criterion.price
+    salient = np.mean(sizes[sizes > 0] >= SALIENT) >= _FAITHFUL
+    spared = max(price(form.loadings) - price(oblique.loadings), 0.0) * salient
+    whole = np.count_nonzero(sizes, axis=0).min() >= traits.LEAST_ITEMS
+    return bool(whole and form.cost - spared <= oblique.cost)
 
 
 def _unnested(level: Level) -> Level | None:
