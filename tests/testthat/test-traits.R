@@ -18,6 +18,13 @@ test_that("a fit has its traits and levels", {
   expect_output(summary(nested_fit), "The items measure 3 traits")
 })
 
+test_that("each level has its chance", {
+  chances <- nested_fit$level_probabilities
+  expect_identical(names(chances), names(nested_fit$levels))
+  expect_true(chances[["3"]] > 0.5 && sum(chances) <= 1)
+  expect_output(summary(nested_fit), "select_model\\(fit, 1\\)")
+})
+
 test_that("retain keeps a doublet only when asked", {
   responses <- simulate_responses("doublets", n = 1500, nitems = 12, nfactors = 2, seed = 1)
   fit <- sparse_mirt(responses, seed = 1)

@@ -82,7 +82,8 @@ def _styles(axes: Array) -> list[Array]:
     Acquiescence loads on every item alike. Which way depends on how the item was coded, so the
     signs are found, and not assumed.
     """
-    basis, found = np.linalg.qr(axes)[0], []
+    basis = np.linalg.qr(axes)[0]
+    found: list[Array] = []
     for fitted in axes.T[-2:]:
         signs = np.zeros(len(axes))
         # Each round spans more, so no pattern comes back.

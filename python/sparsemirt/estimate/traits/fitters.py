@@ -139,7 +139,7 @@ class OnCorrelations(OnResponses):
         return OnCorrelations(self.problem, estep, self._like, self._sketcher, self._axes)
 
     def refit(self, start: Level, correlated: bool, rough: bool = False) -> Form:
-        sketch = self._sketcher.refit(start.loadings, start.factor_cor, correlated, rough)
+        sketch = self._sketcher.refit(start.loadings, start.factor_cor, correlated)
         return self._sketched(sketch, correlated, 1.0 * (start.loadings != 0))
 
     def guided(self, start: Level, pattern: Array, correlated: bool) -> Form:
@@ -157,7 +157,8 @@ class OnCorrelations(OnResponses):
 
     def rough(self, start: Level, correlated: bool) -> PathPoint:
         """A sketch, with its likelihood from one pass over the responses."""
-        parameters = self._start(self.refit(start, correlated, rough=True).level)
+        sketch = self._sketcher.refit(start.loadings, start.factor_cor, correlated, rough=True)
+        parameters = self._start(Level(sketch.loadings, sketch.factor_cor))
         found = self._estep.expect(self._estep.layout.pack(parameters), parameters.factor_cor)
         inclusion = 1.0 * (parameters.slopes != 0)
         return PathPoint(parameters, inclusion, np.nan, found.loglik, np.nan, True, 1)

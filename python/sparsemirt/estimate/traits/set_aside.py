@@ -11,7 +11,7 @@ _DEPENDENT = 0.2
 # In a longer test, only the items with the most left to explain are compared.
 _MOST_COMPARED = 500
 # Acquiescence can be told from the traits if this share of it lies outside them, which takes about
-# one reversed item in twelve. It is worth a word if it rounds to a hundredth of the variance.
+# one reversed item in twelve. A share of the variance is worth a word if it rounds to 1%.
 _BALANCED, _NOTABLE = 0.3, 0.005
 _MOST_ITERATIONS, _TOLERANCE = 500, 1e-4
 
@@ -46,18 +46,20 @@ def set_aside(correlations: Correlations, axes: Array, minor: Array, price: floa
     `correlations`. price: the χ² that a slope must earn."""
     fidelity, acquiescence = correlations.fidelity, _acquiescence(correlations, axes, price)
     items = np.sort(np.argsort(-minor, kind="stable")[:_MOST_COMPARED])
-    own, alike = axes[items], _outside(axes, fidelity)[items]
+    own, alike = axes[items], _outside(axes, fidelity)
     residuals = correlations.matrix[np.ix_(items, items)] - own @ own.T
-    residuals -= acquiescence * np.outer(alike, alike)
+    residuals -= acquiescence * np.outer(alike[items], alike[items])
     spread = np.sqrt(_left(own / fidelity[items, None])) * fidelity[items]
+    # A pair draws the factors towards itself, as a point of high leverage does a regression.
+    leverage = np.sum(np.linalg.qr(axes / np.sqrt(_left(axes))[:, None])[0][items] ** 2, axis=1)
+    spread *= np.sqrt(np.maximum(1 - leverage, LEAST_UNIQUENESS))
     sizes = np.abs(np.triu(residuals / np.outer(spread, spread), 1))
     # A pair must earn the price of the two slopes that a factor of its own would take.
     scale = np.sqrt(_left(own))
     sizes *= correlations.pairs * (residuals / np.outer(scale, scale)) ** 2 > 2 * price
     groups = tuple(tuple(items[group].tolist()) for group in _groups(sizes, _DEPENDENT))
-    return SetAside(
-        acquiescence, groups, max(float(np.mean(minor / fidelity**2)) - acquiescence, 0)
-    )
+    share = float(np.mean((minor - acquiescence * alike**2) / fidelity**2))
+    return SetAside(acquiescence, groups, share if share >= _NOTABLE else 0.0)
 
 
 def _left(axes: Array) -> Array:
