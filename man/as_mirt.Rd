@@ -8,7 +8,7 @@ as_mirt(fit, ...)
 }
 \arguments{
 \item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}, with binary and ordinal items only. mirt does not take
-groups and covariates together.}
+groups and covariates together, correlated residuals or higher-order factors.}
 
 \item{...}{Passed to \code{mirt::mirt()}, such as \code{quadpts}, or \code{SE = TRUE} for its \code{wald()}.}
 }
@@ -28,13 +28,25 @@ fit is multiplied by 1.702, which moves each probability by up to 0.01, and a me
 mirt does not rotate a confirmatory model, so \code{rotate} has no effect on the result. Where the
 zeros were learnt, a message says so.
 
-Groups share a parameter through mirt's equality constraints. mirt has none for equal shifts, so
-it counts each intercept or slope of a shifted item as free, where we count one shift. A Rasch
-model has slopes of 1 and free variances, as in \link[=coef.sparse_mirt]{coef()}.
+Fixed and equal parameters are so in mirt too. It has no constraint for equal shifts, so
+it counts each intercept or slope of a shifted item as free, where we count one shift. The
+rating scale model is therefore handed over as a partial credit model. A Rasch model has slopes
+of 1 and free variances, as in \link[=coef.sparse_mirt]{coef()}.
 
 Items keep their codes if those are consecutive whole numbers, and are otherwise counted from 0.
+mirt cannot read a dash or a comma in a group's label, so those become underscores.
 Above three factors the likelihood is mirt's quasi-Monte Carlo one, and mirt's functions want
 \code{QMC = TRUE}.
+
+A warning says where mirt's answers will differ from ours:
+\itemize{
+\item mirt's \code{M2()}, \code{itemfit()} and \code{residuals()} do not count weights as we do. Given the fit
+itself, they get each row as many times as its weight, if the weights are whole numbers.
+\item mirt integrates between -6 and 6. Where covariates such as a year of birth put the persons far
+from zero, it gets them centred, and its scores are then ours less a constant.
+Where the persons spread beyond that range, its extreme scores are drawn in.
+\item Whatever else moves mirt's log-likelihood from ours by more than half a percent.
+}
 }
 \examples{
 \dontshow{if (requireNamespace("mirt", quietly = TRUE) && sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

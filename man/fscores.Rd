@@ -23,7 +23,8 @@ fscores(object, ...)
   quadpts = NULL,
   verbose = NULL,
   group = NULL,
-  covariates = NULL
+  covariates = NULL,
+  unseen = "error"
 )
 
 \method{predict}{sparse_mirt}(
@@ -35,19 +36,24 @@ fscores(object, ...)
   draws = 100,
   seed = NULL,
   group = NULL,
-  covariates = NULL
+  covariates = NULL,
+  method = "EAP",
+  unseen = "error"
 )
 
 \method{fitted}{sparse_mirt}(object, ...)
 }
 \arguments{
-\item{object}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
+\item{object}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}} or \code{\link[=from_parameters]{from_parameters()}}.}
 
 \item{...}{For \code{fscores()}, further arguments of mirt's, such as \code{mean} or \code{returnER}, with which
 mirt computes the scores. Otherwise empty.}
 
-\item{method, full.scores}{The default is a posterior mean for each person. mirt computes its
-other kinds on \code{\link[=as_mirt]{as_mirt()}}: \code{"MAP"}, \code{"ML"}, \code{"WLE"}, \code{"EAPsum"} and \code{full.scores = FALSE}.}
+\item{method}{\code{"EAP"}, the posterior mean; \code{"MAP"}, its mode; \code{"ML"}, which is infinite for
+answers at one end of a scale; or \code{"WLE"}, Warm's. mirt computes its other kinds on
+\code{\link[=as_mirt]{as_mirt()}}. Its \code{"EAPsum"} reverses no item, as \code{\link[=score_table]{score_table()}} does.}
+
+\item{full.scores}{With \code{FALSE}, mirt gives a row for each pattern of answers.}
 
 \item{response.pattern, newdata}{Responses to score in place of those fitted, in the same codes.
 Columns are matched by name, or else by position. A vector is one person. It may be a file.}
@@ -66,6 +72,9 @@ default for a \code{response.pattern}.}
 \item{group, covariates}{For a fit that has them, those of the new persons, as in \code{\link[=sparse_mirt]{sparse_mirt()}}.
 By default they are the new data's columns of the fitted names. One \code{group} may stand for all.}
 
+\item{unseen}{What becomes of a new answer in a category that the item lacks: an \code{"error"}, the
+\code{"nearest"} category, or \code{"missing"}.}
+
 \item{type}{What to give for each person: \code{"scores"}, the expected \code{"response"} to each item, the
 marginal \code{"loglik"}, or posterior \code{"draws"} as an array of persons by draws by factors.}
 }
@@ -75,9 +84,9 @@ for \code{plausible.draws}, a list with such a matrix for each draw (the matrix 
 \code{fitted()} gives each cell's posterior expected response, for missing cells too.
 }
 \description{
-Scores are posterior means, and their standard errors posterior standard deviations. Plausible
-values are independent draws from each person's exact posterior. A row with no answers keeps its
-place and scores as \code{NA}.
+By default scores are posterior means, and their standard errors posterior standard deviations.
+Plausible values are independent draws from each person's exact posterior. A row with no answers
+keeps its place and scores as \code{NA}.
 }
 \details{
 \code{fscores()} hands mirt's own fits on to mirt. If mirt is attached after sparsemirt, mirt's

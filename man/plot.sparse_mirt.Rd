@@ -25,11 +25,13 @@
 \item \code{"levels"}: the tree of traits, from broad to narrow.
 \item \code{"path"}: the criterion of each model visited, by its number of factors and its spike.
 \item \code{"trace"} or \code{"curves"}: the probability of each category, or the expected response.
-\item \code{"info"} or \code{"information"}: the test's information about each factor.
+\item \code{"info"} or \code{"information"}: the test's information about each factor, and the
+standard error that it gives with the prior.
+\item \code{"wright"}: the persons against the items' thresholds, on each factor's scale.
 \item \code{"infotrace"}: each item's information.
 \item \code{"scores"}: the distribution of each factor's scores.
-\item \code{"groups"}: each group's mean and standard deviation on each factor.
-\item \code{"dif"}: the items that differ between groups, by their effect on the expected score.
+\item \code{"groups"}: the traits' differences between groups and waves and along covariates, with intervals.
+\item \code{"dif"}: the items that differ, by their effect on the expected score, with intervals.
 \item mirt's other kinds, such as \code{"score"}, \code{"SE"}, \code{"rxx"} and \code{"itemscore"}, which mirt draws
 from \code{\link[=as_mirt]{as_mirt()}}.
 }}

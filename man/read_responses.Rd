@@ -31,7 +31,7 @@ A data frame for \code{\link[=sparse_mirt]{sparse_mirt()}} or for scoring. Where
 its question as the attribute \code{label}, and the labels of its codes as \code{labels}.
 }
 \description{
-Takes CSV and TSV (also gzipped), Excel, SPSS, Stata and Parquet, in wide or long format. The
+Takes CSV and TSV (also gzipped), JSON, Excel, SPSS, Stata and Parquet, wide or long. The
 options are for files that are ambiguous, and the error then names the one to set. Whatever is
 skipped or assumed, such as a title above the header, gives a warning.
 }

@@ -27,7 +27,8 @@ sample_posterior(
 \item{responses}{Persons by items, or one person's vector, with categories counted from 0.}
 
 \item{slopes}{A matrix of items by factors. It may also hold the intercepts, so mirt's
-\code{coef(fit, simplify = TRUE)$items} can be given as it is, with \code{link = "logit"}.}
+\code{coef(fit, simplify = TRUE)$items} can be given as it is, with \code{link = "logit"}. For
+difficulties or other codes, see \code{\link[=from_parameters]{from_parameters()}}.}
 
 \item{intercepts}{One for each item, or a falling row for each, padded with \code{NA}.}
 

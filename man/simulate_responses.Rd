@@ -23,7 +23,15 @@ simulate_responses(
   guess = NULL
 )
 
-\method{simulate}{sparse_mirt}(object, nsim = 1, seed = NULL, ..., n = NULL)
+\method{simulate}{sparse_mirt}(
+  object,
+  nsim = 1,
+  seed = NULL,
+  ...,
+  n = NULL,
+  theta = NULL,
+  group = NULL
+)
 }
 \arguments{
 \item{slopes}{A matrix of items by factors, or the name of a design: \code{"questionnaire"},
@@ -60,9 +68,14 @@ item is graded if it has several intercepts, and binary if not.}
 
 \item{guess}{The lower asymptotes of binary items. In simulating, a 3PL item's is 0.2 by default.}
 
-\item{object}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}}.}
+\item{object}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}} or \code{\link[=from_parameters]{from_parameters()}}.}
 
 \item{nsim}{The number of data sets.}
+
+\item{theta}{The persons' factors, as a matrix of persons by factors, in place of draws from the
+population. It is the \code{Theta} of mirt's \code{simdata()}.}
+
+\item{group}{For a fit with groups, the one to draw from.}
 }
 \value{
 \code{simulate_responses()} gives a data frame with categories counted from 0, or a list of

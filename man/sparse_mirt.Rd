@@ -32,7 +32,11 @@ sparse_mirt(
   group = NULL,
   dif = TRUE,
   covariates = NULL,
-  residual_cor = FALSE
+  residual_cor = FALSE,
+  person = NULL,
+  wave = NULL,
+  fixed = NULL,
+  exclude = NULL
 )
 }
 \arguments{
@@ -50,7 +54,8 @@ syntax, as text or from \code{mirt::mirt.model()}.}
 \code{"rsm"}: one, one for each item, or some by name. \code{NULL} infers the types, among the first
 three alone. \code{"3PL"} estimates each lower asymptote under a weak prior. \code{"Rasch"} has equal
 slopes, and is the partial credit model for more than two categories. \code{"rsm"}, the rating scale
-model, also has the same steps for every item. Those two take one factor or a given structure.}
+model, also has the same steps for every item. Those two take one factor or a given structure.
+\code{"overdispersed"} is a count with a dispersion of its own: the Poisson-lognormal model.}
 
 \item{...}{Arguments from a script for mirt: see below.}
 
@@ -97,21 +102,32 @@ names and patterns choose among the items.}
 item several. The key is kept for scoring new answers.}
 
 \item{order}{Text answers from low to high, or a list with such a vector for each scale. It
-applies to every column that has no other answers.}
+applies to every column that has no other answers. \code{c("", "Y")} reads tick boxes, where a
+blank is an answer.}
 
 \item{guess}{Fixed lower asymptotes of binary items: one, one for each item, or some by name.}
 
 \item{group}{A column's name, or a label for each person. The reference group is a factor's first
 level, and otherwise the first in sorted order.}
 
-\item{dif}{Which items may differ between the groups: \code{TRUE} learns them, \code{FALSE} allows none,
-and names or numbers allow only those.}
+\item{dif}{Which items may differ between groups or waves, along a covariate or from \code{fixed}:
+\code{TRUE} learns them, \code{FALSE} allows none, and names or numbers allow only those.}
 
 \item{covariates}{Columns' names, a formula such as \code{~ age + school}, or a table with a row for
 each person. Factors and text are categorical, with the first level as the baseline.}
 
 \item{residual_cor}{Whether to learn which pairs of items have correlated residuals, besides any
 that \code{model} writes. Such a pair then becomes neither a factor nor two inflated loadings.}
+
+\item{person, wave}{The names of the columns that say whose each row is, and when, for persons who
+answer more than once. The first wave is the reference. Persons may miss waves.}
+
+\item{fixed}{A fit, of ours or mirt's, or a table as \code{\link[=from_parameters]{from_parameters()}} takes it. Its items keep
+their parameters and set the scale, as in \code{mirt::fixedCalib()}. The other items, and the
+persons' means and covariance, are estimated.}
+
+\item{exclude}{Rows to leave out, by their values in some columns, as in
+\code{list(Status = "Spam", sex = c(-9, NA))}. Such a row keeps its place, and scores as missing.}
 }
 \value{
 A \code{sparse_mirt} object: a list of plain data, which survives \code{\link[=saveRDS]{saveRDS()}}.
@@ -120,13 +136,17 @@ A \code{sparse_mirt} object: a list of plain data, which survives \code{\link[=s
 are. Under a general factor an item's trait is its specific one, if it has one.}
 \item{\code{levels}}{Items by levels, from few traits to many. A column is named by its number of
 traits, and \code{\link[=select_model]{select_model()}} gives its model.}
+\item{\code{level_probabilities}}{For each column of \code{levels}, the chance that it is the level to
+report. What is left of 1 belongs to other numbers. \code{NA} where no number was chosen.}
 \item{\code{nfactors}, \code{nobs}, \code{npar}}{The numbers of factors, persons and free parameters.}
 \item{\code{loglik}, \code{loglik_se}, \code{bic}}{The marginal log-likelihood, its Monte Carlo error, BIC.}
 \item{\code{converged}, \code{notes}}{Whether it converged, and everything that was warned of.}
 \item{\code{slopes}, \code{intercepts}, \code{link}}{Item parameters on the link's own scale.}
 \item{\code{loadings}, \code{communalities}, \code{factor_cor}}{The standardised solution.
 \code{\link[=loadings]{loadings()}} gives the first, which prints with \code{cutoff} and \code{sort}, and which psych takes.}
-\item{\code{groups}}{A row for each group: \code{n}, and each factor's \code{mean_} and \code{sd_}. The item
+\item{\code{contrasts}}{For each \code{trait} and each group, wave or covariate \code{term}: the \code{estimate} of
+the difference, in the reference's standard deviations of the trait, and its \code{se}.}
+\item{\code{groups}}{A row for each group or wave: \code{n}, and each factor's \code{mean_} and \code{sd_}. The item
 parameters and correlations above are the reference group's.}
 \item{\code{dif}}{A row for each difference found: \code{item}, \code{group}, \code{parameter}, the \code{shift} on the
 link's scale with its \code{se}, and its mean \code{effect} on the group's expected item scores.}
@@ -166,20 +186,21 @@ group its own parameters unless it makes them equal. Any other model is shared b
 Whatever else the two syntaxes can say is refused by name.
 }
 
-\section{Groups and covariates}{
+\section{Groups, waves and covariates}{
 
 With \code{group}, each group has its own factor means and covariance, and the first is the reference,
-at mean 0 and variance 1. Items share their parameters but for shifts in intercept and in slope,
-which are exactly zero unless the data insist, so no anchor items need be chosen. That takes most
-items to be alike, and a warning says when too many differ. With \code{covariates}, the factors are
-regressed on them. Scores use each person's group and covariates.
+at mean 0 and variance 1. With \code{covariates}, the factors are regressed on them. With \code{person} and
+\code{wave}, each wave has its own means and covariance, and traits and residuals carry over between
+them. \code{fit$contrasts} has the differences in the traits. Items share their parameters but for
+those that the data show to differ, so no anchor items need be chosen. That takes most items to
+be alike, and a warning says when too many differ. \code{\link[=invariance]{invariance()}} tests the usual ladder of models.
 }
 
 \section{Arguments of mirt}{
 
-\code{covdata} with \code{formula} is \code{covariates}. \code{invariance} is \code{dif}: it must have \code{"free_means"} and
-\code{"free_var"}, with either \code{"slopes"} and \code{"intercepts"} or the names of anchor items,
-unless \code{model} has \code{CONSTRAINB}.
+\code{covdata} with \code{formula} is \code{covariates}. \code{invariance} has mirt's meaning, and replaces the search
+for items that differ: each group has its own parameters but for \code{"slopes"}, \code{"intercepts"} and
+the items that are named, and \code{"free_means"} and \code{"free_var"} free the later groups' factors.
 \code{survey.weights} is \code{weights}. \code{TOL}, and \code{NCYCLES} and \code{set.seed} in \code{technical}, are \code{tol} and
 \code{max_iter} in \code{control}, and \code{seed}. With \code{SE = TRUE}, \link[=coef.sparse_mirt]{coef()} shows
 intervals and \code{\link[=as_mirt]{as_mirt()}} has an information matrix. mirt's \code{method}s, and the arguments that

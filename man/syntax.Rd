@@ -19,8 +19,12 @@ The model frees every loading that is not zero, and keeps the factors uncorrelat
 fit let them correlate. Its fit indices mean most on data other than those that chose it.
 }
 \details{
-Neither program can quote a name. For lavaan, names that are not valid in R are written as
-\code{\link[=make.names]{make.names()}} would have them, with a warning. For mirt, such items go by their number.
+Two items identify only the product of their slopes on a factor that nothing else defines. The
+model therefore holds those slopes equal, or where the fit's are not, fixes the second.
+
+Neither program can quote a name. For lavaan, names that are not valid in R get dots for their
+signs, with a warning, and the first line has the code that renames the data. For mirt, such
+items go by their number among the fitted items.
 }
 \examples{
 \dontshow{if (sparsemirt:::has_python()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
