@@ -24,7 +24,7 @@ nav:
   - index.md
   - installing.md
   - Tutorials: [tutorial-python.md, tutorial-r.md]
-  - How to: [python.md, r.md, cli.md, data.md, item-models.md, models.md, groups.md, results.md, measuring.md, diagnostics.md, identification.md, simulation.md]
+  - How to: [python.md, r.md, cli.md, data.md, item-models.md, models.md, groups.md, waves.md, results.md, measuring.md, diagnostics.md, identification.md, simulation.md]
   - Reference: [reference.md, format.md]
   - Method: [method.md, gibbs.md]
   - Evidence: [traits.md, trust.md, recovery.md, validation.md, parity.md, performance.md]

@@ -17,7 +17,8 @@ from sparsemirt.measurement.published import USUAL_D, published_state
 from sparsemirt.measurement.scales import scales
 from sparsemirt.measurement.scores import scores
 from sparsemirt.messages import messages
-from sparsemirt.results import dif, groups, parameters, scoring, selection, tables, traits
+from sparsemirt.results import parameters, scoring, selection, tables, traits
+from sparsemirt.results.comparisons import dif, groups
 from sparsemirt.results.notes import all_notes, model_notes, warn
 from sparsemirt.results.state import FitState
 from sparsemirt.results.unseen import TREATMENTS

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from family_codes import LOGIT, NORMAL, POISSON
 from sparsemirt import Fit, simulate, sparse_mirt
-from sparsemirt.model.free_parameters import conditional
+from sparsemirt.model.calculus.free_parameters import conditional
 
 MIXED_TYPES = ["2PL", "graded", "continuous", "count", "2PL", "graded", "continuous"]
 MIXED_SLOPES = np.array(

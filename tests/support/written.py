@@ -14,10 +14,10 @@ from sparsemirt.data.background.coding import with_background
 from sparsemirt.data.coding import code_responses
 from sparsemirt.estimate.outcome import Outcome, PathPoint, Settings
 from sparsemirt.fit import Fit
-from sparsemirt.model.constrain import constrained
 from sparsemirt.model.families import families_of
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import no_covariates
+from sparsemirt.model.restrictions.constrain import constrained
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.results.state import FitState, Size
 

@@ -13,7 +13,7 @@ from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.outcome import Settings
 from sparsemirt.limits import MAX_JOINT_FACTORS
 from sparsemirt.messages import arg, phrase, shown
-from sparsemirt.model.invariance import Invariance
+from sparsemirt.model.restrictions.invariance import Invariance
 
 _MEANS = {"free_mean", "free_means"}
 _VARIANCES = {"free_var", "free_vars", "free_variance", "free_variances"}

@@ -14,9 +14,9 @@ from sparsemirt.data.table import column_name
 from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.outcome import Settings
 from sparsemirt.messages import arg, item_name, item_names
-from sparsemirt.model.constraints import Constraints, Row
 from sparsemirt.model.families import ESTIMATES_GUESS, HAS_GUESS, TIED, USUAL, families_of
 from sparsemirt.model.responses import Responses
+from sparsemirt.model.restrictions.constraints import Constraints, Row
 from sparsemirt.posterior.sample import Sample
 
 HIGHEST_GUESS = 0.9

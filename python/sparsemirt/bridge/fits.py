@@ -15,10 +15,10 @@ from sparsemirt.fit import Fit
 from sparsemirt.io import saved
 from sparsemirt.model.families.guessing import PRIOR_MEAN, PRIOR_SD
 from sparsemirt.present import drawing
-from sparsemirt.present.comparisons import contrast_intervals, dif_intervals
+from sparsemirt.present.differences.intervals import contrast_intervals, dif_intervals
 from sparsemirt.present.summary import summary
 from sparsemirt.results import estimates, structure, tables
-from sparsemirt.results.groups import EVERYONE
+from sparsemirt.results.comparisons.groups import EVERYONE
 
 _MOST_KEPT_BYTES = 20_000_000
 _MEMBERS = (

@@ -16,8 +16,8 @@ from sparsemirt.messages import item_names, messages
 from sparsemirt.model.families import HAS_STEPS, ORDINAL
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.rank_conditions import can_turn, pivots, row_deletion, triangular_form
+from sparsemirt.results.caveats.undetermined import left_open_by_gaps, left_open_by_pattern
 from sparsemirt.results.state import FitState
-from sparsemirt.results.undetermined import left_open_by_gaps, left_open_by_pattern
 
 
 @dataclass(frozen=True, eq=False, repr=False)

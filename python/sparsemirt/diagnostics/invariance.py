@@ -11,7 +11,7 @@ from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.finish import refit
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.messages import arg, item_names
-from sparsemirt.model.invariance import LADDER, unseen_thresholds
+from sparsemirt.model.restrictions.invariance import LADDER, unseen_thresholds
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState

@@ -11,7 +11,7 @@ from sparsemirt.data.codebook import KINDS, Item
 from sparsemirt.diagnostics.nesting import Nesting, nesting
 from sparsemirt.errors import DataError
 from sparsemirt.messages import item_names, quoted
-from sparsemirt.results.dif import rows_of
+from sparsemirt.results.comparisons.dif import rows_of
 from sparsemirt.results.state import FitState
 
 _FORMATS = {"nparameters": "{:.0f}", "df": "{:.0f}", "p": "{:.4f}"}

@@ -11,12 +11,13 @@ from sparsemirt.errors import DataError
 from sparsemirt.estimate.exact import is_gaussian
 from sparsemirt.estimate.score_test import ScoreTest, inverse_root
 from sparsemirt.limits import MAX_PARAMETERS
+from sparsemirt.model.calculus.jacobians import jacobians
 from sparsemirt.model.families import HAS_SIGMA
-from sparsemirt.model.jacobians import jacobians
 from sparsemirt.model.point import Point
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.results import groups, parameters, tables
+from sparsemirt.results import parameters, tables
+from sparsemirt.results.comparisons import groups
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 

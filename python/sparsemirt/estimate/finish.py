@@ -14,9 +14,9 @@ from sparsemirt.estimate.outcome import Level, PathPoint
 from sparsemirt.estimate.problem import Problem
 from sparsemirt.estimate.search import chance, pairs
 from sparsemirt.estimate.search.ladder import Search
-from sparsemirt.model.constrain import constrained, require_answers
-from sparsemirt.model.invariance import Invariance, under
 from sparsemirt.model.population import spreads
+from sparsemirt.model.restrictions.constrain import constrained, require_answers
+from sparsemirt.model.restrictions.invariance import Invariance, under
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.model.waves import with_waves
 

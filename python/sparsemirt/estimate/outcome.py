@@ -6,9 +6,9 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.messages import messages
-from sparsemirt.model.constraints import Constraints
-from sparsemirt.model.invariance import Invariance
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.restrictions.constraints import Constraints
+from sparsemirt.model.restrictions.invariance import Invariance
 from sparsemirt.model.table import ParameterTable
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsemirt.arrays import Array
+from sparsemirt.model.calculus.free_parameters import FreeParameters, conditional
 from sparsemirt.model.cells import Tables
 from sparsemirt.model.families import HAS_RESIDUAL
-from sparsemirt.model.free_parameters import FreeParameters, conditional
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.replicates import persons_like
 from sparsemirt.posterior.sample import Sample

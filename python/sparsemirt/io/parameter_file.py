@@ -16,6 +16,7 @@ from sparsemirt.io.binary import formats, packed
 from sparsemirt.io.binary.workbooks import sheet_as_csv
 from sparsemirt.io.files import as_path
 from sparsemirt.io.read import read_responses
+from sparsemirt.io.saved.archive import looks_saved
 from sparsemirt.io.text.decoding import as_utf8
 from sparsemirt.limits import check_memory
 
@@ -50,6 +51,8 @@ def is_parameter_file(path: str) -> bool:
     if not file.is_file() or file.suffix == ".sparsemirt":
         return False
     try:
+        if looks_saved(file):
+            return False
         _read(file, [])
     except _BadTable:
         return True

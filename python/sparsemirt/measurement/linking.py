@@ -17,9 +17,9 @@ from sparsemirt.estimate.outcome import Settings
 from sparsemirt.estimate.search.adaptive import WEAK_SLAB
 from sparsemirt.measurement.published import CODES_ASSUMED
 from sparsemirt.messages import arg, item_name, item_names, messages
-from sparsemirt.model.constraints import Constraints, Row
 from sparsemirt.model.families import HAS_GUESS, HAS_SIGMA, HAS_STEPS
 from sparsemirt.model.responses import Responses
+from sparsemirt.model.restrictions.constraints import Constraints, Row
 from sparsemirt.model.traits import general_factor
 from sparsemirt.results import tables
 from sparsemirt.results.state import FitState

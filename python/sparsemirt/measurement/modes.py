@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.derivatives import cells_at
+from sparsemirt.model.calculus.derivatives import cells_at
+from sparsemirt.model.calculus.free_parameters import FreeParameters
 from sparsemirt.model.families import FAMILIES
-from sparsemirt.model.free_parameters import FreeParameters
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import spreads
 from sparsemirt.model.responses import Responses

@@ -12,7 +12,8 @@ from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, item_names, row_name
 from sparsemirt.model.families import FAMILIES, ORDINAL
 from sparsemirt.model.parameters import Parameters
-from sparsemirt.results import curves, groups
+from sparsemirt.results import curves
+from sparsemirt.results.comparisons import groups
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
 

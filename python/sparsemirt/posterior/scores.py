@@ -8,9 +8,9 @@ to the last digit. For continuous items they are exact.
 import numpy as np
 
 from sparsemirt.arrays import Array
+from sparsemirt.model.calculus.derivatives import cells_at
+from sparsemirt.model.calculus.free_parameters import FreeParameters
 from sparsemirt.model.cells import Tables
-from sparsemirt.model.derivatives import cells_at
-from sparsemirt.model.free_parameters import FreeParameters
 from sparsemirt.posterior.ep.sweeper import moments
 from sparsemirt.posterior.sample import Sample
 

@@ -15,9 +15,7 @@ from sparsemirt.io.files import as_path, replacing
 from sparsemirt.messages import PYTHON, Door
 from sparsemirt.present import (
     diagnostics,
-    dif,
     factors,
-    groups,
     markup,
     overview,
     published,
@@ -26,6 +24,7 @@ from sparsemirt.present import (
     written,
 )
 from sparsemirt.present.blocks import Picture, Section
+from sparsemirt.present.differences import dif, groups
 from sparsemirt.present.drawing import MOST_DRAWN_WHOLE
 from sparsemirt.present.figures import plot
 from sparsemirt.present.figures.canvas import STYLE, off_screen

@@ -9,9 +9,7 @@ from sparsemirt.arguments.values import flag
 from sparsemirt.messages import PYTHON, Door
 from sparsemirt.present import (
     diagnostics,
-    dif,
     factors,
-    groups,
     overview,
     published,
     text,
@@ -20,6 +18,7 @@ from sparsemirt.present import (
     written,
 )
 from sparsemirt.present.blocks import Block, Bullets, Paragraph, Section
+from sparsemirt.present.differences import dif, groups
 from sparsemirt.present.uncertainty import Uncertainty
 from sparsemirt.results.state import FitState
 

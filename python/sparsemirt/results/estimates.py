@@ -8,7 +8,8 @@ from sparsemirt.model.families import ESTIMATES_GUESS, HAS_SIGMA, ORDINAL
 from sparsemirt.model.point import LOCATION
 from sparsemirt.model.population import correlations
 from sparsemirt.model.table import ParameterTable
-from sparsemirt.results import groups, parameters, tables
+from sparsemirt.results import parameters, tables
+from sparsemirt.results.comparisons import groups
 from sparsemirt.results.state import FitState
 
 

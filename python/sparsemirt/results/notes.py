@@ -15,10 +15,10 @@ from sparsemirt.messages import Message, arg, control_keys, item_name, item_name
 from sparsemirt.model.families import HAS_RESIDUAL, HAS_SIGMA
 from sparsemirt.model.pairs import MOST_SHARED
 from sparsemirt.model.population import correlations
-from sparsemirt.results.dif import dif_notes
-from sparsemirt.results.groups import group_notes
+from sparsemirt.results.caveats.undetermined import left_open_by_gaps, left_open_by_pattern
+from sparsemirt.results.comparisons.dif import dif_notes
+from sparsemirt.results.comparisons.groups import group_notes
 from sparsemirt.results.state import FitState
-from sparsemirt.results.undetermined import left_open_by_gaps, left_open_by_pattern
 
 _NO_VARIANCE = 1.1 * SMALLEST_EIGENVALUE
 _PACKAGE = str(Path(__file__).parent.parent)

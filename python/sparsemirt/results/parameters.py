@@ -12,13 +12,14 @@ from sparsemirt.data.background import Background
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import DataError, listing
 from sparsemirt.estimate.outcome import Settings
-from sparsemirt.model.constraints import Inestimable, Row
 from sparsemirt.model.families import ESTIMATES_GUESS, HAS_SIGMA, ORDINAL
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.point import INTERCEPT, LOCATION, SLOPE, Point
 from sparsemirt.model.population import spreads
+from sparsemirt.model.restrictions.constraints import Inestimable, Row
 from sparsemirt.model.table import ParameterTable
-from sparsemirt.results import groups, tables
+from sparsemirt.results import tables
+from sparsemirt.results.comparisons import groups
 from sparsemirt.results.state import FitState
 
 COLUMNS = ["lhs", "op", "rhs", "group", "free", "estimate", "standardized"]

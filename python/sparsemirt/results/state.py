@@ -15,7 +15,7 @@ from sparsemirt.messages import arg
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.responses import Responses
 from sparsemirt.model.table import ParameterTable
-from sparsemirt.results.gaps import NO_GAPS, Gaps, find_gaps
+from sparsemirt.results.caveats.gaps import NO_GAPS, Gaps, find_gaps
 from sparsemirt.runtime.runner import Runner
 
 

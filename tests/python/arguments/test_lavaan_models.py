@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparsemirt import DataError, SparseMirtWarning, limits, sparse_mirt
-from sparsemirt.model.constraints import Row
+from sparsemirt.model.restrictions.constraints import Row
 from written import CONTINUOUS, ITEMS, TABLE, asked, structure_on_every_item
 
 ONE = "F =~ x1 + x2 + x3\n"

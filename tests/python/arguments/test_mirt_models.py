@@ -6,7 +6,7 @@ import pytest
 from sparsemirt import DataError
 from sparsemirt.arguments.dif import MirtInvariance
 from sparsemirt.bridge.models import model_from_r
-from sparsemirt.model.constraints import Row
+from sparsemirt.model.restrictions.constraints import Row
 from written import ITEMS, ORDERED, TABLE, TYPES, asked
 
 DASHED = TABLE[ITEMS[:5]].set_axis(["a", "b", "c-1", "c-2", "e"], axis=1)

@@ -15,7 +15,7 @@ from diagnostics_support import (
 from sparsemirt import DataError, SparseMirtWarning, load, simulate
 from sparsemirt.diagnostics.standard_errors import likelihood_peak
 from sparsemirt.diagnostics.standard_errors.observed_information import observed_information
-from sparsemirt.model.free_parameters import conditional
+from sparsemirt.model.calculus.free_parameters import conditional
 from sparsemirt.posterior.sample import Sample
 from sparsemirt.runtime.runner import Runner
 

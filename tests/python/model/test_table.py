@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from family_codes import NORMAL, PROBIT
-from sparsemirt.model.constrain import constrained
-from sparsemirt.model.constraints import Constraints, Inestimable, Row
-from sparsemirt.model.jacobians import jacobians
+from sparsemirt.model.calculus.jacobians import jacobians
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.population import no_covariates
+from sparsemirt.model.restrictions.constrain import constrained
+from sparsemirt.model.restrictions.constraints import Constraints, Inestimable, Row
 from sparsemirt.model.table import ParameterTable
 
 SUPPORT = np.repeat(np.eye(3, dtype=bool), 3, axis=0)

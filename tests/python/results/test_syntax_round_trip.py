@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparsemirt import DataError, SparseMirtWarning, simulate, sparse_mirt
-from sparsemirt.model.constraints import Inestimable
+from sparsemirt.model.restrictions.constraints import Inestimable
 from written import ORDERED, TABLE, assert_same_model, unfitted
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 0))

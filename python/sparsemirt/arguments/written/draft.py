@@ -12,7 +12,7 @@ from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import DataError
 from sparsemirt.limits import MAX_FACTORS, check_model_size
 from sparsemirt.messages import arg, item_name
-from sparsemirt.model.constraints import Kind, Row
+from sparsemirt.model.restrictions.constraints import Kind, Row
 
 SIGMA_TYPES = ("continuous", "overdispersed")
 ITEM_KINDS = ("slope", "intercept", "sigma", "guess")

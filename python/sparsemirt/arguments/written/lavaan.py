@@ -15,7 +15,7 @@ from sparsemirt.data.background import Background
 from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import DataError
 from sparsemirt.messages import arg, item_name, quoted, setting
-from sparsemirt.model.constraints import Row
+from sparsemirt.model.restrictions.constraints import Row
 
 _INTERCEPT = ("0", "1")
 

@@ -21,8 +21,8 @@ from sparsemirt.data.codebook import Codebook
 from sparsemirt.errors import listing
 from sparsemirt.limits import check_model_size
 from sparsemirt.messages import arg, item_name, quoted
-from sparsemirt.model.constraints import Kind, Row
 from sparsemirt.model.families import LOGIT_PER_PROBIT
+from sparsemirt.model.restrictions.constraints import Kind, Row
 
 _GROUP = "GROUP"
 _DASH = re.compile(r"[-:]")

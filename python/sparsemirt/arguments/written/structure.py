@@ -19,7 +19,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.data.background import Background
 from sparsemirt.errors import DataError, listing
 from sparsemirt.messages import arg, item_name
-from sparsemirt.model.constraints import Constraints, Row
+from sparsemirt.model.restrictions.constraints import Constraints, Row
 
 # A row's fixed value, or the row that stands for all those that equal it.
 State = float | Row

@@ -3,7 +3,7 @@
 from sparsemirt.diagnostics.assumptions.evidence import Evidence
 from sparsemirt.estimate.dif.contrary import contrary_items
 from sparsemirt.messages import arg
-from sparsemirt.results.dif import reversal_note
+from sparsemirt.results.comparisons.dif import reversal_note
 
 
 def held_alike(evidence: Evidence) -> str | None:

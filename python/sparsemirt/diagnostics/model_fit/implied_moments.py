@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsemirt.arrays import Array
+from sparsemirt.model.calculus.free_parameters import FreeParameters
 from sparsemirt.model.families import ESTIMATES_GUESS, FAMILIES, HAS_SIGMA
-from sparsemirt.model.free_parameters import FreeParameters
 
 _MOST_TERMS = 256
 _GRID = np.linspace(-14, 14, 701)

@@ -10,7 +10,7 @@ from scipy import sparse
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.model_fit.implied_moments import ImpliedMoments
 from sparsemirt.diagnostics.model_fit.observed_moments import FEWEST_PERSONS, PairSums
-from sparsemirt.model.free_parameters import marginal
+from sparsemirt.model.calculus.free_parameters import marginal
 from sparsemirt.model.responses import Responses
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.sample import Sample

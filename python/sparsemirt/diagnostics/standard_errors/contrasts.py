@@ -7,7 +7,7 @@ from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.standard_errors.score_information import ScoreInformation
 from sparsemirt.estimate.score_test import inverse_root
 from sparsemirt.limits import MAX_PARAMETERS
-from sparsemirt.results import contrasts as results
+from sparsemirt.results.comparisons import contrasts as results
 from sparsemirt.results.state import FitState
 
 # The share of a contrast's derivatives that may lie where the data say nothing.

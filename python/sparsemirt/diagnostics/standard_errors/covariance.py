@@ -13,11 +13,11 @@ from sparsemirt.diagnostics.standard_errors.likelihood_peak import Peak, peak
 from sparsemirt.errors import listing
 from sparsemirt.limits import check_memory
 from sparsemirt.messages import arg, item_names
-from sparsemirt.model.jacobians import jacobians
+from sparsemirt.model.calculus.jacobians import jacobians
 from sparsemirt.results import estimates, parameters
+from sparsemirt.results.caveats.undetermined import left_open_by_gaps
 from sparsemirt.results.notes import warn
 from sparsemirt.results.state import FitState
-from sparsemirt.results.undetermined import left_open_by_gaps
 
 _KINDS = {
     "correlation": "correlations",

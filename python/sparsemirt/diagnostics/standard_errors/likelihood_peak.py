@@ -21,7 +21,7 @@ from sparsemirt.estimate.em.passes import Passes
 from sparsemirt.estimate.em.population import PopulationStep
 from sparsemirt.limits import MAX_PARAMETERS
 from sparsemirt.messages import phrase
-from sparsemirt.model.jacobians import jacobians
+from sparsemirt.model.calculus.jacobians import jacobians
 from sparsemirt.model.point import LOCATION
 from sparsemirt.model.population import Population, spreads
 from sparsemirt.model.prior import ridge_of
@@ -29,7 +29,7 @@ from sparsemirt.model.table import ParameterTable
 from sparsemirt.model.waves import from_joint, joined
 from sparsemirt.posterior.ep.sweeper import AT_REST, Sweeper
 from sparsemirt.posterior.sample import Sample
-from sparsemirt.results.flat_directions import FlatDirections, flat_directions
+from sparsemirt.results.caveats.flat_directions import FlatDirections, flat_directions
 from sparsemirt.results.state import FitState
 
 # On the information scaled to a unit diagonal: what holds a constraint, and what counts as flat.

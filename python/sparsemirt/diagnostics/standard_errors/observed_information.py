@@ -16,13 +16,13 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.diagnostics.quadrature import NormalPoints, normalised
 from sparsemirt.diagnostics.standard_errors.prior_terms import add_prior_terms
+from sparsemirt.model.calculus.derivatives import Cells, cells_at
+from sparsemirt.model.calculus.free_parameters import FreeParameters, conditional
 from sparsemirt.model.cells import Tables
-from sparsemirt.model.derivatives import Cells, cells_at
 from sparsemirt.model.families import (
     ESTIMATES_GUESS,
 )
 from sparsemirt.model.families.guessing import PRIOR_SD
-from sparsemirt.model.free_parameters import FreeParameters, conditional
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.posterior.ep.sweeper import moments
 from sparsemirt.posterior.sample import Sample

@@ -5,8 +5,8 @@ import pandas as pd
 
 from sparsemirt.diagnostics.standard_errors.likelihood_peak import peak
 from sparsemirt.limits import MAX_PARAMETERS
-from sparsemirt.model.jacobians import jacobians
-from sparsemirt.results import groups
+from sparsemirt.model.calculus.jacobians import jacobians
+from sparsemirt.results.comparisons import groups
 from sparsemirt.results.state import FitState
 
 

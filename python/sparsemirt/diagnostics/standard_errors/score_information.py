@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from sparsemirt.arrays import Array
+from sparsemirt.model.calculus.free_parameters import FreeParameters, conditional
 from sparsemirt.model.cells import Tables
-from sparsemirt.model.free_parameters import FreeParameters, conditional
 from sparsemirt.model.responses import Responses
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.model.waves import joined

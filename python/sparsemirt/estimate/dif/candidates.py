@@ -13,7 +13,9 @@ from sparsemirt.arrays import Array
 from sparsemirt.estimate.outcome import Settings
 from sparsemirt.estimate.search.subsets import count_price
 from sparsemirt.limits import MAX_SOUGHT_TERMS
-from sparsemirt.model.differences import (
+from sparsemirt.model.families import TIED
+from sparsemirt.model.point import INTERCEPT, SLOPE
+from sparsemirt.model.restrictions.differences import (
     LEAST_LINKS,
     MOST_SHIFTED,
     SINGLE,
@@ -21,9 +23,7 @@ from sparsemirt.model.differences import (
     links,
     trait_members,
 )
-from sparsemirt.model.families import TIED
-from sparsemirt.model.invariance import unseen_thresholds
-from sparsemirt.model.point import INTERCEPT, SLOPE
+from sparsemirt.model.restrictions.invariance import unseen_thresholds
 from sparsemirt.model.table import ParameterTable
 
 _FACTOR, _THRESHOLD, _EXTRA, _EFFECT = range(SINGLE, SINGLE + 4)

@@ -13,8 +13,8 @@ from scipy import linalg
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.em.observed import matrix_power, observed_curvature
 from sparsemirt.estimate.em.passes import Expected
-from sparsemirt.model.differences import SINGLE, Differences
 from sparsemirt.model.point import INTERCEPT, SLOPE
+from sparsemirt.model.restrictions.differences import SINGLE, Differences
 from sparsemirt.model.table import ParameterTable
 
 # The slab's standard deviation, in those of the item's latent response.

@@ -10,9 +10,9 @@ import numpy as np
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.dif.candidates import Candidates
-from sparsemirt.model.differences import SINGLE, Differences, by_way, set_by_way
 from sparsemirt.model.families import HAS_STEPS
 from sparsemirt.model.point import INTERCEPT, LOCATION, SLOPE
+from sparsemirt.model.restrictions.differences import SINGLE, Differences, by_way, set_by_way
 from sparsemirt.model.table import ParameterTable, renumbered
 
 # A slope this many times the reference's is a row of its own, since the ratio could run off.

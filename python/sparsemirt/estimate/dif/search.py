@@ -14,8 +14,14 @@ from sparsemirt.estimate.em.loop import Solution
 from sparsemirt.estimate.em.passes import Expected
 from sparsemirt.estimate.search.subsets import Subset, most_probable
 from sparsemirt.limits import MAX_PARAMETERS
-from sparsemirt.model.differences import SINGLE, Differences, by_way, differing, set_by_way
 from sparsemirt.model.point import SLOPE
+from sparsemirt.model.restrictions.differences import (
+    SINGLE,
+    Differences,
+    by_way,
+    differing,
+    set_by_way,
+)
 from sparsemirt.model.table import ParameterTable, renumbered
 
 # With named anchors, a slab this weak asks for maximum likelihood: no shift is held at zero.

@@ -16,8 +16,8 @@ from sparsemirt.estimate.dif import search
 from sparsemirt.estimate.dif.rows import differences_of, with_differences
 from sparsemirt.estimate.em.loop import Solution
 from sparsemirt.estimate.outcome import Level, PathPoint
-from sparsemirt.model.differences import SINGLE, Differences, by_way, differing
 from sparsemirt.model.point import INTERCEPT, SLOPE
+from sparsemirt.model.restrictions.differences import SINGLE, Differences, by_way, differing
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.model.waves import with_waves
 

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, BinaryIO
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
@@ -51,6 +52,12 @@ def pack(document: dict[str, Any], stream: BinaryIO, *, compress: bool) -> None:
         for member, array in members.items():
             content = array.reshape(-1).view(np.uint8).data
             archive.writestr(ZipInfo(member), content, ZIP_DEFLATED if compress else ZIP_STORED, 1)
+
+
+def looks_saved(file: Path) -> bool:
+    """Whether it starts like a fit: the first member's name follows 30 bytes of header."""
+    with file.open("rb") as stream:
+        return stream.read(30 + len(_DOCUMENT))[30:] == _DOCUMENT.encode()
 
 
 @contextmanager

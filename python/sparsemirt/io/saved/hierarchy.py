@@ -7,7 +7,7 @@ import numpy as np
 from sparsemirt.estimate.outcome import Hierarchy, Level, SetAside
 from sparsemirt.io.saved.archive import Record
 from sparsemirt.limits import MAX_FACTORS
-from sparsemirt.results.gaps import Gaps
+from sparsemirt.results.caveats.gaps import Gaps
 
 
 def dump_hierarchy(hierarchy: Hierarchy) -> dict[str, Any]:

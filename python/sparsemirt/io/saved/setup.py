@@ -13,7 +13,7 @@ from sparsemirt.estimate.outcome import Control, Settings
 from sparsemirt.io.saved.archive import Record
 from sparsemirt.limits import MAX_FACTORS
 from sparsemirt.model.families import USUAL, families_of
-from sparsemirt.model.invariance import Invariance
+from sparsemirt.model.restrictions.invariance import Invariance
 
 _CODE = (str, int, float, bool)
 _TEXT_OR_NULL = (str, type(None))

@@ -10,10 +10,10 @@ from sparsemirt.data.background import Background
 from sparsemirt.io.saved.archive import Record
 from sparsemirt.io.saved.background import LARGEST, LARGEST_IN_ANY_UNITS, finite
 from sparsemirt.limits import MAX_FACTORS, check_memory
-from sparsemirt.model.constraints import Constraints, Kind, Row
 from sparsemirt.model.families import ESTIMATES_GUESS, HAS_RESIDUAL, HAS_SIGMA, HAS_STEPS
 from sparsemirt.model.point import LOCATION
 from sparsemirt.model.population import no_covariates
+from sparsemirt.model.restrictions.constraints import Constraints, Kind, Row
 from sparsemirt.model.table import ParameterTable, renumbered
 from sparsemirt.model.waves import joint_table
 

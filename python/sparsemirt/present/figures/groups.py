@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from sparsemirt.present.comparisons import contrast_intervals, dif_intervals
+from sparsemirt.present.differences.intervals import contrast_intervals, dif_intervals
 from sparsemirt.present.figures.canvas import BLUE, GREY, PLAIN, RED, WIDTH, Canvas, label, message
 from sparsemirt.results.state import FitState
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.diagnostics.standard_errors.contrasts import contrasts
-from sparsemirt.results.contrasts import Term, terms
-from sparsemirt.results.dif import dif
+from sparsemirt.results.comparisons.contrasts import Term, terms
+from sparsemirt.results.comparisons.dif import dif
 from sparsemirt.results.state import FitState
 
 _NORMAL_95 = 1.959964

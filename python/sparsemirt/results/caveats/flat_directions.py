@@ -12,8 +12,8 @@ from scipy import linalg, sparse
 
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.em.bounds import at_bound, balanced, loose_pairs
+from sparsemirt.model.calculus.jacobians import jacobians
 from sparsemirt.model.families import ESTIMATES_GUESS, HAS_SIGMA, ORDINAL
-from sparsemirt.model.jacobians import jacobians
 from sparsemirt.model.table import ParameterTable
 
 _SINGULAR = 1e-11

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import logit
 
 from sparsemirt.arrays import Array
+from sparsemirt.model.calculus.free_parameters import FreeParameters
 from sparsemirt.model.families import FAMILIES, GENERAL, HAS_GUESS, HAS_SIGMA, ORDINAL
 from sparsemirt.model.families.family import Derivatives
-from sparsemirt.model.free_parameters import FreeParameters
 from sparsemirt.model.responses import Responses
 
 

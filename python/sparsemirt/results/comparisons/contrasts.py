@@ -15,12 +15,12 @@ from scipy import sparse
 
 from sparsemirt.arrays import Array
 from sparsemirt.data.words import Code
-from sparsemirt.model.jacobians import jacobians
+from sparsemirt.model.calculus.jacobians import jacobians
 from sparsemirt.model.table import ParameterTable
 from sparsemirt.model.traits import NO_TRAIT, general_factor
 from sparsemirt.model.waves import with_previous
 from sparsemirt.results import traits
-from sparsemirt.results.dif import rows_of
+from sparsemirt.results.comparisons.dif import rows_of
 from sparsemirt.results.state import FitState
 
 # A smaller loading of an item on another trait is taken to be none.

@@ -6,9 +6,9 @@ import pandas as pd
 from sparsemirt.diagnostics.standard_errors.contrasts import why_no_errors
 from sparsemirt.diagnostics.standard_errors.errors import StandardErrors
 from sparsemirt.present.blocks import Paragraph, Row, Section, Table, number
-from sparsemirt.present.comparisons import contrast_intervals
-from sparsemirt.results import contrasts as results
-from sparsemirt.results import groups
+from sparsemirt.present.differences.intervals import contrast_intervals
+from sparsemirt.results.comparisons import contrasts as results
+from sparsemirt.results.comparisons import groups
 from sparsemirt.results.state import FitState
 
 # Past so many contrasts, the traits become columns.

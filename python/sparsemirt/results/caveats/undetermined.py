@@ -71,7 +71,7 @@ def left_open_by_pattern(state: FitState) -> tuple[str, ...]:
     if not (turnable or written) or table.nfree > _MOST_PARAMETERS:
         return ()
     from sparsemirt.results import parameters
-    from sparsemirt.results.flat_directions import flat_directions
+    from sparsemirt.results.caveats.flat_directions import flat_directions
 
     flat = flat_directions(table)
     loose = np.r_[False, np.linalg.norm(flat.flat, axis=1) > _MOVES * flat.sizes]

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from sparsemirt.arrays import Array
+from sparsemirt.model.calculus.jacobians import jacobians
 from sparsemirt.model.cells import Layout
 from sparsemirt.model.families import ESTIMATES_GUESS
-from sparsemirt.model.jacobians import jacobians
 from sparsemirt.model.parameters import Parameters
 from sparsemirt.model.table import ParameterTable
 

@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from sparsemirt.arrays import Array
-from sparsemirt.model.constraints import Constraints, Inestimable, Row
 from sparsemirt.model.families import ESTIMATES_GUESS, HAS_RESIDUAL, HAS_SIGMA, HAS_STEPS
-from sparsemirt.model.invariance import unseen_thresholds
 from sparsemirt.model.pairs import MOST_SHARED
 from sparsemirt.model.point import INTERCEPT, LOCATION, Point
+from sparsemirt.model.restrictions.constraints import Constraints, Inestimable, Row
+from sparsemirt.model.restrictions.invariance import unseen_thresholds
 from sparsemirt.model.table import ParameterTable, renumbered
 
 # Rows can be tied only where one step of EM moves them together, on one scale.

@@ -6,8 +6,10 @@ import pandas as pd
 from sparsemirt.arrays import Array
 from sparsemirt.errors import listing
 from sparsemirt.messages import arg, item_names
-from sparsemirt.model.constrain import at_fixed_values
-from sparsemirt.model.differences import (
+from sparsemirt.model.families import FAMILIES, HAS_SIGMA
+from sparsemirt.model.point import INTERCEPT, SLOPE
+from sparsemirt.model.restrictions.constrain import at_fixed_values
+from sparsemirt.model.restrictions.differences import (
     MOST_SHIFTED,
     SINGLE,
     by_way,
@@ -16,10 +18,9 @@ from sparsemirt.model.differences import (
     set_by_way,
     trait_members,
 )
-from sparsemirt.model.families import FAMILIES, HAS_SIGMA
-from sparsemirt.model.point import INTERCEPT, SLOPE
 from sparsemirt.model.traits import SALIENT, assign
-from sparsemirt.results import groups, tables
+from sparsemirt.results import tables
+from sparsemirt.results.comparisons import groups
 from sparsemirt.results.state import FitState
 
 # The correlation of an item's η with what it is in the reference, in size, that counts as the same.

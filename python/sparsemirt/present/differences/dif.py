@@ -4,8 +4,8 @@ from sparsemirt.limits import MAX_SOUGHT_TERMS
 from sparsemirt.messages import Door
 from sparsemirt.model.families import ESTIMATES_GUESS, HAS_SIGMA, TIED
 from sparsemirt.present.blocks import Block, Paragraph, Row, Section, Table, counted, number, series
-from sparsemirt.results import dif as results
-from sparsemirt.results import groups
+from sparsemirt.results.comparisons import dif as results
+from sparsemirt.results.comparisons import groups
 from sparsemirt.results.state import FitState
 
 _MOST_ROWS = 30

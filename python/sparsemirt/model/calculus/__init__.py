@@ -1,0 +1,1 @@
+"""Derivatives: of answers in η, and of whatever follows from a table."""

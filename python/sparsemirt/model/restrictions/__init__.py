@@ -1,0 +1,1 @@
+"""What a model fixes, ties and frees in the table of parameters."""

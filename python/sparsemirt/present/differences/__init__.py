@@ -1,0 +1,1 @@
+"""The sections on how groups, waves and covariates matter."""

@@ -1,0 +1,1 @@
+"""What a sample or a model leaves undetermined."""

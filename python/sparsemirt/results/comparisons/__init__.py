@@ -1,0 +1,1 @@
+"""How groups and waves differ: in the traits, the factors and the items."""
