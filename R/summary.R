@@ -40,7 +40,7 @@ summary.sparse_mirt <- function(object, ..., full = FALSE, se = FALSE, stability
     writeLines(call_python("summary", options))
   } else if (missing(suppress) && missing(digits)) {
     more <- "`summary(fit, full = TRUE)` adds fit indices and reliability."
-    writeLines(c(object$internal$summary, "", more))
+    writeLines(c(object$internal$summary, if (!inherits(object, "sparse_mirt_given")) c("", more)))
   } else {
     print_loadings(result, suppress, digits, object$internal$correlated)
   }

@@ -13,13 +13,13 @@ from sparsemirt.data.coding import code_responses
 
 def test_items(tmp_path):
     for width in (limits.MAX_ITEMS + 1, 200_000):
-        with pytest.raises(DataError, match=f"limit is 10,000 items, but the data have {width:,}"):
+        with pytest.raises(DataError, match=f"limit is 50,000 items, but the data have {width:,}"):
             code_responses(np.zeros((2, width)))
-    with pytest.raises(DataError, match="10,000 items"):
-        code_responses({"person": [1] * 10_001, "item": range(10_001), "response": [0] * 10_001})
+    with pytest.raises(DataError, match="50,000 items"):
+        code_responses({"person": [1] * 50_001, "item": range(50_001), "response": [0] * 50_001})
     path = tmp_path / "wide.csv"
-    path.write_text(",".join(f"q{j}" for j in range(30_000)) + "\n" + ",".join("1" * 30_000))
-    with pytest.raises(DataError, match="10,000 items, but the data have 30,000"):
+    path.write_text(",".join(f"q{j}" for j in range(60_000)) + "\n" + ",".join("1" * 60_000))
+    with pytest.raises(DataError, match="50,000 items, but the data have 60,000"):
         read_responses(path)
 
 

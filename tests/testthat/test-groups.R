@@ -183,7 +183,9 @@ test_that("mirt holds the groups and the regression", {
   expect_close(fscores(warned(as_mirt(gapped), "left out: \"3\"")), fscores(gapped)[-3, ], 0.03)
   two <- sparse_mirt(mixed, "A = 1-6 \n B = 7-12 \n COV = A*B", group = rep(1:2, 250),
                      link = "logit", seed = 1)
-  for (fit in list(grouped, regressed, two)) {
+  expect_data_error(as_mirt(regressed), "dif")
+  equal <- fit_sites(sites, covariates = c("age", "site"), dif = FALSE)
+  for (fit in list(grouped, equal, two)) {
     theirs <- as_mirt(fit)
     expect_equal(unlist(mirt::coef(theirs)), unlist(coef(fit)))
     expect_close(mirt::extract.mirt(theirs, "logLik"), fit$loglik, 0.5)

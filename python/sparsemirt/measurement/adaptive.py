@@ -37,7 +37,7 @@ class _Bank:
     def __init__(self, state: FitState, group: int) -> None:
         table = state.table
         self.items = items = table.independent(table.items(group), group)
-        self.posterior = scoring.Posteriors(items, state.published)
+        self.posterior = scoring.Posteriors(items, state.has_given_items)
         means, covariances = table.population.marginal(table.design)
         slopes, nitems = items.slopes[:, : state.nfactors], len(items.slopes)
         explained = covariances[group] - table.population.covariances[group]

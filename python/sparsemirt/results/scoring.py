@@ -94,8 +94,7 @@ def posterior_scores(state: FitState, responses: Responses) -> Array:
         own = slice(state.nfactors)
         return np.hstack([moments.means[:, own] + origin, spreads(moments.covariances)[:, own]])
 
-    # Scores on published items are held against other programs', so they are exact if they can be.
-    table = from_moments(state, responses, summarise, 2 * state.nfactors, state.published)
+    table = from_moments(state, responses, summarise, 2 * state.nfactors, state.has_given_items)
     table[responses.lengths == 0] = np.nan
     return table
 

@@ -73,6 +73,11 @@ class FitState:
         return self.size == NO_DATA
 
     @property
+    def has_given_items(self) -> bool:
+        """Scores on those are held against other programs', so they are exact if they can be."""
+        return self.published or self.settings.fixed is not None
+
+    @property
     def model(self) -> PathPoint:
         return self.outcome.model
 

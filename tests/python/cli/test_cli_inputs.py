@@ -232,7 +232,7 @@ REFUSED = {
     "one column": (CLEAN[["q1"]].add_prefix("x"), ["one column"], ["some of the fitted items"]),
     "short row": (text() + "1,2,3\n" + text(header=False), ["line 202"], None),
     "ambiguous numbers": ("q1;m\n1;1.234\n2;2.345\n", ["--decimal"], None),
-    "too many items": (pd.DataFrame(np.eye(2, 10_100)).add_prefix("q"), ["10,000 items"], None),
+    "too many items": (pd.DataFrame(np.eye(2, 50_100)).add_prefix("q"), ["50,000 items"], None),
 }
 
 

@@ -253,6 +253,20 @@ def test_refusals(mixed, monkeypatch, tmp_path):
     mixed.save(tmp_path / "fit")
     with pytest.raises(DataError, match="standard errors needs the responses"):
         load(tmp_path / "fit").standard_errors()
-    monkeypatch.setattr(likelihood_peak, "MAX_PARAMETERS", 19)
-    with pytest.raises(DataError, match="is 19 free parameters, but this model has 20"):
-        mixed.standard_errors()
+    grouped = quiet_fit(simulate(np.ones(5), n=400), 1, group=np.arange(400) % 2, dif=False)
+    monkeypatch.setattr(likelihood_peak, "MAX_PARAMETERS", 11)
+    with pytest.raises(DataError, match="is 11 free parameters, but this model has 12"):
+        grouped.standard_errors()
+
+
+@pytest.mark.parametrize("nfactors", [1, 2])
+def test_errors_by_item_blocks_are_those_of_the_whole_matrix(nfactors, monkeypatch):
+    slopes = np.repeat(np.eye(nfactors), 100, axis=0)
+    data = simulate(0.8 * slopes, n=300, factor_cor=0.5 + 0.5 * np.eye(nfactors))
+    options = {"pattern": slopes, "correlated": nfactors > 1}
+    whole = quiet_fit(data, **options).standard_errors().intervals()
+    monkeypatch.setattr(likelihood_peak, "MAX_PARAMETERS", 10)
+    blocks = quiet_fit(data, **options).standard_errors().intervals()
+    assert not blocks.se.equals(whole.se)
+    np.testing.assert_allclose(blocks.se, whole.se, rtol=0.1)
+    assert np.median(blocks.se / whole.se) == pytest.approx(1, abs=0.03)

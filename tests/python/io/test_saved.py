@@ -80,6 +80,8 @@ def assert_same(found, expected):
             assert_same(getattr(found, field.name), getattr(expected, field.name))
     elif isinstance(expected, Point):
         assert_same((found.shape, found.values), (expected.shape, expected.values))
+    elif isinstance(expected, dict):
+        assert_same(tuple(found.items()), tuple(expected.items()))
     elif isinstance(expected, tuple):
         for pair in zip(found, expected, strict=True):
             assert_same(*pair)

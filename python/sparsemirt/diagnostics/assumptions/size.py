@@ -10,15 +10,17 @@ _MOST_IDLE = 0.25
 
 def too_few_persons(evidence: Evidence) -> str | None:
     state, npersons = evidence.state, evidence.npersons
+    responses = state.fitted_responses("Counting persons")
+    if responses.nwaves > 1:
+        npersons *= responses.total_persons / (responses.weights @ (responses.lengths > 0))
     learnt = state.settings.pattern is None
     idle = 1 - state.parameters.slopes.any(axis=1).mean()
     failed = learnt and (idle > _MOST_IDLE or not state.model.converged)
     if round(npersons) >= (_FEWEST_TO_SEARCH if failed else _FEWEST):
         return None
-    counted = state.fitted_responses("Counting persons").weights
     subject = (
         f"The weights leave the worth of {npersons:.0f} persons, who are"
-        if (counted % 1).any()
+        if (responses.weights % 1).any()
         else f"{npersons:.0f} persons are"
     )
     # That is 1.96 (1 - λ²) / √N at λ = 0.5, which items with few categories exceed.
