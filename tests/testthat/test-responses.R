@@ -205,7 +205,7 @@ test_that("a new code is refused with its item and row", {
 })
 
 test_that("the limits are named", {
-  expect_data_error(sparse_mirt(matrix(0:1, 2, 10100)), "limit is 10,000 items")
+  expect_data_error(sparse_mirt(matrix(0:1, 2, 50100)), "limit is 50,000 items")
   expect_data_error(fit_one(cbind(likert, f = 1:200 %% 150), "graded"), "100 categories")
   expect_data_error(sparse_mirt(binary, 51), "limit is 50 factors")
   expect_data_error(predict(binary_fit, type = "draws", draws = 1e10), "of memory")

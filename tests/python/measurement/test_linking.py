@@ -43,8 +43,9 @@ def test_the_estimate_is_the_mode_with_the_given_items_held(bank):
     assert fit.loglik == pytest.approx(loglik(np.zeros(4)), abs=0.2)
     ours = np.r_[errors.slopes.F1["q14"], errors.intercepts.d["q14"], errors.groups.iloc[0]]
     np.testing.assert_allclose(ours, spread, rtol=0.05)
-    exact = posterior(item_table(fit), "logit", patterns, [row.mean_F1], np.array([[row.sd_F1**2]]))
-    np.testing.assert_allclose(fit.scores(patterns[data.columns]), exact[1], atol=1e-3)
+    prior = [row.mean_F1], np.array([[row.sd_F1**2]])
+    _, theta, weights = posterior(item_table(fit), "logit", patterns, *prior)
+    np.testing.assert_allclose(fit.scores(patterns[data.columns]), weights @ theta, atol=1e-3)
 
 
 def test_a_drifted_anchor_is_named_and_freed_and_the_bank_grows(bank, tmp_path):
