@@ -190,4 +190,7 @@ def leading(matrix: Array, count: int) -> tuple[Array, Array]:
         from scipy.linalg import eigh
 
         values, vectors = eigh(matrix.astype(float), subset_by_index=(size - count, size - 1))
+        if len(values) < count:
+            # LAPACK can lose some of a cluster of equal eigenvalues when asked for a subset.
+            values, vectors = (part[..., -count:] for part in eigh(matrix.astype(float)))
     return values[::-1].astype(float), vectors[:, ::-1].astype(float)

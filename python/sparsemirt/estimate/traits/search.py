@@ -170,8 +170,8 @@ class TraitSearch:
 
         def cost(size: int) -> float:
             if size not in models:
-                simple = self._fitter.refit(pruned(best[size].level, SALIENT), True)
-                models[size] = self._fitter.model(simple)
+                simple = pruned(best[size].level, max(SALIENT, self._least_loading))
+                models[size] = self._fitter.model(self._fitter.refit(simple, True))
             criterion = replace(self.problem.criterion, correlated=True)
             # A trait also pays for having been sought: as much as the slopes that identify one.
             sought = max(size - 1, 0) * LEAST_ITEMS * np.log(max(criterion.npersons, 2))

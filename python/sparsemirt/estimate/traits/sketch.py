@@ -84,9 +84,8 @@ class Sketcher:
             seen |= {active.tobytes()} if share == 1 else set()
             where = moved, gains.argmax(axis=1)[moved]
             own[where] = np.where(active, 0.0, values)[where]
-        # The fit to the responses looks again at each item that is left with none.
-        idle = np.sum(worth * active, axis=1) < self._criterion.slope_price
-        idle &= self._persons * np.sum((own @ cor) * own, axis=1) < 2 * self._criterion.slope_price
+        # An item that plainly measures nothing. The fit to the responses judges the doubtful ones.
+        idle = self._persons * np.sum((own @ cor) * own, axis=1) < self._criterion.slope_price / 2
         if np.count_nonzero(own[~idle], axis=0).min() > 1:
             own[idle] = 0.0
         return self.refit(own / self._fidelity, cor, oblique)
