@@ -15,6 +15,7 @@ from sparsemirt.estimate.search.main_slopes import main_slopes
 from sparsemirt.estimate.search.rotation import as_bifactor, rotate
 from sparsemirt.estimate.traits.sketch import Sketch, Sketcher
 from sparsemirt.model.parameters import Parameters
+from sparsemirt.model.traits import assign
 
 _MOST_REASSIGNMENTS = 3
 # A sketch's slopes have about the χ² that this rung of the ladder asks for.
@@ -94,7 +95,14 @@ class OnResponses:
         found = self._estep.expect(layout.pack(model.parameters), model.parameters.factor_cor)
         spike = float(np.median(self.problem.ladder(found.information, (_LIKE_RUNG,))[0]))
         search.polish(model)
-        model = self._with_main_slopes(self._search(size, form.correlated), search.best)
+        # Finer zeros are welcome only if they leave the items with their traits.
+        wanted = assign(form.loadings, form.correlated)
+        model = min(
+            search.best,
+            model,
+            key=lambda m: np.sum(assign(m.parameters.loadings, form.correlated) != wanted),
+        )
+        model = self._with_main_slopes(self._search(size, form.correlated), model)
         return replace(model, lambda0=spike)
 
     def _start(self, level: Level) -> Parameters:

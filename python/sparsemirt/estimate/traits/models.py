@@ -42,7 +42,12 @@ def fit_level(fitter: OnResponses, level: Level, most: int, minor: bool) -> tupl
     hopeless = alike and level.ntraits > FEW_FACTORS
     unguided = [] if hopeless else [fitter.fork().unguided]
     (oblique, *general), *rotated = fitter.problem.runner.together(guided, *unguided)
-    return oblique.level, fitter.model(_uncorrelated(fitter, oblique, [*rotated, *general], minor))
+    model = fitter.model(_uncorrelated(fitter, oblique, [*rotated, *general], minor))
+    if traits.count(traits.assign(model.parameters.loadings, False)) != level.ntraits:
+        # On the responses a form can tip over, so that a factor comes to pass for a general one.
+        simple = Level(pruned(oblique.level, np.inf).loadings, np.eye(level.ntraits))
+        model = fitter.model(fitter.refit(simple, False))
+    return oblique.level, model
 
 
 def pruned(level: Level, least: float) -> Level:
@@ -59,7 +64,12 @@ def _oblique(fitter: OnResponses, level: Level, minor: bool) -> Form:
     pattern = _pattern(level.loadings)
     if minor:
         pattern[np.isnan(pattern) & (sizes < SALIENT / 2)] = 0.0
-    oblique = fitter.guided(fitter.refit(clusters, True, rough=True).level, pattern, True)
+    forms = _repaired(fitter, fitter.refit(clusters, True, rough=True).level, pattern, True)
+    own = traits.strongest(level.loadings)
+    oblique = min(
+        forms,
+        key=lambda form: _priced(fitter, form, np.mean(traits.strongest(form.loadings) == own)),
+    )
     if (turned := _unnested(oblique.level)) is not None:
         oblique = fitter.refit(turned, True)
     if traits.count(traits.assign(oblique.loadings, True)) < level.ntraits:
@@ -82,19 +92,28 @@ def _with_general_factor(fitter: OnResponses, level: Level, most: int) -> list[F
 
 
 def _upright(fitter: OnResponses, loadings: Array, pattern: Array) -> list[Form]:
-    """The uncorrelated form, and again without any cross-loadings that outgrew their item's own."""
-    size, items = loadings.shape[1], np.arange(len(loadings))
-    forms = [fitter.guided(Level(loadings, np.eye(size)), pattern, False)]
+    return _repaired(fitter, Level(loadings, np.eye(loadings.shape[1])), pattern, False)
+
+
+def _repaired(fitter: OnResponses, start: Level, pattern: Array, correlated: bool) -> list[Form]:
+    """A form, and the same without any cross-loadings that outgrew their item's own."""
+    forms, items = [fitter.guided(start, pattern, correlated)], np.arange(len(pattern))
     for _ in range(_MOST_REPAIRS):
-        found = traits.assign(forms[-1].loadings, False)
+        loadings = forms[-1].loadings
+        found = traits.assign(loadings, correlated)
         astray = (found != NO_TRAIT) & np.isnan(pattern[items, found]) & (pattern == 1).any(axis=1)
         if not astray.any():
             break
         pattern = pattern.copy()
         pattern[astray, found[astray]] = 0.0
-        start = Level(forms[-1].loadings * (pattern != 0), np.eye(size))
-        forms.append(fitter.guided(start, pattern, False))
+        start = Level(loadings * (pattern != 0), forms[-1].level.factor_cor)
+        forms.append(fitter.guided(start, pattern, correlated))
     return forms
+
+
+def _priced(fitter: OnResponses, form: Form, agreed: float) -> float:
+    """Its cost, with the χ² of a salient loading for each item that is not on its own trait."""
+    return float(form.cost + (1 - agreed) * fitter.problem.criterion.ncells * SALIENT**2)
 
 
 def _uncorrelated(fitter: OnResponses, oblique: Form, forms: list[Form], minor: bool) -> Form:
@@ -119,9 +138,7 @@ def _uncorrelated(fitter: OnResponses, oblique: Form, forms: list[Form], minor: 
 
     if max(map(fidelity, forms), default=0.0) < _FAITHFUL:
         forms += _upright(fitter, level.uncorrelated[0], _pattern(level.loadings))
-    # An item on another trait than the level's costs the χ² of a salient loading.
-    price = fitter.problem.criterion.ncells * SALIENT**2
-    best = min(forms, key=lambda f: (not fidelity(f), f.cost + price * (1 - fidelity(f))))
+    best = min(forms, key=lambda form: (not fidelity(form), _priced(fitter, form, fidelity(form))))
     if fidelity(best) >= (_FAITHFUL if traits.general_factor(best.loadings) is None else _FAIR):
         return best
     # Cross-loadings that stand in for correlations can outgrow a trait's own loadings.
