@@ -21,7 +21,7 @@ KINDS = {
     ),
     "tests of 1 to 3 subjects that correlate 0.55 to 0.85, with guessing": corpus.achievement_test,
 }
-_EACH_KIND = 100
+_EACH_KIND = 200
 
 
 def run(study: Study) -> page.Section:

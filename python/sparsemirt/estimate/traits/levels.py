@@ -31,8 +31,9 @@ def offered(
         finer = [split.ntraits] if split and split.ntraits <= cap else []
         if split and split.ntraits not in rivals:
             levels[split.ntraits] = split
-    ends = [k for k in ranked if heights[k - 1] > CLEAR * heights[k]]
-    broader = [size for size in ends if 1 < size <= chosen / 2]
+    broader = [size for size in ranked if 1 < size <= chosen / 2]
+    if chances[broader].sum() < LEAST_CHANCE:
+        broader = [size for size in broader if heights[size - 1] > CLEAR * heights[size]]
     pairs = best[chosen].simple[0][np.triu_indices(chosen, 1)]
     total = [1] if len(pairs) and np.abs(pairs).mean() >= SALIENT else []
     listed = dict.fromkeys([chosen, *rivals[:2], *finer[:1], *broader[:1], *rivals[2:], *total])
