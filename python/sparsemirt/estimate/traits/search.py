@@ -184,7 +184,8 @@ class TraitSearch:
             if adaptive is not None:
                 passes = size == 1 or cost(size) < min(cost(fewer), adaptive.criterion)
             else:
-                clear = heights[size - 1 if fewer else 0] > CLEAR
+                # With many items to a person, a spare factor can stand twice as high as noise.
+                clear = heights[size - 1] > 2 * CLEAR if fewer else heights[0] > CLEAR
                 passes = clear or cost(size) < min(cost(fewer), cost(0))
             if passes:
                 return size, chances / chances.sum()
