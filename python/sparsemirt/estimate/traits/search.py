@@ -170,8 +170,8 @@ class TraitSearch:
 
         def cost(size: int) -> float:
             if size not in models:
-                simple = self._fitter.refit(pruned(best[size].level, SALIENT), True)
-                models[size] = self._fitter.model(simple)
+                simple = pruned(best[size].level, max(SALIENT, self._least_loading))
+                models[size] = self._fitter.model(self._fitter.refit(simple, True))
             criterion = replace(self.problem.criterion, correlated=True)
             # A trait also pays for having been sought: as much as the slopes that identify one.
             sought = max(size - 1, 0) * LEAST_ITEMS * np.log(max(criterion.npersons, 2))
@@ -184,7 +184,8 @@ class TraitSearch:
             if adaptive is not None:
                 passes = size == 1 or cost(size) < min(cost(fewer), adaptive.criterion)
             else:
-                clear = heights[size - 1 if fewer else 0] > CLEAR
+                # With many items to a person, a spare factor can stand twice as high as noise.
+                clear = heights[size - 1] > 2 * CLEAR if fewer else heights[0] > CLEAR
                 passes = clear or cost(size) < min(cost(fewer), cost(0))
             if passes:
                 return size, chances / chances.sum()
