@@ -40,7 +40,7 @@ test_that("a released .rds file opens, scores and draws", {
   for (type in c("loadings", "levels", "path", "trace")) {
     expect_silent(print(plot(fit, type = type)))
   }
-  expect_match(syntax(fit), "^F1 =~ ")
+  expect_match(warned(syntax(fit), "'count' items"), "^F1 =~ ")
   upgraded <- select_model(fit, fit$nfactors)
   expect_identical(unclass(upgraded$loadings), fit$loadings)
   expect_identical(names(upgraded$traits), rownames(fit$loadings))

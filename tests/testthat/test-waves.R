@@ -36,6 +36,7 @@ test_that("each person is scored at each wave", {
 test_that("waves are refused by name where they cannot be had", {
   expect_data_error(sparse_mirt(trial[-3], person = "id"), "go together")
   expect_data_error(sparse_mirt(trial[c(1:720, 5), -3], person = "id", wave = "time"), "row 721")
+  expect_data_error(compare_fits(followed, followed), "cannot be set side by side")
   skip_if_not_installed("mirt")
   expect_data_error(as_mirt(followed), "no waves")
 })

@@ -60,6 +60,7 @@ class Peer:
 
     items: tables of slopes and intercepts. means: the factors', where every covariate is zero.
     regression: `terms` by factors. pairs: the items whose residuals correlate by `residual_cor`.
+    effects: items by `terms`, what each adds to an item directly.
     """
 
     name: str
@@ -72,9 +73,11 @@ class Peer:
     regression: Sequence[Any] = ()
     pairs: Sequence[tuple[str, str]] = ()
     residual_cor: Sequence[Any] = ()
+    effects: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, state: FitState) -> "Peer":
+        _refuse_waves(state)
         table, link, background = state.table, state.settings.link, state.background
         population, names = table.population, state.item_names
         types = [item.type for item in state.codebook.fitted]
@@ -91,10 +94,12 @@ class Peer:
             regression=list(population.regression),
             pairs=[(names[j], names[other]) for j, other in table.pairs],
             residual_cor=list(table.point.residuals),
+            effects=pd.DataFrame(table.point.effects[0], names),
         )
 
 
 def side_by_side(state: FitState, peer: Peer, rotate: bool) -> SideBySide:
+    _refuse_waves(state)
     responses, other = state.fitted_responses("Comparing likelihoods"), _table(state, peer)
     ours, theirs = state.parameters, other.standardised()
     rows, sample = {}, Sample.patterns(responses)
@@ -141,7 +146,20 @@ def _table(state: FitState, peer: Peer) -> ParameterTable:
             point.regression[own, terms] = np.reshape(peer.regression[g], (len(terms), nfactors))
         point.means[own] = np.ravel(peer.means[g]) + state.centres @ point.regression[own]
         point.residuals[own] = peer.residual_cor[g] if len(pairs) else 0.0
+    if terms and peer.effects is not None:
+        point.effects[:, :, terms] = peer.effects.loc[state.item_names].to_numpy()
+        # The other's intercepts are for covariates of zero, and a table's for centred ones.
+        moved = (point.effects @ state.centres)[..., None]
+        point.coefficients[:, :, nfactors:] += moved * table.layout.intercept_mask
     return table.at(point)
+
+
+def _refuse_waves(state: FitState) -> None:
+    if state.table.shape.nwaves > 1:
+        raise DataError(
+            f"Fits with {arg('wave')} cannot be set side by side. Compare them at one wave, or by "
+            "a likelihood-ratio test."
+        )
 
 
 def _groups(state: FitState, peer: Peer) -> list[int]:
