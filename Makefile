@@ -14,7 +14,8 @@ SHORT := test_api data/test_coding present/test_figures runtime/test_kernel_cach
 SHORT += runtime/test_machine project/test_released
 
 .PHONY: demo lint check docs reproduce bench
-.PHONY: test test-python test-r test-current test-current-parity test-current-r current test-oldest
+.PHONY: test test-python test-r test-install
+.PHONY: test-current test-current-parity test-current-r current test-oldest
 
 demo: .venv/installed
 	"$(BIN)/sparsemirt" simulate questionnaire --out .venv/questionnaire.csv
@@ -26,7 +27,11 @@ test: .venv/developed
 	$(MAKE) $(TOGETHER) test-python test-r
 
 test-python: .venv/developed
-	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist loadfile tests/install tests/parity tests/python
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist loadfile tests/parity tests/python
+
+# Each way to install, in new environments.
+test-install: .venv/developed
+	"$(BIN)/pytest" tests/install
 
 test-r: .venv/developed
 	Rscript -e '$(TESTTHAT)'

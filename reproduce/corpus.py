@@ -113,6 +113,15 @@ def from_the_model(seed: int) -> Case:
     )
 
 
+def overlapping(seed: int) -> Case:
+    """The paper's first design on shorter tests. Most of its items measure two traits alike."""
+    rng = np.random.default_rng(seed)
+    ntraits = int(rng.integers(2, 7))
+    n, nitems = int(300 * 10 ** rng.random()), int(rng.integers(6, 25)) * (ntraits + 1)
+    responses = simulate("overlap", n=n, nitems=nitems, nfactors=ntraits, seed=seed)
+    return Case("overlapping", responses, None, ntraits)
+
+
 def achievement_test(seed: int) -> Case:
     """Right and wrong answers in 1 to 3 subjects that correlate highly, with guessing."""
     rng = np.random.default_rng(seed)
@@ -127,7 +136,8 @@ def achievement_test(seed: int) -> Case:
 
 
 def simulations(count: int, first_seed: int) -> Iterator[Case]:
-    """`count` of each kind, and twice as many with faults, of which there are seven designs."""
+    """`count` of each kind, but a third as many overlapping, and twice as many of the seven faults."""
+    yield from map(overlapping, range(first_seed, first_seed + count // 3))
     for seed in range(first_seed, first_seed + count):
         yield from (pool(seed), from_the_model(seed), achievement_test(seed))
         for own in (2 * seed, 2 * seed + 1):

@@ -19,6 +19,9 @@ KINDS = {
     "data from the model, a quarter of them in the paper's and the bifactor designs": (
         corpus.from_the_model
     ),
+    "the paper's overlapping design, with 2 to 6 traits and 6 to 24 items to a run": (
+        corpus.overlapping
+    ),
     "tests of 1 to 3 subjects that correlate 0.55 to 0.85, with guessing": corpus.achievement_test,
 }
 _EACH_KIND = 200

@@ -148,7 +148,7 @@ def test_duplicated_items_give_finite_estimates_and_a_warning(itemtype):
 def test_a_two_item_factor_is_balanced_and_named():
     slopes = np.column_stack([np.ones(10), np.r_[1.6, 0.9, np.zeros(8)]])
     with pytest.warns(SparseMirtWarning, match="only two items, 'item1', 'item2'"):
-        fit = sparse_mirt(simulate(slopes, n=2000, ncategories=4))
+        fit = sparse_mirt(simulate(slopes, n=2000, ncategories=4), retain="all")
     assert fit.converged
     assert fit.slopes.F2.iloc[0] == pytest.approx(fit.slopes.F2.iloc[1], rel=1e-6)
 

@@ -46,6 +46,7 @@ def test_a_job_gives_progress_and_warnings_before_its_value(monkeypatch):
             "warning",
             {
                 "message": "See `missing` and row 1.",
+                "whole": "See `missing` and row 1.",
                 "argument": "missing",
                 "item": None,
                 "row": 1,

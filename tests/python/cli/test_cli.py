@@ -59,7 +59,8 @@ def test_the_folder_holds_what_python_gives(shell):
     run = shell("fit", "data.csv", "--out", "a/b", *flags, "--identification", report=True)
     assert run.status == 0
     os.chdir("a/b")
-    assert set(os.listdir()) == {"fit.sparsemirt", "report.html", *TABLES, *FILES}
+    without_groups = set(FILES) - {"invariance.csv"}
+    assert set(os.listdir()) == {"fit.sparsemirt", "report.html", *TABLES, *without_groups}
     fit = sparse_mirt(DATA)
     assert_frame_equal(load("fit.sparsemirt").slopes, fit.slopes)
     assert load("fit.sparsemirt")._state.responses is None

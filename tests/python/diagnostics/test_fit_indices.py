@@ -69,6 +69,8 @@ def test_the_statistic_by_enumerating_every_pattern_of_answers(link):
     unexplained = np.linalg.svd(rates)[2][len(free) :]
     left = unexplained @ residuals
     expected = left @ np.linalg.solve(unexplained @ covariance @ unexplained.T, left)
+    answered = weights[data.notna().any(axis=1)]
+    expected /= answered @ answered / answered.sum()  # Survey weights are not counts.
     found = fit.fit_indices()
     assert (found.M2, found.df) == (pytest.approx(expected, rel=2e-3), len(left))
 

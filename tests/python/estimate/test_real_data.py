@@ -72,4 +72,4 @@ def test_bfi(fit_of, correlated):
     counts = pd.crosstab(
         np.array(scales(fit)), fit.loadings.abs().idxmax(axis=1).to_numpy()
     ).to_numpy()
-    assert counts[linear_sum_assignment(-counts)].sum() >= 24
+    assert counts[linear_sum_assignment(-counts)].sum() >= (25 if correlated else 24)

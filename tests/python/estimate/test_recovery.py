@@ -48,6 +48,11 @@ def test_random_tests():
     assert right >= 0.95 and fdr <= 0.02 and fnr <= 0.03
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_traits_that_share_half_their_items_are_all_found(seed):
+    assert sparse_mirt(simulate("overlap", n=400, nitems=40, nfactors=3, seed=seed)).ntraits == 3
+
+
 def test_independent_items_have_no_factor():
     tables = (
         simulate(np.zeros((20 + seed, 1)), n=500, ncategories=2 + seed % 4, seed=seed)

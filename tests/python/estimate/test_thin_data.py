@@ -69,7 +69,7 @@ def test_thin_independent_items_have_no_factor(n, nitems, missing, ncategories):
 
 def test_items_that_one_free_factor_explains_are_not_called_independent():
     fit = sparse_mirt(simulate(np.full((400, 1), 0.2), n=80))
-    assert fit.nfactors == 0 and "correlate more than chance" in fit.notes[0]
+    assert fit.nfactors == 0 and "correlate more than chance" in fit.notes[-1]
     assert "No trait was found, but the items are not independent" in prose(fit.summary())
 
 

@@ -45,7 +45,7 @@ def test_the_estimate_is_the_mode_with_the_given_items_held(bank):
     np.testing.assert_allclose(ours, spread, rtol=0.05)
     prior = [row.mean_F1], np.array([[row.sd_F1**2]])
     _, theta, weights = posterior(item_table(fit), "logit", patterns, *prior)
-    np.testing.assert_allclose(fit.scores(patterns[data.columns]), weights @ theta, atol=1e-3)
+    np.testing.assert_allclose(fit.scores(patterns[data.columns]), weights @ theta[0], atol=1e-3)
 
 
 def test_a_drifted_anchor_is_named_and_freed_and_the_bank_grows(bank, tmp_path):

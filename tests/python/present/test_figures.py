@@ -115,7 +115,7 @@ def test_many_factors_get_a_panel_each():
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_factors(kind):
     figure = sparse_mirt(simulate(np.zeros((4, 1)), n=100), 0).plot(kind)
-    expected = {"curves": "item4", "path": "no path"}.get(kind, "no factors")
+    expected = {"curves": "item4", "path": "no path", "groups": "no groups"}.get(kind, "no factors")
     assert expected in drawn_text(figure)
 
 

@@ -13,6 +13,8 @@ FOLDER = RELEASED / "0.2.0" / "golden"
 PRIOR_IN_THE_EXPANSION = {"groups_binary", "groups_correlated", "groups_alike", "groups_rasch"}
 # And it standardised loadings by the variance that the covariates leave over.
 MARGINAL_LOADINGS = {"covariates", "groups_covariates"}
+# And it took survey weights for counts, and so flagged an item that does not differ.
+FALSELY_FLAGGED = {"groups_weights": "g8"}
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +29,12 @@ def test_the_same_model_and_estimates(name, data):
     pd.testing.assert_frame_equal(now.slopes != 0, then.slopes != 0)
     pd.testing.assert_series_equal(now.traits, then.traits)
     labels = ["item", "group", "parameter"]
+    if name in FALSELY_FLAGGED:
+        rest = then.dif[then.dif.item != FALSELY_FLAGGED[name]].reset_index(drop=True)
+        pd.testing.assert_frame_equal(now.dif[labels], rest[labels])
+        np.testing.assert_allclose(now.loadings, then.loadings, atol=0.02, rtol=0)
+        assert now.nparameters == then.nparameters - 1
+        return
     pd.testing.assert_frame_equal(now.dif[labels], then.dif[labels])
     within = {"atol": 0.01 if name in PRIOR_IN_THE_EXPANSION else 0.005, "rtol": 0}
     np.testing.assert_allclose(now.dif["shift"], then.dif["shift"], **within)

@@ -12,6 +12,7 @@ import numpy as np
 from sparsemirt.arrays import Array
 from sparsemirt.estimate.traits.candidates import Candidate, candidates
 from sparsemirt.estimate.traits.spectrum import Spectrum
+from sparsemirt.model.traits import SALIENT
 
 # Factors that are tried past the last one that stands above noise, or that brought a new trait.
 SPARE = 3
@@ -36,6 +37,7 @@ class Features(NamedTuple):
     gap: the log of the gap after the last factor's eigenvalue, over the next two gaps.
     last: how far the next factor passes for noise, less how far the last one does.
     waiver: `last` times `length`. Where nothing but noise is left, any length will do.
+    crossed: `last` times the share of items with two salient loadings. Nor need they be pure then.
     minor: the log of the number of factors over the number of traits.
     two: whether it has two traits, which often are just two ways of wording one.
     """
@@ -49,22 +51,24 @@ class Features(NamedTuple):
     gap: float
     last: float
     waiver: float
+    crossed: float
     minor: float
     two: float
 
 
 WEIGHTS = Features(
-    purity=15.16,
-    modularity=6.62,
-    misfit=-9.29,
-    evenness=8.33,
-    length=-2.87,
-    likeness=-38.47,
-    gap=0.39,
-    last=0.61,
-    waiver=4.11,
-    minor=0.88,
-    two=-0.83,
+    purity=16.16,
+    modularity=6.05,
+    misfit=-7.71,
+    evenness=7.22,
+    length=-2.98,
+    likeness=-37.67,
+    gap=0.41,
+    last=1.22,
+    waiver=3.38,
+    crossed=5.97,
+    minor=0.81,
+    two=-0.78,
 )
 
 
@@ -119,6 +123,7 @@ def _features(one: Candidate, spectrum: Spectrum, links: Array, squares: float) 
         gap=np.log((last - following + least) / (following - later + least)),
         last=ends,
         waiver=ends * length,
+        crossed=ends * np.mean(np.sum(np.abs(one.level.loadings) >= SALIENT, axis=1) > 1),
         minor=np.log(one.nfactors / one.ntraits),
         two=one.ntraits == 2,
     )
