@@ -136,7 +136,7 @@ def achievement_test(seed: int) -> Case:
 
 
 def simulations(count: int, first_seed: int) -> Iterator[Case]:
-    """`count` of each kind, but a third as many overlapping, and twice as many of the seven faults."""
+    """`count` of each kind, a third as many overlapping, and twice as many of the seven faults."""
     yield from map(overlapping, range(first_seed, first_seed + count // 3))
     for seed in range(first_seed, first_seed + count):
         yield from (pool(seed), from_the_model(seed), achievement_test(seed))

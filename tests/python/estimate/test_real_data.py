@@ -72,4 +72,6 @@ def test_bfi(fit_of, correlated):
     counts = pd.crosstab(
         np.array(scales(fit)), fit.loadings.abs().idxmax(axis=1).to_numpy()
     ).to_numpy()
-    assert counts[linear_sum_assignment(-counts)].sum() >= (25 if correlated else 24)
+    assert counts[linear_sum_assignment(-counts)].sum() >= 24
+    # Factors that turn towards each other can mimic acquiescence, with loadings over 1.
+    assert np.abs(np.tril(fit.factor_cor, -1)).max() < 0.6 and fit.loadings.abs().max().max() < 1

@@ -64,12 +64,8 @@ def _oblique(fitter: OnResponses, level: Level, minor: bool) -> Form:
     pattern = _pattern(level.loadings)
     if minor:
         pattern[np.isnan(pattern) & (sizes < SALIENT / 2)] = 0.0
-    forms = _repaired(fitter, fitter.refit(clusters, True, rough=True).level, pattern, True)
-    own = traits.strongest(level.loadings)
-    oblique = min(
-        forms,
-        key=lambda form: _priced(fitter, form, np.mean(traits.strongest(form.loadings) == own)),
-    )
+    # No cross-loading is ruled out here: the factors would turn towards each other to make it up.
+    oblique = fitter.guided(fitter.refit(clusters, True, rough=True).level, pattern, True)
     if (turned := _unnested(oblique.level)) is not None:
         oblique = fitter.refit(turned, True)
     if traits.count(traits.assign(oblique.loadings, True)) < level.ntraits:
@@ -92,22 +88,18 @@ def _with_general_factor(fitter: OnResponses, level: Level, most: int) -> list[F
 
 
 def _upright(fitter: OnResponses, loadings: Array, pattern: Array) -> list[Form]:
-    return _repaired(fitter, Level(loadings, np.eye(loadings.shape[1])), pattern, False)
-
-
-def _repaired(fitter: OnResponses, start: Level, pattern: Array, correlated: bool) -> list[Form]:
-    """A form, and the same without any cross-loadings that outgrew their item's own."""
-    forms, items = [fitter.guided(start, pattern, correlated)], np.arange(len(pattern))
+    """The uncorrelated form, and again without any cross-loadings that outgrew their item's own."""
+    size, items = loadings.shape[1], np.arange(len(loadings))
+    forms = [fitter.guided(Level(loadings, np.eye(size)), pattern, False)]
     for _ in range(_MOST_REPAIRS):
-        loadings = forms[-1].loadings
-        found = traits.assign(loadings, correlated)
+        found = traits.assign(forms[-1].loadings, False)
         astray = (found != NO_TRAIT) & np.isnan(pattern[items, found]) & (pattern == 1).any(axis=1)
         if not astray.any():
             break
         pattern = pattern.copy()
         pattern[astray, found[astray]] = 0.0
-        start = Level(loadings * (pattern != 0), forms[-1].level.factor_cor)
-        forms.append(fitter.guided(start, pattern, correlated))
+        start = Level(forms[-1].loadings * (pattern != 0), np.eye(size))
+        forms.append(fitter.guided(start, pattern, False))
     return forms
 
 
