@@ -260,7 +260,7 @@ def _answer(found: _Found) -> tuple[_Found, PathPoint]:
                     chosen = path[found.path.index(model)]
                     return replace(found, path=path, best=chosen, capped=False), final
     known = None if settings.correlated else found.hierarchy
-    return found, finish(search, best, known and known.level(known.fitted))
+    return found, finish(search, best, known.level(known.fitted) if known else None)
 
 
 def _shortfall(search: Search, model: PathPoint) -> float:

@@ -88,7 +88,9 @@ THREE = "A =~ a + b + c\nB =~ d + e + f\nC =~ g + h + i\n"
 )
 def test_what_the_data_cannot_settle_is_named(data, text, words):
     with pytest.warns(SparseMirtWarning, match=words):
-        assert sparse_mirt(data, model=THREE + text, control={"tol": 1e-3}).converged
+        fit = sparse_mirt(data, model=THREE + text, control={"tol": 1e-3})
+    assert fit.converged
+    np.testing.assert_allclose(fit.communalities, 0.5, atol=0.1)
 
 
 def test_an_impossible_covariance_names_its_rows(data):

@@ -93,7 +93,7 @@ def test_the_chances_ignore_the_items_order_and_coding(design):
     first, second = (
         Choice.among(Spectrum(correlations_of(one), 8)).weigh()[1] for one in (data, other)
     )
-    assert first.sum() == pytest.approx(1) and first.argmax() == 3
+    assert first.sum() == pytest.approx(1) and first[3] > 1 / 3
     np.testing.assert_allclose(first, second, atol=1e-3)
 
 

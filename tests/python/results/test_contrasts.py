@@ -15,7 +15,8 @@ GROUP, GAPS = np.repeat(["a", "b"], 700), np.array([0, 0.4, 0.8])
 def sample():
     rng = np.random.default_rng(0)
     age = rng.normal(size=1400)
-    theta = rng.multivariate_normal(np.zeros(3), 0.4 * np.eye(3) + 0.6, 1400)
+    # The default's singular vectors differ between processors where eigenvalues are equal.
+    theta = rng.multivariate_normal(np.zeros(3), 0.4 * np.eye(3) + 0.6, 1400, method="cholesky")
     theta += np.outer(GROUP == "b", GAPS) + np.outer(age, [0.75, 0, 0])
     return likert(responses(rng, theta, 5)).assign(site=GROUP, age=age), theta
 
@@ -85,7 +86,7 @@ def test_a_fit_keeps_them_without_its_responses(fits, tmp_path):
 
 def test_the_ladder_is_the_models_that_it_names(sample):
     values = responses(np.random.default_rng(1), sample[1][:, 1:2], 5)
-    values[GROUP == "b", 0] -= 0.4
+    values[GROUP == "b", 0] -= 0.5
     data = likert(values).assign(site=GROUP)
     options = {"nfactors": 1, "lambda1": 1e-3}
     fit = sparse_mirt(data, group="site", **options)

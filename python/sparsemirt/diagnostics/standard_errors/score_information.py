@@ -22,7 +22,7 @@ from sparsemirt.runtime.runner import Runner
 
 # How many persons are simulated, and at most how many real ones are looked at: in all, for each
 # parameter, and in each group.
-_IN_ALL, _PER_PARAMETER, _PER_GROUP = 6000, 15, 1000
+_IN_ALL, _PER_PARAMETER, _PER_GROUP = 24_000, 15, 1000
 # With fewer real persons in a group, or for each parameter, their scores say too little.
 _FEWEST, _FEWEST_PER_PARAMETER = 200, 3
 

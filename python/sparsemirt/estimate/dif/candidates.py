@@ -164,7 +164,7 @@ class DifPrior:
         alike[group, item[row]] = False
         # Where the reference differs, the others are not linked to it.
         alike &= alike[0] | ~candidates.answered[0] | candidates.fixed
-        along[way[effect] - candidates.kinds.shape[1], item[effect]] = False
+        along[way[effect] - np.size(candidates.kinds, 1), item[effect]] = False
         given = candidates.fixed & alike.any(axis=0)
         return np.vstack([links(alike, candidates.fixed), along, given]) @ (
             1.0 * candidates.members

@@ -65,7 +65,9 @@ class Scoring:
             information[group, row, row] += firmness
             step = self._ties.solve(gradient, information)
         nfactors, (a, b) = point.shape.nfactors, self._among
-        step /= max(np.abs(step[:, count : count + nfactors]).max() / _LONGEST_STRETCH, 1)
+        # A long path and its factor's unit all but cancel, and a long step along both overshoots.
+        longest = _LONGEST_STRETCH / np.abs(point.paths).max(initial=1.0)
+        step /= max(np.abs(step[:, count : count + nfactors]).max() / longest, 1)
         for _ in range(40):
             point.values[:, self._columns] = values + step[:, :count]
             point.covariances[:, b, a] = point.covariances[:, a, b]
