@@ -84,20 +84,7 @@ mirt_estimates <- function(fit, call = rlang::caller_env()) {
   groups <- if (grouped) groups else list(groups)
   types <- mirt::extract.mirt(fit, "itemtype")
   for (estimates in groups) {
-    items <- estimates$items
-    others <- !types %in% ordinal_types | (types == "rsm" & !all(types == "rsm"))
-    if ("u" %in% colnames(items)) {
-      others <- others | (!is.na(items[, "u"]) & items[, "u"] != 1)
-    }
-    if (any(others)) {
-      abort_data(sprintf("%s, but differs for %s.", rule, listing(rownames(items)[others])), call)
-    }
-    plain <- all(names(estimates) %in% c("items", "means", "cov", "lr.betas")) &&
-      fit@Options$dentype %in% c("Gaussian", "bfactor") &&
-      sum(grepl("^a[0-9]+$", colnames(items))) == length(estimates$means)
-    if (!plain) {
-      abort_data(sprintf("%s, but has products or another density.", rule), call)
-    }
+    check_mirt_group(estimates, types, fit, rule, call)
   }
   part <- function(name) lapply(groups, `[[`, name)
   items <- part("items")
@@ -112,6 +99,23 @@ mirt_estimates <- function(fit, call = rlang::caller_env()) {
     groups = as.list(names(groups)), terms = as.list(rownames(betas)[!constant]),
     regression = if (!all(constant)) list(unname(betas[!constant, , drop = FALSE])) else list()
   )
+}
+
+check_mirt_group <- function(estimates, types, fit, rule, call) {
+  items <- estimates$items
+  others <- !types %in% ordinal_types | (types == "rsm" & !all(types == "rsm"))
+  if ("u" %in% colnames(items)) {
+    others <- others | (!is.na(items[, "u"]) & items[, "u"] != 1)
+  }
+  if (any(others)) {
+    abort_data(sprintf("%s, but differs for %s.", rule, listing(rownames(items)[others])), call)
+  }
+  plain <- all(names(estimates) %in% c("items", "means", "cov", "lr.betas")) &&
+    fit@Options$dentype %in% c("Gaussian", "bfactor") &&
+    sum(grepl("^a[0-9]+$", colnames(items))) == length(estimates$means)
+  if (!plain) {
+    abort_data(sprintf("%s, but has products or another density.", rule), call)
+  }
 }
 
 # As partial credit items, whose intercepts are the log odds of their categories at zero.

@@ -4,7 +4,8 @@
 #' `fit$loglik_se`. Its degrees of freedom count the free parameters, and those that are held equal
 #' once. [AIC()] and [BIC()] follow from it.
 #'
-#' `anova()` tests each model against the one before it. It refuses fits of different data, and warns
+#' `anova()` tests each model against the one before it. It refuses fits of different
+#' data, and warns
 #' if one model is not nested in the other, lies at its edge, or was chosen by a search. Then rely
 #' on the information criteria. Those checks need Python, and are not made on mirt's fits.
 #'

@@ -58,6 +58,7 @@ testinfo <- function(x, Theta, ..., which.items = NULL, group = NULL) {
 #' Where two instruments' items are on one scale, their tables are a crosswalk between them.
 #'
 #' @inheritParams probabilities
+#' @param fit A result of [sparse_mirt()] or [from_parameters()].
 #' @param trait The factor to score. By default the only one, or the general one.
 #' @param items The items to add up, by name or by number. By default the trait's own.
 #' @param mean,sd Scores are `mean + sd * theta`, so 50 and 10 give T-scores.
@@ -78,6 +79,7 @@ score_table <- function(fit, trait = NULL, items = NULL, mean = 0, sd = 1, group
 #' The reliability and the validity of the sum of each trait's own items.
 #'
 #' @inheritParams probabilities
+#' @param fit A result of [sparse_mirt()] or [from_parameters()].
 #' @return A data frame with a row for each trait:
 #'   \describe{
 #'   \item{`items`, `reversed`}{How many items the sum takes, and which of them it reverses.}
@@ -107,7 +109,9 @@ scales <- function(fit) {
 #'   that the person did not answer.
 #'
 #' @inheritParams probabilities
+#' @param fit A result of [sparse_mirt()] or [from_parameters()].
 #' @inheritParams fscores
+#' @param covariates The persons' covariates, if the fit has any.
 #' @param length The number of items.
 #' @param content Counts by name. A name is a trait, an item or a pattern, as in
 #'   `list("sleep*" = 2)`, or a label for `list(items = , count = )`. A count may be a least and a

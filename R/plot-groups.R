@@ -16,7 +16,8 @@ plot_groups <- function(fit, call) {
 plot_dif <- function(fit, call, most = 40) {
   if (NROW(fit[["groups"]]) == 0 && !has_covariates(fit)) {
     abort_data(
-      "`type` \"dif\" needs a fit that was made with `group`, `wave`, `covariates` or `fixed`.", call
+      "`type` \"dif\" needs a fit that was made with `group`, `wave`, `covariates` or `fixed`.",
+      call
     )
   }
   drawn <- comparison_plan(fit, "dif")

@@ -14,7 +14,8 @@
 #'   * `"wright"`: the persons against the items' thresholds, on each factor's scale.
 #'   * `"infotrace"`: each item's information.
 #'   * `"scores"`: the distribution of each factor's scores.
-#'   * `"groups"`: the traits' differences between groups and waves and along covariates, with intervals.
+#'   * `"groups"`: the traits' differences between groups and waves and along
+#'     covariates, with intervals.
 #'   * `"dif"`: the items that differ, by their effect on the expected score, with intervals.
 #'   * mirt's other kinds, such as `"score"`, `"SE"`, `"rxx"` and `"itemscore"`, which mirt draws
 #'     from [as_mirt()].

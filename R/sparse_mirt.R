@@ -26,10 +26,12 @@
 #' `wave`, each wave has its own means and covariance, and traits and residuals carry over between
 #' them. `fit$contrasts` has the differences in the traits. Items share their parameters but for
 #' those that the data show to differ, so no anchor items need be chosen. That takes most items to
-#' be alike, and a warning says when too many differ. [invariance()] tests the usual ladder of models.
+#' be alike, and a warning says when too many differ. [invariance()] tests the usual
+#' ladder of models.
 #'
 #' @section Arguments of mirt:
-#' `covdata` with `formula` is `covariates`. `invariance` has mirt's meaning, and replaces the search
+#' `covdata` with `formula` is `covariates`. `invariance` has mirt's meaning, and
+#' replaces the search
 #' for items that differ: each group has its own parameters but for `"slopes"`, `"intercepts"` and
 #' the items that are named, and `"free_means"` and `"free_var"` free the later groups' factors.
 #' `survey.weights` is `weights`. `TOL`, and `NCYCLES` and `set.seed` in `technical`, are `tol` and
@@ -116,7 +118,8 @@
 #'     [loadings()] gives the first, which prints with `cutoff` and `sort`, and which psych takes.}
 #'   \item{`contrasts`}{For each `trait` and each group, wave or covariate `term`: the `estimate` of
 #'     the difference, in the reference's standard deviations of the trait, and its `se`.}
-#'   \item{`groups`}{A row for each group or wave: `n`, and each factor's `mean_` and `sd_`. The item
+#'   \item{`groups`}{A row for each group or wave: `n`, and each factor's `mean_` and
+#'     `sd_`. The item
 #'     parameters and correlations above are the reference group's.}
 #'   \item{`dif`}{A row for each difference found: `item`, `group`, `parameter`, the `shift` on the
 #'     link's scale with its `se`, and its mean `effect` on the group's expected item scores.}

@@ -25,7 +25,8 @@ generics::augment
 #'   `"correlation"`, `"group"` or `"regression"`), `item`, `term` and `estimate`, and with
 #'   `conf.int` also `std.error`, `conf.low`, `conf.high`. The last three kinds have their table's
 #'   row and column as `item` and `term`. A written model may add `"residual"`, `"path"`,
-#'   `"variance"` and `"mean"`. Items' shifts are in `x$dif`. `glance()` gives one row for the model.
+#'   `"variance"` and `"mean"`. Items' shifts are in `x$dif`. `glance()` gives one row
+#'   for the model.
 #'
 #'   `augment()` gives a row for each person, with the scores as `.F1`, `.F2`, ... and their errors
 #'   as `.SE_F1`, `.SE_F2`, .... `as.data.frame()` gives a row for each fitted item, with its `item`

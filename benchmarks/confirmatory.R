@@ -1,5 +1,5 @@
-# Rscript confirmatory.R FOLDER: prints lavaan's CPU seconds for model.txt on data.csv, at its defaults
-# and then without the standard errors and the test.
+# Rscript confirmatory.R FOLDER: prints lavaan's CPU seconds for model.txt on data.csv,
+# at its defaults and then without the standard errors and the test.
 setwd(commandArgs(trailingOnly = TRUE)[1])
 data <- utils::read.csv("data.csv")
 model <- readLines("model.txt")

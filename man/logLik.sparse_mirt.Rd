@@ -29,7 +29,8 @@ The log-likelihood is the marginal one, estimated from exact draws with the Mont
 once. \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} follow from it.
 }
 \details{
-\code{anova()} tests each model against the one before it. It refuses fits of different data, and warns
+\code{anova()} tests each model against the one before it. It refuses fits of different
+data, and warns
 if one model is not nested in the other, lies at its edge, or was chosen by a search. Then rely
 on the information criteria. Those checks need Python, and are not made on mirt's fits.
 }

@@ -30,7 +30,8 @@ standard error that it gives with the prior.
 \item \code{"wright"}: the persons against the items' thresholds, on each factor's scale.
 \item \code{"infotrace"}: each item's information.
 \item \code{"scores"}: the distribution of each factor's scores.
-\item \code{"groups"}: the traits' differences between groups and waves and along covariates, with intervals.
+\item \code{"groups"}: the traits' differences between groups and waves and along
+covariates, with intervals.
 \item \code{"dif"}: the items that differ, by their effect on the expected score, with intervals.
 \item mirt's other kinds, such as \code{"score"}, \code{"SE"}, \code{"rxx"} and \code{"itemscore"}, which mirt draws
 from \code{\link[=as_mirt]{as_mirt()}}.

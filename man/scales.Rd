@@ -6,6 +6,9 @@
 \usage{
 scales(fit)
 }
+\arguments{
+\item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}} or \code{\link[=from_parameters]{from_parameters()}}.}
+}
 \value{
 A data frame with a row for each trait:
 \describe{

@@ -7,6 +7,8 @@
 score_table(fit, trait = NULL, items = NULL, mean = 0, sd = 1, group = NULL)
 }
 \arguments{
+\item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}} or \code{\link[=from_parameters]{from_parameters()}}.}
+
 \item{trait}{The factor to score. By default the only one, or the general one.}
 
 \item{items}{The items to add up, by name or by number. By default the trait's own.}

@@ -21,6 +21,8 @@ simulate_cat(
 )
 }
 \arguments{
+\item{fit}{A result of \code{\link[=sparse_mirt]{sparse_mirt()}} or \code{\link[=from_parameters]{from_parameters()}}.}
+
 \item{length}{The number of items.}
 
 \item{content}{Counts by name. A name is a trait, an item or a pattern, as in
@@ -33,6 +35,8 @@ list it was declined, so that it is not asked again.}
 \item{factors}{The factors that matter. By default all.}
 
 \item{group}{For a fit with groups, the one whose items to take. By default the reference.}
+
+\item{covariates}{The persons' covariates, if the fit has any.}
 
 \item{responses}{Persons by items. By default those that were fitted.}
 

@@ -146,7 +146,8 @@ report. What is left of 1 belongs to other numbers. \code{NA} where no number wa
 \code{\link[=loadings]{loadings()}} gives the first, which prints with \code{cutoff} and \code{sort}, and which psych takes.}
 \item{\code{contrasts}}{For each \code{trait} and each group, wave or covariate \code{term}: the \code{estimate} of
 the difference, in the reference's standard deviations of the trait, and its \code{se}.}
-\item{\code{groups}}{A row for each group or wave: \code{n}, and each factor's \code{mean_} and \code{sd_}. The item
+\item{\code{groups}}{A row for each group or wave: \code{n}, and each factor's \code{mean_} and
+\code{sd_}. The item
 parameters and correlations above are the reference group's.}
 \item{\code{dif}}{A row for each difference found: \code{item}, \code{group}, \code{parameter}, the \code{shift} on the
 link's scale with its \code{se}, and its mean \code{effect} on the group's expected item scores.}
@@ -193,12 +194,14 @@ at mean 0 and variance 1. With \code{covariates}, the factors are regressed on t
 \code{wave}, each wave has its own means and covariance, and traits and residuals carry over between
 them. \code{fit$contrasts} has the differences in the traits. Items share their parameters but for
 those that the data show to differ, so no anchor items need be chosen. That takes most items to
-be alike, and a warning says when too many differ. \code{\link[=invariance]{invariance()}} tests the usual ladder of models.
+be alike, and a warning says when too many differ. \code{\link[=invariance]{invariance()}} tests the usual
+ladder of models.
 }
 
 \section{Arguments of mirt}{
 
-\code{covdata} with \code{formula} is \code{covariates}. \code{invariance} has mirt's meaning, and replaces the search
+\code{covdata} with \code{formula} is \code{covariates}. \code{invariance} has mirt's meaning, and
+replaces the search
 for items that differ: each group has its own parameters but for \code{"slopes"}, \code{"intercepts"} and
 the items that are named, and \code{"free_means"} and \code{"free_var"} free the later groups' factors.
 \code{survey.weights} is \code{weights}. \code{TOL}, and \code{NCYCLES} and \code{set.seed} in \code{technical}, are \code{tol} and

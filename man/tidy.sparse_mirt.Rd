@@ -39,7 +39,8 @@ columns are \code{parameter} (\code{"slope"}, \code{"intercept"}, \code{"sigma"}
 \code{"correlation"}, \code{"group"} or \code{"regression"}), \code{item}, \code{term} and \code{estimate}, and with
 \code{conf.int} also \code{std.error}, \code{conf.low}, \code{conf.high}. The last three kinds have their table's
 row and column as \code{item} and \code{term}. A written model may add \code{"residual"}, \code{"path"},
-\code{"variance"} and \code{"mean"}. Items' shifts are in \code{x$dif}. \code{glance()} gives one row for the model.
+\code{"variance"} and \code{"mean"}. Items' shifts are in \code{x$dif}. \code{glance()} gives one row
+for the model.
 
 \code{augment()} gives a row for each person, with the scores as \code{.F1}, \code{.F2}, ... and their errors
 as \code{.SE_F1}, \code{.SE_F2}, .... \code{as.data.frame()} gives a row for each fitted item, with its \code{item}

@@ -1,11 +1,11 @@
-# mirt's ladder of invariance and its calibration on fixed items, and lavaan's longitudinal model.
+# mirt's ladder of invariance, and lavaan's longitudinal model.
 
 mirt_ladder <- function(data, group, model) {
   asked <- list("", c("slopes", "free_var"), c("slopes", "intercepts", "free_var", "free_means"))
   fits <- lapply(asked, function(invariance) {
     mirt::multipleGroup(
-      as_items(data), mirt::mirt.model(model), factor(group), invariance = invariance,
-      TOL = 1e-4, technical = tight, verbose = FALSE
+      as.data.frame(data), mirt::mirt.model(model), factor(group), invariance = invariance,
+      TOL = 1e-4, technical = list(NCYCLES = 20000), verbose = FALSE
     )
   })
   part <- function(what) vapply(fits, mirt::extract.mirt, 0, what)

@@ -11,7 +11,9 @@ delayedAssign("trial", withr::with_seed(1, {
   time <- factor(rep(c("pre", "post"), each = 400), c("pre", "post"))
   data.frame(id = 1:400, time, arm, answers)[1:720, ]
 }))
-delayedAssign("followed", sparse_mirt(trial, 1, person = "id", wave = "time", group = "arm", seed = 1))
+delayedAssign("followed", {
+  sparse_mirt(trial, 1, person = "id", wave = "time", group = "arm", seed = 1)
+})
 
 test_that("a trial's difference in change is read off with its error", {
   found <- followed$contrasts
