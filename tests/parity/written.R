@@ -1,6 +1,8 @@
 # lavaan and mirt on written models. The data's columns are `names`, which has spaces between.
 
-named <- function(data, names) stats::setNames(as.data.frame(data), strsplit(names, " ")[[1]])
+with_names <- function(data, names) {
+  stats::setNames(as.data.frame(data), strsplit(names, " ")[[1]])
+}
 
 # A column `g` holds groups, which are taken in sorted order.
 lavaan_fit <- function(data, model, ...) {
@@ -20,7 +22,7 @@ lavaan_keys <- function(table) {
 }
 
 lavaan_fiml <- function(data, names, model) {
-  fit <- lavaan_fit(named(data, names), model, missing = "fiml")
+  fit <- lavaan_fit(with_names(data, names), model, missing = "fiml")
   table <- lavaan::parameterEstimates(fit, standardized = TRUE)
   # It warns that an equality has no index, which holds for ours too.
   indices <- suppressWarnings(lavaan::modindices(fit, sort. = TRUE))
@@ -33,7 +35,7 @@ lavaan_fiml <- function(data, names, model) {
 
 lavaan_wlsmv <- function(data, names, model) {
   fit <- lavaan_fit(
-    named(data, names), model,
+    with_names(data, names), model,
     ordered = TRUE, parameterization = "theta", se = "none", test = "none"
   )
   table <- lavaan::parameterEstimates(fit, standardized = TRUE)
@@ -44,7 +46,7 @@ lavaan_wlsmv <- function(data, names, model) {
 }
 
 mirt_written <- function(data, names, model, itemtype) {
-  data <- named(data, names)
+  data <- with_names(data, names)
   items <- data[names(data) != "g"]
   shared <- list(
     items, mirt::mirt.model(model, itemnames = names(items)),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sparsemirt.errors import DataError
+from sparsemirt.messages import arg
 from sparsemirt.model.families import ESTIMATES_GUESS, HAS_STEPS
 from sparsemirt.model.point import LOCATION, SLOPE
 from sparsemirt.model.table import ParameterTable
@@ -18,14 +19,15 @@ def mirt_labels(state: FitState) -> pd.DataFrame:
     Only the free parameters are listed. An item's single intercept is named `d1`.
     """
     table = state.table
-    for what, used in (
-        ("correlated residuals", table.pairs),
-        ("waves", np.arange(table.shape.nwaves)),
-        ("covariates that act on items directly", table.used.effects),
-        ("higher-order factors", table.used.paths),
+    without = f" One with {arg('dif', False)} has none."
+    for what, used, remedy in (
+        ("correlated residuals", table.pairs, ""),
+        ("waves", np.arange(table.shape.nwaves), ""),
+        ("covariates that act on items directly", table.used.effects, without),
+        ("higher-order factors", table.used.paths, ""),
     ):
         if used.any():
-            raise DataError(f"mirt has no {what}, so it cannot hold this fit.")
+            raise DataError(f"mirt has no {what}, so it cannot hold this fit.{remedy}")
     rows = [(g + 1, *row) for g in range(table.shape.ngroups) for row in _rows(table, g)]
     listed = pd.DataFrame(rows, columns=["group", "item", "name", "numbers"])
     # A value that several of our rows make up is the same wherever they all are.
