@@ -34,7 +34,8 @@ ladder <- function() {
   items <- y[names(y) != "group"]
   each <- ncol(items) / k
   factors <- sprintf("F%d = %d-%d", 1:k, (1:k - 1) * each + 1, 1:k * each)
-  model <- mirt::mirt.model(c(factors, paste("COV =", paste0("F", 1:k, collapse = "*"))))
+  lines <- c(factors, paste("COV =", paste0("F", 1:k, collapse = "*")))
+  model <- mirt::mirt.model(paste(lines, collapse = "\n"))
   equal <- c("slopes", "free_var", "intercepts", "free_means")
   for (invariance in list("", equal[1:2], equal)) {
     mirt::multipleGroup(items, model, factor(y$group), invariance = invariance, verbose = FALSE)

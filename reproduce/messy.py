@@ -46,7 +46,7 @@ def run(study: Study) -> page.Section:
     for kind, draw in KINDS.items():
         seeds = range(study.effort.sizes or _EACH_KIND)
         own = pd.DataFrame(study.map(_try_kind, [(draw, seed) for seed in seeds]))
-        kinds.append([kind, _tally(own.error), own.placed.mean()])
+        kinds.append([kind, _tally(own.error), own.placed.mean() if own.placed.any() else None])
     blocks = [
         "The rule was also trained on simulations of the kinds below, but with other seeds. "
         "reproduce/corpus.py draws them.",
